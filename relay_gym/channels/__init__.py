@@ -1,0 +1,1 @@
+"""Channel models, and recorded channels that are replayed."""

@@ -1,0 +1,27 @@
+"""What a channel model is."""
+
+import abc
+import math
+
+import numpy as np
+
+from relay_gym.arrays import Array
+
+Shape = tuple[int, int, int]
+
+
+class ChannelModel(abc.ABC):
+    """The fading of one hop. A new model implements `sample` and nothing else."""
+
+    @abc.abstractmethod
+    def sample(self, rng: np.random.Generator, shape: Shape) -> Array:
+        """Coefficients of `shape` = (episodes, steps, subchannels): complex, or real amplitudes.
+
+        Episodes are independent; the steps within one may be correlated. Take all randomness
+        from `rng`, or seeds will not repeat.
+        """
+
+
+def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    """Circular Gaussian values of unit variance."""
+    return rng.standard_normal((*shape, 2)).view(complex)[..., 0] * math.sqrt(0.5)

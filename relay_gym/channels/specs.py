@@ -1,0 +1,70 @@
+"""Resolves what `channel=` may be given: names, models, pairs and files."""
+
+import os
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from relay_gym.channels.base import ChannelModel
+from relay_gym.channels.fading import Rayleigh, Rician
+from relay_gym.channels.hops import ModelHops
+from relay_gym.channels.replay import ReplayChannel
+from relay_gym.channels.tdl import TDL
+from relay_gym.files.loading import READERS, load_channels
+
+TwoHops = ModelHops | ReplayChannel
+
+MODELS: dict[str, Callable[..., ChannelModel]] = {
+    "rayleigh": Rayleigh,
+    "rician": Rician,
+    **{f"tdl-{profile}": partial(TDL, profile) for profile in "abcde"},
+}
+
+
+def resolve_channel(channel: Any) -> TwoHops:
+    if isinstance(channel, ReplayChannel):
+        return channel
+    if is_file(channel):
+        return load_channels(channel)
+    pair = channel if isinstance(channel, tuple | list) else (channel, channel)
+    if len(pair) != 2:
+        raise ValueError(f"channel must be one model or a pair (g, h), got {len(pair)} entries")
+    if all(map(is_file, pair)):
+        return load_channels(*pair)
+    if any(map(is_file, pair)):
+        raise ValueError("channel must be models on both hops or files on both, not one of each")
+    return ModelHops(*map(_model, pair))
+
+
+def is_file(channel: Any) -> bool:
+    if not isinstance(channel, str):
+        return isinstance(channel, os.PathLike)
+    if channel.partition(":")[0].lower() in MODELS:
+        return False
+    return Path(channel).suffix.lower() in READERS or os.path.isfile(channel)
+
+
+def parse_settings(text: str) -> dict[str, Any]:
+    """`"k_factor=5,variance=1/2/4"` as keywords; slashes separate per-subchannel values."""
+    settings = {}
+    for entry in filter(None, text.split(",")):
+        key, _, value = entry.partition("=")
+        try:
+            numbers = tuple(float(part) for part in value.split("/"))
+        except ValueError:
+            raise ValueError(f"a channel setting must be key=number, got {entry!r}") from None
+        settings[key.strip().replace("-", "_")] = numbers if len(numbers) > 1 else numbers[0]
+    return settings
+
+
+def _model(spec: Any) -> ChannelModel:
+    if not isinstance(spec, str | type) and callable(getattr(spec, "sample", None)):
+        return spec
+    name, _, settings = spec.partition(":") if isinstance(spec, str) else ("", "", "")
+    if name.lower() not in MODELS:
+        raise ValueError(
+            f"channel={spec!r} is not allowed; give one of {', '.join(MODELS)}, a ChannelModel "
+            f"instance, or a file ({', '.join(READERS)})"
+        )
+    return MODELS[name.lower()](**parse_settings(settings))

@@ -1,0 +1,98 @@
+"""Argument checks whose errors name the argument and what is allowed."""
+
+import dataclasses
+import difflib
+import functools
+import math
+import numbers
+from collections.abc import Collection, Iterable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from relay_gym.arrays import MAX_AMPLITUDE, Array
+
+Class = TypeVar("Class", bound=type)
+
+
+def _allowed(value: object, allowed: Collection[Any]) -> str:
+    names = [str(name) for name in allowed]
+    close = difflib.get_close_matches(str(value), names, n=1)
+    return ", ".join(names) + (f" (did you mean {close[0]}?)" if close else "")
+
+
+def check_choice(name: str, value: Any, allowed: Collection[Any]) -> None:
+    if not (value is None or isinstance(value, str)) or value not in allowed:
+        raise ValueError(f"{name}={value!r} is not allowed; choose from {_allowed(value, allowed)}")
+
+
+def check_keywords(owner: str, given: Iterable[str], allowed: Collection[str]) -> None:
+    for key in given:
+        if key not in allowed:
+            raise TypeError(f"{owner} has no keyword {key!r}; it takes {_allowed(key, allowed)}")
+
+
+def check_integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, int | np.integer)
+        or not low <= value <= high
+    ):
+        span = f"of at least {low}" if high == math.inf else f"from {low} to {high:,}"
+        raise ValueError(f"{name} must be an integer {span}, got {value!r}")
+    return int(value)
+
+
+def check_number(name: str, value: Any, low: float, high: float, *, ends: bool = True) -> float:
+    """A finite number between `low` and `high`, which count as inside if `ends`."""
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not real or not (low <= value <= high if ends else low < value < high):
+        span = f"[{low:g}, {high:g}]" if ends else f"({low:g}, {high:g})"
+        raise ValueError(f"{name} must be a finite number in {span}, got {value!r}")
+    return float(value)
+
+
+def check_coefficients(name: str, value: Any) -> Array:
+    """Channel coefficients as a finite float64 or complex128 array."""
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} must be a rectangular array, but its rows differ") from None
+    if array.dtype.kind not in "iufc":
+        raise ValueError(f"{name} must hold real or complex numbers, got {array.dtype}")
+    array = array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+    sound = np.abs(array) <= MAX_AMPLITUDE
+    if not sound.all():
+        index = tuple(int(i) for i in np.argwhere(~sound)[0])
+        raise ValueError(
+            f"{name} must be finite (no NaN or infinity) and at most {MAX_AMPLITUDE:g} in "
+            f"magnitude, got {array[index]} at index {index}"
+        )
+    return array
+
+
+def check_hops(g: Any, h: Any, n_subchannels: int) -> Array:
+    """Both hops, each (N,) or (M, N), stacked to (..., 2, N)."""
+    g, h = check_coefficients("g", g), check_coefficients("h", h)
+    if g.shape != h.shape:
+        raise ValueError(f"g and h must have the same shape, got {g.shape} and {h.shape}")
+    if g.ndim not in (1, 2) or g.shape[-1] != n_subchannels:
+        raise ValueError(
+            f"g and h must have shape (N,) or (M, N) with N = n_subchannels = {n_subchannels}, "
+            f"got {g.shape}"
+        )
+    return np.stack([g, h], axis=-2)
+
+
+def explain_keywords(cls: Class) -> Class:
+    """Make a dataclass answer a wrong keyword with the list of right ones."""
+    initialise = cls.__init__  # type: ignore[misc]
+    allowed = [field.name for field in dataclasses.fields(cls) if field.init]
+
+    @functools.wraps(initialise)
+    def checked(self: Any, *args: Any, **keywords: Any) -> None:
+        check_keywords(cls.__name__, keywords, allowed)
+        initialise(self, *args, **keywords)
+
+    cls.__init__ = checked  # type: ignore[misc]
+    return cls

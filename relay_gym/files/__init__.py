@@ -1,0 +1,1 @@
+"""Reads users' channel files. Each reader yields named variables; `loading` picks the hops."""

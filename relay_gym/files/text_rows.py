@@ -1,0 +1,102 @@
+"""Splits a text file into rows of cells, whatever its encoding and separator."""
+
+import codecs
+import csv
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from relay_gym.files.text_numbers import looks_numeric
+
+SAMPLE_ROWS = 60
+_MAX_LINE = 2**24
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\ufeff": None, "\u200b": None, "\x1a": None})  # fmt: skip
+_DECLARED = re.compile(r'"?sep=(.)"?\s*$', re.IGNORECASE)
+# Spaces inside a complex number, as in "1 + 2j", do not separate cells.
+_SPACED_SIGN = re.compile(r"\s+([+-])\s+")
+
+
+class Row(NamedTuple):
+    number: int  # from 1, as an editor counts
+    cells: list[str]
+
+
+class TextRows:
+    """The file's non-empty rows. Each iteration reads it anew, so memory stays flat."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._encoding = _encoding(path)
+        filled = (line for line in self._lines() if line.strip(" \t\r\n,;|"))
+        self.separator = _separator(list(itertools.islice(filled, SAMPLE_ROWS)))
+
+    def _lines(self) -> Iterator[str]:
+        with self._path.open(encoding=self._encoding, errors="replace", newline="") as file:
+            while line := file.readline(_MAX_LINE):
+                if len(line) == _MAX_LINE or "\0" in line:
+                    raise ValueError("this is not a text table: it holds binary data")
+                yield line if line.isascii() and "\x1a" not in line else line.translate(_LOOKALIKES)
+
+    def __iter__(self) -> Iterator[Row]:
+        for number, cells in _split(self._lines(), self.separator):
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells and not cells[0].lower().startswith("sep="):
+                yield Row(number, cells)
+
+
+def _encoding(path: Path) -> str:
+    with path.open("rb") as file:
+        head = file.read(2**16)
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if head.count(0) > len(head) / 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        # Numbers and column names are ASCII in every legacy code page, so any one will do.
+        return "cp1252"
+    return "utf-8-sig"
+
+
+def _split(lines: Iterator[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+    if separator == " ":
+        for number, line in enumerate(lines, 1):
+            yield number, [cell.strip('"') for cell in _SPACED_SIGN.sub(r"\1", line).split()]
+        return
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    try:
+        for cells in reader:
+            yield reader.line_num, [cell.strip() for cell in cells]
+    except csv.Error as error:
+        raise ValueError(f"row {reader.line_num} cannot be split into cells: {error}") from None
+
+
+def _separator(sample: list[str]) -> str:
+    """The separator under which most rows are mostly numbers. Commas may also be decimal."""
+    if sample and (declared := _DECLARED.match(sample[0])):
+        return declared[1]
+    votes: Counter[str] = Counter()
+    for line, separator in itertools.product(sample, "\t;|, "):
+        for _, cells in _split(iter([line[:10_000]]), separator):
+            filled = [cell for cell in cells if cell]
+            if len(cells) > 1 and filled and 2 * sum(map(looks_numeric, filled)) >= len(filled):
+                votes[separator] += 1
+    most = max(votes.values(), default=0)
+    # "1,5;2,5" splits at commas too, so a rarer separator wins wherever it fits as well.
+    for separator in "\t;|":
+        if votes[separator] and 2 * votes[separator] >= most:
+            return separator
+    spaced_decimals = any(re.search(r"\d,\d+ +[-+]?\d+,\d", line) for line in sample)
+    return " " if votes[" "] > votes[","] or (spaced_decimals and votes[" "] == most) else ","

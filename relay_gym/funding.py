@@ -1,0 +1,31 @@
+"""Which links a relay with local CSI pays for, given an order of preference."""
+
+import numpy as np
+
+from relay_gym.arrays import Array
+from relay_gym.physics import RELAY_BUDGET
+
+
+def fund(cost: Array, priority: Array, *, skip: bool) -> Array:
+    """A mask `[..., N]` of the links funded from the highest priority down, ties by index.
+
+    At a link that no longer fits, the relay goes on to the next if `skip`, and else stops.
+    """
+    order = np.argsort(-priority, axis=-1, kind="stable")
+    # The cap stands in for infinity, which would turn the masked sums below into NaN.
+    queue = np.minimum(np.take_along_axis(cost, order, axis=-1), 2.0)
+    paid = queue.cumsum(axis=-1) <= RELAY_BUDGET
+    while skip:
+        left = RELAY_BUDGET - (queue * paid).sum(axis=-1, keepdims=True)
+        affordable = ~paid & (queue <= left)
+        if not affordable.any():
+            break
+        paid |= affordable & ((queue * affordable).cumsum(axis=-1) <= left)
+    funded = np.empty_like(paid)
+    np.put_along_axis(funded, order, paid, axis=-1)
+    return funded
+
+
+def fund_by_efficiency(gamma: Array, cost: Array, *, skip: bool) -> Array:
+    """The paper's greedy order: most rate per unit of relay power first."""
+    return fund(cost, gamma / np.maximum(cost, 1e-300), skip=skip)

@@ -1,0 +1,82 @@
+"""A batch of realizations as allocation problems, and what an allocation earns on them.
+
+The environments, the solvers and the evaluation all go through `pair_up` and `deliver`.
+"""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from relay_gym.arrays import Array
+from relay_gym.physics import Offer, link_rates, source_offer
+
+if TYPE_CHECKING:
+    from relay_gym.scenario import Scenario
+
+
+class Links(NamedTuple):
+    """M realizations in link order: physical for AF, strongest pair first for ASF."""
+
+    true: Array  # [M, 2, N] peak SNRs
+    seen: Array  # the same as the nodes know them
+    order: Array | None  # [M, 2, N] each link's subchannel on each hop; None for AF
+    offer: Offer | None  # None for global CSI
+
+
+class Outcome(NamedTuple):
+    """An allocation and its result, in the physical order of the subchannels."""
+
+    sum_rate: Array  # [M]
+    rates: Array  # [M, N], in the order of g
+    alpha: Array  # [M, N], in the order of g
+    beta: Array  # [M, N], in the order of h
+    pairing: Array  # [M, N], the index in h that carries each g
+
+
+def strongest_first(peak: Array) -> Array:
+    return np.argsort(-peak, axis=-1, kind="stable")
+
+
+def pair_up(scenario: "Scenario", true: Array, seen: Array | None = None) -> Links:
+    """Pair the subchannels of peak SNRs `[M, 2, N]`, by `seen` where that differs from `true`."""
+    seen = true if seen is None else seen
+    order = None
+    if scenario.relaying == "asf":
+        order = strongest_first(seen)
+        paired = np.take_along_axis(seen, order, axis=-1)
+        true, seen = paired if true is seen else np.take_along_axis(true, order, axis=-1), paired
+    if scenario.csi == "global":
+        return Links(true, seen, order, None)
+    return Links(true, seen, order, source_offer(true, scenario.source, scenario.delta_value))
+
+
+def physical_order(values: Array, order: Array | None) -> Array:
+    if order is None:
+        return values
+    restored = np.empty_like(values)
+    np.put_along_axis(restored, order, values, axis=-1)
+    return restored
+
+
+def earn(links: Links, decision: Array) -> tuple[Array, Array]:
+    """The shares `[M, 2, N]` and rates `[M, N]` of a decision, in link order.
+
+    A decision is the shares themselves for global CSI, and a mask of funded links for local CSI.
+    """
+    if links.offer is None:
+        return decision, link_rates(links.true, decision)
+    alpha, gamma, cost = links.offer
+    return np.stack([alpha, np.where(decision, cost, 0.0)], axis=-2), gamma * decision
+
+
+def deliver(links: Links, decision: Array) -> Outcome:
+    shares, rates = earn(links, decision)
+    sum_rate = rates.sum(axis=-1)
+    if links.order is None:
+        pairing = np.empty(rates.shape, dtype=np.int64)
+        pairing[:] = np.arange(rates.shape[-1])
+    else:
+        shares = physical_order(shares, links.order)
+        rates = physical_order(rates, links.order[:, 0])
+        pairing = physical_order(links.order[:, 1], links.order[:, 0])
+    return Outcome(sum_rate, rates, shares[:, 0], shares[:, 1], pairing)

@@ -1,0 +1,64 @@
+"""The link model of the paper's Section II, with unit noise variance.
+
+`peak` is the SNR that a subchannel would have with its node's whole budget: `P_S |g|^2` on the
+first hop and `P_R |h|^2` on the second. Arrays of both hops have shape `[..., 2, N]`.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from relay_gym.arrays import Array
+
+BITS_PER_NAT = 1 / math.log(2)
+# The slack keeps costs that fill the budget exactly affordable in any order of summation.
+RELAY_BUDGET = 1 + 1e-12
+
+
+def power_gain(coefficients: Array) -> Array:
+    return coefficients.real**2 + coefficients.imag**2
+
+
+def link_snr(u: Array, v: Array) -> Array:
+    """End-to-end SNR of an amplified link whose hops have SNRs `u` and `v` (equation 4)."""
+    return u * v / (u + v + 1.0)
+
+
+def link_rates(peak: Array, shares: Array) -> Array:
+    """Each link's rate in bits/s/Hz, `[..., N]`, under the nodes' `shares` of their budgets."""
+    snr = peak * shares
+    return np.log1p(link_snr(snr[..., 0, :], snr[..., 1, :])) * BITS_PER_NAT
+
+
+def water_fill(peak: Array) -> Array:
+    """Shares `max(0, level - 1/peak)` that sum to 1 over the last axis; zero for a dead hop."""
+    floor = 1 / np.maximum(peak, 1e-300)
+    # Heights above the lowest floor keep their precision at very low SNR.
+    height = np.minimum(floor - floor.min(axis=-1, keepdims=True), 1.0)
+    filled = np.arange(1, peak.shape[-1] + 1)
+    levels = (1 + np.sort(height, axis=-1).cumsum(axis=-1)) / filled
+    return np.maximum(levels.min(axis=-1, keepdims=True) - height, 0.0) * (peak > 0)
+
+
+class Offer(NamedTuple):
+    """What a source with local CSI sends, and what forwarding it costs. Each is `[..., N]`."""
+
+    alpha: Array
+    gamma: Array
+    cost: Array
+
+
+def source_offer(peak: Array, source: str, delta: float) -> Offer:
+    """The rates `gamma = delta log2(1 + u)` and their least relay shares (the paper's tilde-beta).
+
+    A link that carries nothing, or that no power can forward, costs infinity.
+    """
+    first, second = peak[..., 0, :], peak[..., 1, :]
+    alpha = np.full(first.shape, 1 / first.shape[-1]) if source == "equal" else water_fill(first)
+    u = alpha * first
+    nats = delta * np.log1p(u)
+    rho = np.expm1(nats)
+    margin = (u - rho) * second
+    cost = np.divide(rho * (1 + u), margin, out=np.full(u.shape, np.inf), where=margin > 1e-200)
+    return Offer(alpha, nats * BITS_PER_NAT, cost)

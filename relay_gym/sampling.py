@@ -1,0 +1,60 @@
+"""Draws a scenario's realizations as peak SNRs: the true ones, and those that the nodes see."""
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from relay_gym.arrays import Array
+from relay_gym.channels.base import complex_normal
+from relay_gym.physics import power_gain
+
+if TYPE_CHECKING:
+    from relay_gym.scenario import Scenario
+
+
+class Draw(NamedTuple):
+    """Peak SNRs `[episodes, steps, 2, N]`. With perfect CSI both are the same array."""
+
+    true: Array
+    seen: Array
+
+
+def _budgets(scenario: "Scenario", rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    if not isinstance(scenario.snr_db, tuple):
+        return scenario.budgets
+    total = 10 ** (rng.uniform(*scenario.snr_db, size=(*shape[:2], 1, 1)) / 10)
+    return total * scenario.budget_split
+
+
+def draw(scenario: "Scenario", rng: np.random.Generator, episodes: int, steps: int) -> Draw:
+    shape = (episodes, steps + scenario.csi_delay, scenario.n)
+    if not scenario.perfect_csi:
+        return estimate(scenario, rng, scenario.hops.coefficients(rng, shape))
+    peak = scenario.hops.power_gains(rng, shape)
+    peak *= _budgets(scenario, rng, shape)
+    return Draw(peak, peak)
+
+
+def estimate(scenario: "Scenario", rng: np.random.Generator, coefficients: Array) -> Draw:
+    """The draw for `coefficients` `[episodes, csi_delay + steps, 2, N]`."""
+    delay, error = scenario.csi_delay, scenario.csi_error
+    current, known = coefficients[:, delay:], coefficients[:, : coefficients.shape[1] - delay]
+    budgets = _budgets(scenario, rng, current.shape)
+    true = power_gain(current) * budgets
+    if scenario.perfect_csi:
+        return Draw(true, true)
+    if error:
+        noise = complex_normal(rng, known.shape) * np.sqrt(scenario.mean_power)
+        known = (1 - error) * known + math.sqrt(error * (1 - error)) * noise
+    return Draw(true, power_gain(known) * budgets)
+
+
+def draw_from(scenario: "Scenario", rng: np.random.Generator, first: Array, steps: int) -> Draw:
+    """Episodes whose first realizations are the coefficients `first`, `[episodes, 2, N]`."""
+    delay = scenario.csi_delay
+    shape = (len(first), steps + delay, scenario.n)
+    coefficients = scenario.hops.coefficients(rng, shape).astype(complex)
+    # A given channel has no past of its own, so it is taken to have been still.
+    coefficients[:, : delay + 1] = first[:, None]
+    return estimate(scenario, rng, coefficients)
