@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from relay_gym.arrays import Array
+from relay_gym.arrays import Array, row_sums
+from relay_gym.checks import check_numeric
 from relay_gym.funding import fund
 from relay_gym.links import Links
 
@@ -17,13 +18,8 @@ def action_space(csi: str, n_subchannels: int) -> Box:
 
 
 def check_action(action: Any, shape: tuple[int, ...]) -> Array:
-    """The action clipped to the box, as a new float64 array."""
-    try:
-        given = np.asarray(action)
-    except ValueError:
-        raise ValueError(f"action must have shape {shape}, got ragged rows") from None
-    if given.dtype.kind not in "fiub":
-        raise ValueError(f"action must hold real numbers, got {given.dtype}")
+    """The action, clipped to the box."""
+    given = check_numeric("action", action, "fiub")
     if given.shape != shape:
         raise ValueError(f"action must have shape {shape}, got {given.shape}")
     # One pass settles the usual case: NaN fails this comparison too.
@@ -31,16 +27,16 @@ def check_action(action: Any, shape: tuple[int, ...]) -> Array:
         if not np.isfinite(given).all():
             raise ValueError("action must be finite, but it holds NaN or infinity")
         given = given.clip(-1, 1)
-    return given.astype(np.float64)
+    return given if given.dtype.kind == "f" else given.astype(float)
 
 
 def decode(links: Links, action: Array) -> Array:
     """The decision of checked actions `[M, ...]`: shares, or a mask of the funded links."""
     if links.offer is not None:
         return fund(np.where(action > -1, links.offer.cost, np.inf), action, skip=True)
-    doubled = (action + 1.0).reshape(links.true.shape)
-    # einsum sums short rows several times faster than sum does.
-    doubled /= np.maximum(np.einsum("mhn->mh", doubled), 2.0)[..., None]
+    doubled = action.astype(np.float64).reshape(links.true.shape)
+    doubled += 1.0
+    doubled *= 1 / np.maximum(row_sums(doubled), 2.0)[..., None]
     return doubled
 
 

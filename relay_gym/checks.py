@@ -52,28 +52,35 @@ def check_number(name: str, value: Any, low: float, high: float, *, ends: bool =
     return float(value)
 
 
-def check_coefficients(name: str, value: Any) -> Array:
-    """Channel coefficients as a finite float64 or complex128 array."""
+def check_numeric(name: str, value: Any, kinds: str) -> Array:
+    """`value` as an array whose dtype is of one of NumPy's `kinds`."""
     try:
         array = np.asarray(value)
     except ValueError:
         raise ValueError(f"{name} must be a rectangular array, but its rows differ") from None
-    if array.dtype.kind not in "iufc":
-        raise ValueError(f"{name} must hold real or complex numbers, got {array.dtype}")
+    if array.dtype.kind not in kinds:
+        numbers = "real or complex numbers" if "c" in kinds else "real numbers"
+        raise ValueError(f"{name} must hold {numbers}, got {array.dtype}")
+    return array
+
+
+def check_coefficients(name: str, value: Any, first_row: int = 0) -> Array:
+    """Channel coefficients as a finite float64 or complex128 array."""
+    array = check_numeric(name, value, "iufc")
     array = array.astype(complex if array.dtype.kind == "c" else float, copy=False)
     sound = np.abs(array) <= MAX_AMPLITUDE
     if not sound.all():
-        index = tuple(int(i) for i in np.argwhere(~sound)[0])
+        index = np.argwhere(~np.atleast_1d(sound))[0]
+        index[0] += first_row
         raise ValueError(
             f"{name} must be finite (no NaN or infinity) and at most {MAX_AMPLITUDE:g} in "
-            f"magnitude, got {array[index]} at index {index}"
+            f"magnitude, got {array[~sound][0]} at index {index.tolist()}"
         )
     return array
 
 
-def check_hops(g: Any, h: Any, n_subchannels: int) -> Array:
-    """Both hops, each (N,) or (M, N), stacked to (..., 2, N)."""
-    g, h = check_coefficients("g", g), check_coefficients("h", h)
+def check_hop_shapes(g: Any, h: Any, n_subchannels: int) -> tuple[Array, Array]:
+    g, h = check_numeric("g", g, "iufc"), check_numeric("h", h, "iufc")
     if g.shape != h.shape:
         raise ValueError(f"g and h must have the same shape, got {g.shape} and {h.shape}")
     if g.ndim not in (1, 2) or g.shape[-1] != n_subchannels:
@@ -81,7 +88,13 @@ def check_hops(g: Any, h: Any, n_subchannels: int) -> Array:
             f"g and h must have shape (N,) or (M, N) with N = n_subchannels = {n_subchannels}, "
             f"got {g.shape}"
         )
-    return np.stack([g, h], axis=-2)
+    return g, h
+
+
+def stack_hops(g: Array, h: Array, first_row: int = 0) -> Array:
+    """Both hops' checked coefficients as `[..., 2, N]`."""
+    hops = [check_coefficients("g", g, first_row), check_coefficients("h", h, first_row)]
+    return np.stack(hops, axis=-2)
 
 
 def explain_keywords(cls: Class) -> Class:

@@ -7,7 +7,7 @@ import numpy as np
 
 from relay_gym.actions import decode
 from relay_gym.arrays import MAX_BATCH, Array, check_size
-from relay_gym.checks import check_hops, check_integer
+from relay_gym.checks import check_hop_shapes, check_integer, stack_hops
 from relay_gym.links import Links, Outcome, deliver, pair_up
 from relay_gym.observations import observe
 from relay_gym.sampling import Draw, draw, draw_from
@@ -36,6 +36,9 @@ class Episodes:
         )
         self._steps = np.zeros(count, dtype=np.int64)
         self.started = False
+        # After one large block is freed, glibc keeps that much heap instead of handing a step's
+        # temporaries back to the system and faulting them in again. The block is never touched.
+        np.empty(min(256 * count * scenario.n, 30_000_000), np.uint8)
         if scenario.csi == "local":
             _ = scenario.delta_value  # paid for once here, before any copy or worker is made
 
@@ -80,7 +83,7 @@ class Episodes:
             return None
         if set(options) != {"g", "h"}:
             raise ValueError(f"options must hold both g and h and no more, got {list(options)}")
-        first = check_hops(options["g"], options["h"], self.scenario.n)
+        first = stack_hops(*check_hop_shapes(options["g"], options["h"], self.scenario.n))
         if first.ndim == 3 and len(first) != self.count:
             raise ValueError(
                 f"g and h must have one row per environment ({self.count}), got {len(first)}"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from relay_gym.arrays import Array
+from relay_gym.arrays import Array, flat_index, row_sums, scatter
 from relay_gym.physics import RELAY_BUDGET
 
 
@@ -11,19 +11,17 @@ def fund(cost: Array, priority: Array, *, skip: bool) -> Array:
 
     At a link that no longer fits, the relay goes on to the next if `skip`, and else stops.
     """
-    order = np.argsort(-priority, axis=-1, kind="stable")
+    order = flat_index((-priority).argsort(axis=-1, kind="stable"))
     # The cap stands in for infinity, which would turn the masked sums below into NaN.
-    queue = np.minimum(np.take_along_axis(cost, order, axis=-1), 2.0)
+    queue = np.minimum(cost.take(order), 2.0)
     paid = queue.cumsum(axis=-1) <= RELAY_BUDGET
     while skip:
-        left = RELAY_BUDGET - (queue * paid).sum(axis=-1, keepdims=True)
+        left = RELAY_BUDGET - row_sums(queue * paid)[..., None]
         affordable = ~paid & (queue <= left)
         if not affordable.any():
             break
         paid |= affordable & ((queue * affordable).cumsum(axis=-1) <= left)
-    funded = np.empty_like(paid)
-    np.put_along_axis(funded, order, paid, axis=-1)
-    return funded
+    return scatter(paid, order)
 
 
 def fund_by_efficiency(gamma: Array, cost: Array, *, skip: bool) -> Array:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from relay_gym.arrays import Array
+from relay_gym.arrays import Array, flat_index, row_sums, scatter
 from relay_gym.physics import Offer, link_rates, source_offer
 
 if TYPE_CHECKING:
@@ -22,6 +22,11 @@ class Links(NamedTuple):
     order: Array | None  # [M, 2, N] each link's subchannel on each hop; None for AF
     offer: Offer | None  # None for global CSI
 
+    def rows(self, rows: slice) -> "Links":
+        order = None if self.order is None else self.order[rows]
+        offer = None if self.offer is None else Offer(*(part[rows] for part in self.offer))
+        return Links(self.true[rows], self.seen[rows], order, offer)
+
 
 class Outcome(NamedTuple):
     """An allocation and its result, in the physical order of the subchannels."""
@@ -33,29 +38,19 @@ class Outcome(NamedTuple):
     pairing: Array  # [M, N], the index in h that carries each g
 
 
-def strongest_first(peak: Array) -> Array:
-    return np.argsort(-peak, axis=-1, kind="stable")
-
-
 def pair_up(scenario: "Scenario", true: Array, seen: Array | None = None) -> Links:
     """Pair the subchannels of peak SNRs `[M, 2, N]`, by `seen` where that differs from `true`."""
     seen = true if seen is None else seen
     order = None
     if scenario.relaying == "asf":
-        order = strongest_first(seen)
-        paired = np.take_along_axis(seen, order, axis=-1)
-        true, seen = paired if true is seen else np.take_along_axis(true, order, axis=-1), paired
+        order = (-seen).argsort(axis=-1, kind="stable")
+        index = flat_index(order)
+        true, seen = (
+            (true.take(index),) * 2 if true is seen else (true.take(index), seen.take(index))
+        )
     if scenario.csi == "global":
         return Links(true, seen, order, None)
     return Links(true, seen, order, source_offer(true, scenario.source, scenario.delta_value))
-
-
-def physical_order(values: Array, order: Array | None) -> Array:
-    if order is None:
-        return values
-    restored = np.empty_like(values)
-    np.put_along_axis(restored, order, values, axis=-1)
-    return restored
 
 
 def earn(links: Links, decision: Array) -> tuple[Array, Array]:
@@ -66,17 +61,20 @@ def earn(links: Links, decision: Array) -> tuple[Array, Array]:
     if links.offer is None:
         return decision, link_rates(links.true, decision)
     alpha, gamma, cost = links.offer
-    return np.stack([alpha, np.where(decision, cost, 0.0)], axis=-2), gamma * decision
+    shares = np.zeros(links.true.shape)
+    shares[:, 0] = alpha
+    np.copyto(shares[:, 1], cost, where=decision)
+    return shares, gamma * decision
 
 
 def deliver(links: Links, decision: Array) -> Outcome:
     shares, rates = earn(links, decision)
-    sum_rate = rates.sum(axis=-1)
+    sum_rate = row_sums(rates)
     if links.order is None:
         pairing = np.empty(rates.shape, dtype=np.int64)
         pairing[:] = np.arange(rates.shape[-1])
     else:
-        shares = physical_order(shares, links.order)
-        rates = physical_order(rates, links.order[:, 0])
-        pairing = physical_order(links.order[:, 1], links.order[:, 0])
+        both, first = flat_index(links.order), flat_index(links.order[:, 0])
+        shares, rates = scatter(shares, both), scatter(rates, first)
+        pairing = scatter(links.order[:, 1], first)
     return Outcome(sum_rate, rates, shares[:, 0], shares[:, 1], pairing)

@@ -7,17 +7,19 @@
 | 3 | the link's cost, in units of an equal share of the relay's budget | local |
 """
 
+from typing import Any
+
 import numpy as np
 from gymnasium.spaces import Box
 
 from relay_gym.arrays import Array
+from relay_gym.checks import check_numeric
 from relay_gym.links import Links
 from relay_gym.physics import Offer
 
 OBSERVATION_BLOCKS = {"global": 2, "local": 4}
 # The bounds stand for zero and for infinity.
 LOG_LIMIT = 15.0
-_SMALLEST, _LARGEST = 10**-LOG_LIMIT, 10**LOG_LIMIT
 
 
 def observation_space(csi: str, n_subchannels: int) -> Box:
@@ -26,11 +28,30 @@ def observation_space(csi: str, n_subchannels: int) -> Box:
 
 def observe(links: Links) -> Array:
     rows, _, n = links.seen.shape
-    features = links.seen.reshape(rows, 2 * n) * (1 / n)
-    if links.offer is not None:
-        features = np.concatenate([features, links.offer.gamma, links.offer.cost * n], axis=-1)
-    features.clip(_SMALLEST, _LARGEST, out=features)
-    return np.log10(features, out=features).astype(np.float32)
+    peak = links.seen.reshape(rows, 2 * n)
+    if links.offer is None:
+        features = peak.clip(1e-30, 1e30, out=np.empty(peak.shape, np.float32))
+        features *= 1 / n
+    else:  # in float64, because a cost's last digits decide what fits the budget
+        features = np.concatenate([peak / n, links.offer.gamma, links.offer.cost * n], axis=-1)
+        np.maximum(features, 1e-30, out=features)
+    np.log10(features, out=features)
+    return features.clip(-LOG_LIMIT, LOG_LIMIT, out=features).astype(np.float32, copy=False)
+
+
+def check_observation(observation: Any, csi: str, n: int | None) -> tuple[Array, bool]:
+    """One observation or a batch, of any N if `n` is None, as a batch; and whether it was one."""
+    array, blocks = check_numeric("observation", observation, "fiu"), OBSERVATION_BLOCKS[csi]
+    width = array.shape[-1] if array.ndim in (1, 2) and array.size else 0
+    if not width or width % blocks or n not in (None, width // blocks):
+        size = f"{blocks}N" if n is None else blocks * n
+        raise ValueError(
+            f"observation must have shape ({size},) or (M, {size}) for this policy, "
+            f"got {array.shape}"
+        )
+    if not np.isfinite(array).all():
+        raise ValueError("observation must be finite, but it holds NaN or infinity")
+    return np.atleast_2d(array), array.ndim == 1
 
 
 def links_in(observation: Array, csi: str) -> Links:

@@ -20,15 +20,17 @@ def power_gain(coefficients: Array) -> Array:
     return coefficients.real**2 + coefficients.imag**2
 
 
-def link_snr(u: Array, v: Array) -> Array:
-    """End-to-end SNR of an amplified link whose hops have SNRs `u` and `v` (equation 4)."""
-    return u * v / (u + v + 1.0)
-
-
 def link_rates(peak: Array, shares: Array) -> Array:
-    """Each link's rate in bits/s/Hz, `[..., N]`, under the nodes' `shares` of their budgets."""
-    snr = peak * shares
-    return np.log1p(link_snr(snr[..., 0, :], snr[..., 1, :])) * BITS_PER_NAT
+    """Each link's rate `log2(1 + u v / (u + v + 1))`, `[..., N]`, where `u, v = peak * shares`."""
+    u, v = peak[..., 0, :] * shares[..., 0, :], peak[..., 1, :] * shares[..., 1, :]
+    # In place: on a large batch a temporary costs as much as the arithmetic.
+    rates = u * v
+    u += v
+    u += 1.0
+    rates /= u
+    np.log1p(rates, out=rates)
+    rates *= BITS_PER_NAT
+    return rates
 
 
 def water_fill(peak: Array) -> Array:

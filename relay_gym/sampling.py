@@ -22,7 +22,8 @@ class Draw(NamedTuple):
 
 def _budgets(scenario: "Scenario", rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
     if not isinstance(scenario.snr_db, tuple):
-        return scenario.budgets
+        # NumPy multiplies by one number much faster than by a short row.
+        return scenario.budgets[0, 0] if scenario.tau == 1 else scenario.budgets
     total = 10 ** (rng.uniform(*scenario.snr_db, size=(*shape[:2], 1, 1)) / 10)
     return total * scenario.budget_split
 

@@ -138,6 +138,18 @@ class Scenario:
         return {"env": self.env_id, **own, "channel": self.hops.describe(), **found}
 
 
+def scenario_of(env: Any) -> Scenario:
+    """The scenario of any single, vector or wrapped environment; a scenario is its own."""
+    if isinstance(env, Scenario):
+        return env
+    inner = getattr(env, "unwrapped", env)
+    if isinstance(getattr(inner, "scenario", None), Scenario):
+        return inner.scenario
+    if hasattr(inner, "get_attr"):  # vector environments made of single ones
+        return inner.get_attr("scenario")[0]
+    raise TypeError(f"env must be a relay-gym environment or a Scenario, got {env!r}")
+
+
 def keywords_for(csi: str) -> list[str]:
     names = (field.name for field in dataclasses.fields(Scenario))
     return [name for name in names if _ONLY_FOR.get(name, csi) == csi]

@@ -76,7 +76,7 @@ class RelayVectorEnv(VectorEnv):
         if self.autoreset_mode is AutoresetMode.DISABLED and self._ended.any():
             raise ResetNeeded("An episode has ended: call reset(options={'reset_mask': ...})")
 
-        rewards, info = np.zeros(self.num_envs), {}
+        rewards, info = np.zeros(self.num_envs), dict[str, Any]()
         if playing.any():
             outcome = episodes.play(actions)
             self._viewer.record(episodes.links, outcome)
@@ -131,7 +131,8 @@ def _info(outcome: Outcome, mask: Array) -> dict[str, Any]:
 
 def _final_info(outcome: Outcome, observation: Array, ended: Array) -> dict[str, Any]:
     final_obs = np.fromiter(observation, dtype=object, count=len(ended))
-    final_obs[~ended] = None
+    if not ended.all():
+        final_obs[~ended] = None
     return {
         **({} if ended.all() else _info(outcome, ~ended)),
         "final_obs": final_obs,

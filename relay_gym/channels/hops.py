@@ -41,8 +41,11 @@ class ModelHops:
     def power_gains(self, rng: np.random.Generator, shape: Shape) -> Array:
         if not self._exponential:
             return power_gain(self.coefficients(rng, shape))
-        # A Rayleigh power gain is exponential, which is far cheaper than two Gaussians.
-        gains = rng.standard_exponential((shape[0], shape[1], 2, shape[2]))
+        # A Rayleigh power gain is exponential, and -log(uniform) in float32 is the fastest way
+        # to one. Its distribution function errs by at most 2^-24.
+        uniform = rng.random((shape[0], shape[1], 2, shape[2]), dtype=np.float32)
+        np.subtract(1, uniform, out=uniform)
+        gains = np.abs(np.log(uniform, out=uniform), out=uniform).astype(np.float64)
         return gains if self._scale is None else gains * self._scale
 
     def mean_power(self, n: int) -> Array:

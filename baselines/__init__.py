@@ -1,0 +1,10 @@
+"""Classical solvers: the paper's methods, simple rules, and the certified optimum.
+
+Only the names in `__all__` are public.
+"""
+
+from baselines.policy import as_policy
+from baselines.registry import names
+from baselines.solving import Solution, solve
+
+__all__ = ["Solution", "as_policy", "names", "solve"]

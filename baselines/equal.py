@@ -1,0 +1,9 @@
+"""Equal power: `alpha_i = beta_i = 1/N`."""
+
+import numpy as np
+
+from baselines.method import Answer, Problem
+
+
+def allocate(problem: Problem) -> Answer:
+    return Answer(np.full(problem.peak.shape, 1 / problem.peak.shape[-1]))

@@ -1,0 +1,1 @@
+"""The `optimal` baseline: compiled searches that prove their answers."""
