@@ -7,7 +7,7 @@ import numpy as np
 
 from relay_gym.funding import fund_by_efficiency
 from relay_gym.physics import source_offer
-from relay_gym.sampling import draw
+from relay_gym.sampling import draw_independent
 from relay_gym.streams import Stream, generator
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ def optimal_delta(scenario: "Scenario") -> float:
 
 def _search(scenario: "Scenario") -> float:
     realizations = max(2, _SAMPLED_LINKS // scenario.n)
-    peak = draw(scenario, generator(Stream.DELTA), realizations, 1).true[:, 0]
+    peak = draw_independent(scenario, generator(Stream.DELTA), realizations).true
     if scenario.relaying == "asf":
         peak = np.sort(peak, axis=-1)
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from relay_gym.arrays import Array
+from relay_gym.arrays import Array, row_chunks
 from relay_gym.channels.base import complex_normal
 from relay_gym.physics import power_gain
 
@@ -35,6 +35,18 @@ def draw(scenario: "Scenario", rng: np.random.Generator, episodes: int, steps: i
     peak = scenario.hops.power_gains(rng, shape)
     peak *= _budgets(scenario, rng, shape)
     return Draw(peak, peak)
+
+
+def draw_independent(scenario: "Scenario", rng: np.random.Generator, count: int) -> Draw:
+    """One step of each of `count` episodes, as arrays `[count, 2, N]`."""
+    # The project's channels look alike at every step. A user's may not, so take a random step.
+    steps = 1 if scenario.hops.immutable else scenario.episode_length
+    parts = []
+    for rows in row_chunks(count, (steps + scenario.csi_delay) * scenario.n, 2**20):
+        size = rows.stop - rows.start
+        picked = (np.arange(size), rng.integers(steps, size=size))
+        parts.append([each[picked] for each in draw(scenario, rng, size, steps)])
+    return Draw(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def estimate(scenario: "Scenario", rng: np.random.Generator, coefficients: Array) -> Draw:

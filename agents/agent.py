@@ -1,0 +1,55 @@
+"""A trained policy."""
+
+from typing import Any
+
+import numpy as np
+import torch
+
+from agents.networks import Actor, MlpActor
+from relay_gym.arrays import Array, row_chunks
+from relay_gym.observations import OBSERVATION_BLOCKS, check_observation
+from relay_gym.scenario import Scenario
+
+
+class Agent:
+    """A network with Stable-Baselines3's `predict`. It calls no solver.
+
+    `record` is what policy.json says of it: its case, its settings and how it was trained.
+    """
+
+    def __init__(self, actor: Actor, record: dict[str, Any]) -> None:
+        self._actor, self.record = actor, record
+        self._csi: str = record["csi"]
+        self._n = None
+        if isinstance(actor, MlpActor):
+            self._n = actor[0].in_features // OBSERVATION_BLOCKS[self._csi]
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[Array, None]:
+        """The action for one observation or a batch. Exploration is not kept, so it never varies."""
+        batch, single = check_observation(observation, self._csi, self._n)
+        device = next(self._actor.parameters()).device
+        with torch.inference_mode():
+            parts = [
+                self._actor(torch.tensor(batch[rows].astype(np.float32), device=device)).clamp(
+                    -1, 1
+                )
+                for rows in row_chunks(*batch.shape, values=2**14)
+            ]
+        action = torch.cat(parts).cpu().numpy()
+        return action[0] if single else action, None
+
+    def check_fits(self, scenario: Scenario) -> None:
+        """Raise unless this agent can act in `scenario`. AF and ASF share their spaces."""
+        if scenario.csi != self._csi:
+            raise ValueError(
+                f"the agent was trained for {self._csi} CSI, and {scenario.env_id} has "
+                f"{scenario.csi} CSI"
+            )
+        if self._n not in (None, scenario.n):
+            raise ValueError(f"the agent is an MLP for {self._n} subchannels, not {scenario.n}")

@@ -1,0 +1,80 @@
+"""The learning curve: an agent's share of the optimum as it trains. Nothing is selected on it."""
+
+import contextlib
+import csv
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from agents.agent import Agent
+from baselines.solving import decide
+from relay_gym.actions import check_action, decode
+from relay_gym.arrays import Array
+from relay_gym.links import earn, pair_up
+from relay_gym.observations import observe
+from relay_gym.sampling import draw_independent
+from relay_gym.scenario import Scenario
+from relay_gym.storage import reading, write_file
+from relay_gym.streams import Stream, generator
+
+CURVE = "curve.csv"
+_LINKS = 20_000
+
+
+class Point(NamedTuple):
+    step: int
+    seconds: float
+    mean_rate: float
+    share_of_optimal: float
+
+
+class Yardstick:
+    """Fixed realizations, with their optimum."""
+
+    def __init__(self, scenario: Scenario, seed: int) -> None:
+        rng = generator(Stream.LEARNING_CURVE, seed)
+        self._links = pair_up(
+            scenario, *draw_independent(scenario, rng, max(8, _LINKS // scenario.n))
+        )
+        self._observation = observe(self._links)
+        self._optimum = self._mean_rate(decide("optimal", scenario, self._links, rng).decision)
+
+    def measure(self, agent: Agent, step: int, seconds: float) -> Point:
+        action, _ = agent.predict(self._observation)
+        rate = self._mean_rate(decode(self._links, check_action(action, action.shape)))
+        return Point(step, round(seconds, 3), rate, rate / self._optimum if self._optimum else 1.0)
+
+    def _mean_rate(self, decision: Array) -> float:
+        return float(earn(self._links, decision)[1].sum(axis=-1).mean())
+
+
+def write_curve(folder: Path, curve: list[Point]) -> None:
+    rows = [Point._fields, *curve]
+    write_file(folder / CURVE, "".join(",".join(map(str, row)) + "\n" for row in rows))
+
+
+def read_curve(folder: Path) -> list[Point]:
+    with (folder / CURVE).open(encoding="utf-8-sig", newline="") as file, reading(folder / CURVE):
+        return [
+            Point(int(row["step"]), *(float(row[name]) for name in Point._fields[1:]))
+            for row in csv.DictReader(file)
+        ]
+
+
+@contextlib.contextmanager
+def tensorboard_log(folder: Path, so_far: list[Point]) -> Iterator[Callable[[Point], None]]:
+    """Logs points for TensorBoard. It starts anew from the checkpoint's, so none is doubled."""
+    from torch.utils.tensorboard import SummaryWriter
+
+    for stale in (folder / "tensorboard").glob("events.out.tfevents.*"):
+        stale.unlink()
+    with SummaryWriter(str(folder / "tensorboard")) as writer:
+
+        def log(point: Point) -> None:
+            writer.add_scalar("share_of_optimal", point.share_of_optimal, point.step)
+            writer.add_scalar("mean_rate", point.mean_rate, point.step)
+            writer.flush()
+
+        for point in so_far:
+            log(point)
+        yield log

@@ -1,0 +1,104 @@
+"""The set network as Stable-Baselines3 policies.
+
+A saved model.zip names these classes by module, so they must stay importable from here.
+"""
+
+from typing import Any
+
+import torch
+from stable_baselines3.common.policies import ActorCriticPolicy, BaseModel, ContinuousCritic
+from stable_baselines3.common.torch_layers import MlpExtractor
+from stable_baselines3.common.type_aliases import Schedule
+from stable_baselines3.sac.policies import Actor as SACActor
+from stable_baselines3.sac.policies import SACPolicy
+from stable_baselines3.td3.policies import Actor as TD3Actor
+from stable_baselines3.td3.policies import TD3Policy
+from torch import Tensor, nn
+
+from agents.critics import ActionValue, StateValue
+from agents.networks import SetActor, csi_of
+
+
+class _SetSizes(BaseModel):
+    """Adds `width` and `depth` to a policy's keywords."""
+
+    def __init__(self, *args: Any, width: int = 32, depth: int = 3, **keywords: Any) -> None:
+        if keywords.get("use_sde"):
+            raise ValueError("a set policy does not support use_sde=True")
+        self.width, self.depth = width, depth
+        # The parent's own layers are all replaced, so they are built as small as can be.
+        super().__init__(*args, **{**keywords, "net_arch": [1]})
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return {**super()._get_constructor_parameters(), "width": self.width, "depth": self.depth}
+
+    def _sizes(self) -> tuple[int, int]:
+        observation, action = self.observation_space.shape, self.action_space.shape
+        return int(torch.Size(observation or ()).numel()), int(torch.Size(action or ()).numel())
+
+    def _set_actor(self) -> SetActor:
+        return SetActor(csi_of(*self._sizes()), self.width, self.depth)
+
+    def _with_set_critics(self, critic: ContinuousCritic) -> ContinuousCritic:
+        for index in range(critic.n_critics):
+            network = ActionValue(csi_of(*self._sizes()), self._sizes()[0], self.width)
+            critic.q_networks[index] = network
+            critic.add_module(f"qf{index}", network)
+        return critic.to(self.device)
+
+
+class _SharedLogStd(nn.Module):
+    """One spread for all links, which keeps the policy equivariant."""
+
+    def __init__(self, initial: float, size: int) -> None:
+        super().__init__()
+        self.value, self.size = nn.Parameter(torch.tensor(initial)), size
+
+    def forward(self, observation: Tensor) -> Tensor:
+        return self.value.expand(len(observation), self.size)
+
+
+class _Unsquash(nn.Module):
+    def forward(self, action: Tensor) -> Tensor:
+        return torch.atanh(action * (1 - 1e-5))
+
+
+class SetPPOPolicy(_SetSizes, ActorCriticPolicy):
+    """`PPO(SetPPOPolicy, env, gamma=0)`. `policy_kwargs` may set `width` and `depth`."""
+
+    def __init__(self, *args: Any, log_std_init: float = -1.5, **keywords: Any) -> None:
+        super().__init__(*args, log_std_init=log_std_init, **keywords)
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        self.mlp_extractor = MlpExtractor(self.features_dim, [], nn.Identity, self.device)
+        self.action_net = self._set_actor()
+        self.value_net = StateValue(self.action_net.csi)  # type: ignore[assignment]
+        self.log_std = nn.Parameter(torch.full((1,), float(self.log_std_init)))
+        options: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
+        self.optimizer = self.optimizer_class(self.parameters(), **options)
+
+
+class SetSACPolicy(_SetSizes, SACPolicy):
+    """`SAC(SetSACPolicy, env, gamma=0)`. `policy_kwargs` may set `width` and `depth`."""
+
+    def make_actor(self, features_extractor: Any = None) -> SACActor:
+        actor = super().make_actor(features_extractor)
+        actor.latent_pi = nn.Sequential()
+        actor.mu = nn.Sequential(self._set_actor(), _Unsquash())  # SAC applies tanh itself
+        actor.log_std = _SharedLogStd(-1.0, self._sizes()[1])  # type: ignore[assignment]
+        return actor.to(self.device)
+
+    def make_critic(self, features_extractor: Any = None) -> ContinuousCritic:
+        return self._with_set_critics(super().make_critic(features_extractor))
+
+
+class SetTD3Policy(_SetSizes, TD3Policy):
+    """`TD3(SetTD3Policy, env, gamma=0)`. `policy_kwargs` may set `width` and `depth`."""
+
+    def make_actor(self, features_extractor: Any = None) -> TD3Actor:
+        actor = super().make_actor(features_extractor)
+        actor.mu = nn.Sequential(self._set_actor())
+        return actor.to(self.device)
+
+    def make_critic(self, features_extractor: Any = None) -> ContinuousCritic:
+        return self._with_set_critics(super().make_critic(features_extractor))

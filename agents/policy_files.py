@@ -1,0 +1,78 @@
+"""A policy on disk: policy.json and policy.safetensors. Nothing is unpickled or imported."""
+
+import hashlib
+import os
+from pathlib import Path
+from typing import Any
+
+import safetensors.torch
+import torch
+
+from agents.agent import Agent
+from agents.networks import Actor, MlpActor, SetActor, csi_of
+from relay_gym.checks import check_choice, check_integer
+from relay_gym.scenario import scenario_of
+from relay_gym.storage import read_json, reading, write_file, write_json
+
+RECORD, WEIGHTS = "policy.json", "policy.safetensors"
+PRETRAINED = Path(__file__).parent / "weights"
+_FORMAT = "relay-gym policy"
+
+
+def save(folder: Path, actor: Actor, record: dict[str, Any]) -> None:
+    """`record` has `csi`, `algo`, `model_based`, `settings` and `seed`."""
+    weights = safetensors.torch.save(
+        {key: value.cpu() for key, value in actor.state_dict().items()}
+    )
+    write_file(folder / WEIGHTS, weights)
+    digest = hashlib.sha256(weights).hexdigest()
+    write_json(folder / RECORD, _FORMAT, {**record, "network": actor.config, "sha256": digest})
+
+
+def load(path: str | os.PathLike[str], env: Any = None) -> Agent:
+    """The policy in a run folder. It is safe to load a stranger's.
+
+    Given `env` (an environment or a `Scenario`), a policy that cannot act there is refused.
+    """
+    folder = Path(path).expanduser()
+    if not (folder / RECORD).is_file():
+        unfinished = (folder / "run.json").is_file()
+        hint = f"; finish it with relay-gym train --resume {folder}" if unfinished else ""
+        raise FileNotFoundError(f"{folder} is not a finished run folder: it has no {RECORD}{hint}")
+    record, weights = read_json(folder / RECORD, _FORMAT), (folder / WEIGHTS).read_bytes()
+    with reading(folder / RECORD):
+        actor, digest = _empty_actor(record["csi"], record["network"]), record["sha256"]
+        _ = record["algo"] + "", record["model_based"], record["settings"].keys()
+    if hashlib.sha256(weights).hexdigest() != digest:
+        raise ValueError(f"{folder / WEIGHTS} is damaged or from another run: its checksum differs")
+    try:
+        tensors = {key: value.float() for key, value in safetensors.torch.load(weights).items()}
+        actor.load_state_dict(tensors, assign=True)
+    except (safetensors.SafetensorError, RuntimeError):
+        raise ValueError(f"{folder / WEIGHTS} does not match the network in {RECORD}") from None
+    if not all(tensor.isfinite().all() for tensor in tensors.values()):
+        raise ValueError(f"{folder / WEIGHTS} is damaged: it holds NaN or infinity")
+    agent = Agent(actor, record)
+    if env is not None:
+        agent.check_fits(scenario_of(env))
+    return agent
+
+
+def pretrained(env: Any) -> Agent:
+    """The shipped agent for `env`'s kind of CSI. It serves AF and ASF at any N and SNR."""
+    return load(PRETRAINED / scenario_of(env).csi)
+
+
+def _empty_actor(csi: str, network: dict[str, Any]) -> Actor:
+    check_choice("csi", csi, ("global", "local"))
+    check_choice("kind", network["kind"], ("set", "mlp"))
+    # On the meta device a declared size costs no memory until real weights are seen to match it.
+    with torch.device("meta"):
+        if network["kind"] == "set":
+            width = check_integer("width", network["width"], 1, 2**16)
+            return SetActor(csi, width, check_integer("depth", network["depth"], 0, 256))
+        check_integer("the number of layer sizes", len(network["sizes"]), 2, 256)
+        sizes = [check_integer("sizes", size, 1, 2**24) for size in network["sizes"]]
+        if csi_of(sizes[0], sizes[-1]) != csi:
+            raise ValueError(f"its layer sizes do not fit {csi} CSI")
+        return MlpActor(sizes, network["activation"], network["squash"])

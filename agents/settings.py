@@ -1,0 +1,41 @@
+"""How an agent is trained."""
+
+import dataclasses
+from typing import NamedTuple
+
+from relay_gym.checks import check_choice, check_integer
+from relay_gym.settings import setting
+
+
+class Algorithm(NamedTuple):
+    learner: str  # module:class, as text so that this file needs no torch
+    model_based: bool  # whether its updates come from a model of the rate, not from rewards
+
+
+ALGORITHMS = {
+    "ppo": Algorithm("ppo:PPOLearner", model_based=False),
+    "sac": Algorithm("off_policy:SACLearner", model_based=False),
+    "td3": Algorithm("off_policy:TD3Learner", model_based=False),
+    "direct": Algorithm("direct:DirectLearner", model_based=True),
+}
+POLICIES = ("set", "mlp")
+
+
+@dataclasses.dataclass(frozen=True)
+class TrainSettings:
+    algo: str = setting("ppo", "the learning algorithm", choices=ALGORITHMS)
+    policy: str = setting("set", "one network shared by all links, or a flat one", choices=POLICIES)
+    timesteps: int | None = setting(
+        None, "realizations to train on (default: by algorithm and N)", metavar="STEPS"
+    )
+    seed: int = setting(0, "seeds training and scoring, on separate streams")
+    device: str = setting("cpu", "a torch device such as cpu or cuda, or auto")
+    threads: int = setting(1, "torch threads; a result repeats for the same seed and threads")
+
+    def __post_init__(self) -> None:
+        check_choice("algo", self.algo, ALGORITHMS)
+        check_choice("policy", self.policy, POLICIES)
+        if self.timesteps is not None:
+            check_integer("timesteps", self.timesteps, 1)
+        check_integer("seed", self.seed, 0)
+        check_integer("threads", self.threads, 1, 1024)

@@ -1,0 +1,107 @@
+"""The training loop: stretches of learning, each ending in a checkpoint and a point of the curve."""
+
+import contextlib
+import dataclasses
+import math
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from agents import checkpoint, policy_files
+from agents.agent import Agent
+from agents.curve import Point, Yardstick, tensorboard_log, write_curve
+from agents.learner import Learner, learner_class, seed_libraries
+from agents.settings import ALGORITHMS, TrainSettings
+from relay_gym.scenario import Scenario
+from relay_gym.storage import atomic
+from relay_gym.streams import Stream, generator
+
+_STRETCHES = 40
+_LONGEST_STRETCH = 200  # vector steps, so that a long run still checkpoints every few seconds
+
+
+def resolve(scenario: Scenario, settings: TrainSettings) -> TrainSettings:
+    """`settings` with the default budget filled in, once the device is known to work."""
+    try:
+        if settings.device != "auto":
+            torch.ones(1, device=settings.device).item()
+    except Exception:  # torch has a different error for each missing backend
+        raise ValueError(
+            f"device={settings.device!r} is not available here; try cpu or auto"
+        ) from None
+    default = max(1, learner_class(settings.algo).default_links // scenario.n)
+    return dataclasses.replace(settings, timesteps=settings.timesteps or default)
+
+
+def train(
+    scenario: Scenario,
+    settings: TrainSettings,
+    folder: Path,
+    report: Callable[[Point], None] = lambda _: None,
+) -> Agent:
+    """Train into `folder`, from its checkpoint if it has one. `report` hears of each new point."""
+    settings = resolve(scenario, settings)
+    assert settings.timesteps is not None
+    record = describe(scenario, settings)
+    if scenario.hops.immutable:  # independent realizations teach more than a slow episode's
+        scenario = dataclasses.replace(scenario, episode_length=1)
+
+    with torch_threads(settings.threads):
+        seed_libraries(generator(Stream.TRAINING, settings.seed))
+        learner = learner_class(settings.algo)(scenario, settings)
+        agent, yardstick = Agent(learner.actor, record), Yardstick(scenario, settings.seed)
+        curve = checkpoint.restore(folder, learner, record) or [yardstick.measure(agent, 0, 0.0)]
+        report(curve[-1])
+
+        batch = learner.env.num_envs
+        total = batch * math.ceil(settings.timesteps / batch)
+        stretch = batch * min(_LONGEST_STRETCH, math.ceil(total / batch / _STRETCHES))
+        with tensorboard_log(folder, curve) as log:
+            while (done := curve[-1].step) < total:
+                began, steps = time.perf_counter(), min(stretch, total - done)
+                rng = generator(Stream.TRAINING, settings.seed, len(curve))
+                learner.advance(steps, done / total, rng)
+                seconds = curve[-1].seconds + time.perf_counter() - began
+                curve.append(yardstick.measure(agent, done + steps, seconds))
+                checkpoint.save(folder, learner, curve, record)
+                write_curve(folder, curve)
+                log(curve[-1])
+                report(curve[-1])
+    write_curve(folder, curve)
+    _save_model(folder / "model.zip", learner, total)
+    policy_files.save(folder, learner.actor, record)
+    return policy_files.load(folder)
+
+
+def describe(scenario: Scenario, settings: TrainSettings) -> dict[str, Any]:
+    return {
+        "csi": scenario.csi,
+        "algo": settings.algo,
+        "model_based": ALGORITHMS[settings.algo].model_based,
+        "timesteps": settings.timesteps,
+        "seed": settings.seed,
+        "settings": {"scenario": scenario.describe(), "training": dataclasses.asdict(settings)},
+    }
+
+
+@contextlib.contextmanager
+def torch_threads(threads: int) -> Iterator[None]:
+    before = torch.get_num_threads()
+    torch.set_num_threads(threads)
+    # Links that are switched off have gradients too small for the processor's fast path.
+    torch.set_flush_denormal(True)
+    try:
+        yield
+    finally:
+        torch.set_flush_denormal(False)
+        torch.set_num_threads(before)
+
+
+def _save_model(path: Path, learner: Learner, steps: int) -> None:
+    learner.model.num_timesteps = steps
+    with atomic(path) as partial:
+        # The schedule is a closure of this run; loading rebuilds one from the learning rate.
+        learner.model.save(partial, exclude=["lr_schedule"])
