@@ -22,7 +22,7 @@ class Agent:
         self._csi: str = record["csi"]
         self._n = None
         if isinstance(actor, MlpActor):
-            self._n = actor[0].in_features // OBSERVATION_BLOCKS[self._csi]
+            self._n = actor.config["sizes"][0] // OBSERVATION_BLOCKS[self._csi]
 
     def predict(
         self,
@@ -31,7 +31,7 @@ class Agent:
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[Array, None]:
-        """The action for one observation or a batch. Exploration is not kept, so it never varies."""
+        """The action for one observation or a batch. It is always deterministic."""
         batch, single = check_observation(observation, self._csi, self._n)
         device = next(self._actor.parameters()).device
         with torch.inference_mode():
@@ -39,7 +39,7 @@ class Agent:
                 self._actor(torch.tensor(batch[rows].astype(np.float32), device=device)).clamp(
                     -1, 1
                 )
-                for rows in row_chunks(*batch.shape, values=2**14)
+                for rows in row_chunks(len(batch), batch.shape[1], 2**14)
             ]
         action = torch.cat(parts).cpu().numpy()
         return action[0] if single else action, None

@@ -95,7 +95,7 @@ class MlpActor(nn.Sequential):
         for inputs, outputs in itertools.pairwise(sizes):
             layers += [nn.Linear(inputs, outputs), {"tanh": nn.Tanh, "relu": nn.ReLU}[activation]()]
         super().__init__(*layers[:-1], *([nn.Tanh()] if squash else []))
-        self.config = {
+        self.config: dict[str, Any] = {
             "kind": "mlp",
             "sizes": list(sizes),
             "activation": activation,

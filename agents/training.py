@@ -1,4 +1,4 @@
-"""The training loop: stretches of learning, each ending in a checkpoint and a point of the curve."""
+"""The training loop: stretches of learning, each ending in a checkpoint and a curve point."""
 
 import contextlib
 import dataclasses

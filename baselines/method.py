@@ -31,6 +31,6 @@ Method = Callable[[Problem], Answer]
 
 
 def live_links(peak: Array) -> tuple[Array, Array]:
-    """Which links `[M, N]` can carry anything, and `peak` with the others made safe to divide by."""
-    live = (peak > 1e-100).all(axis=-2)
+    """Which links `[M, N]` can carry anything, and `peak` with ones for the others."""
+    live = peak.min(axis=-2) > 1e-100
     return live, np.where(live[..., None, :], peak, 1.0)

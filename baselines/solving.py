@@ -71,7 +71,8 @@ def solve(
     batch_shape, (g, h) = g.shape[:-1], np.atleast_2d(g, h)
     check_size("g", g.shape)
     check_integer("the number of realizations", len(g), 0, MAX_BATCH)
-    outcome = Outcome(np.empty(len(g)), *np.empty((3, *g.shape)), np.empty(g.shape, np.int64))
+    rates, alpha, beta = np.empty((3, *g.shape))
+    outcome = Outcome(np.empty(len(g)), rates, alpha, beta, np.empty(g.shape, np.int64))
     bound = np.empty(len(g)) if name == "optimal" else None
 
     def solve_rows(rows: slice) -> None:

@@ -15,7 +15,7 @@ from relay_gym.arrays import MAX_AMPLITUDE, Array
 Class = TypeVar("Class", bound=type)
 
 
-def _allowed(value: object, allowed: Collection[Any]) -> str:
+def allowed_text(value: object, allowed: Collection[Any]) -> str:
     names = [str(name) for name in allowed]
     close = difflib.get_close_matches(str(value), names, n=1)
     return ", ".join(names) + (f" (did you mean {close[0]}?)" if close else "")
@@ -23,13 +23,17 @@ def _allowed(value: object, allowed: Collection[Any]) -> str:
 
 def check_choice(name: str, value: Any, allowed: Collection[Any]) -> None:
     if not (value is None or isinstance(value, str)) or value not in allowed:
-        raise ValueError(f"{name}={value!r} is not allowed; choose from {_allowed(value, allowed)}")
+        raise ValueError(
+            f"{name}={value!r} is not allowed; choose from {allowed_text(value, allowed)}"
+        )
 
 
 def check_keywords(owner: str, given: Iterable[str], allowed: Collection[str]) -> None:
     for key in given:
         if key not in allowed:
-            raise TypeError(f"{owner} has no keyword {key!r}; it takes {_allowed(key, allowed)}")
+            raise TypeError(
+                f"{owner} has no keyword {key!r}; it takes {allowed_text(key, allowed)}"
+            )
 
 
 def check_integer(name: str, value: Any, low: int, high: float = math.inf) -> int:

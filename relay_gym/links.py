@@ -22,6 +22,10 @@ class Links(NamedTuple):
     order: Array | None  # [M, 2, N] each link's subchannel on each hop; None for AF
     offer: Offer | None  # None for global CSI
 
+    def physical(self) -> Array:
+        """`true` in the physical order of the subchannels."""
+        return self.true if self.order is None else scatter(self.true, flat_index(self.order))
+
     def rows(self, rows: slice) -> "Links":
         order = None if self.order is None else self.order[rows]
         offer = None if self.offer is None else Offer(*(part[rows] for part in self.offer))

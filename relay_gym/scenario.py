@@ -55,7 +55,7 @@ class Scenario:
         check_choice("relaying", self.relaying, ("af", "asf"))
         check_choice("csi", self.csi, ("global", "local"))
         check_choice("source", self.source, ("equal", "waterfilling"))
-        checked = {
+        checked: dict[str, Any] = {
             "snr_db": _check_snr(self.snr_db),
             "tau": check_number("tau", self.tau, 1e-12, 1e12),
             "episode_length": check_integer("episode_length", self.episode_length, 1, MAX_VALUES),

@@ -29,9 +29,8 @@ def allocate(problem: Problem) -> Answer:
     usable = (cost <= RELAY_BUDGET) & (gamma > 0)
     gamma, cost = gamma * usable, np.where(usable, np.maximum(cost, 1e-300), 2.0)
     gap, limit = max(0.99 * (problem.gap or 0.0), _ROUNDING), problem.work_limit or _WORK_LIMIT
-    funded, bound, finished = _search(
-        gamma, cost, *np.zeros((2, len(cost))), gap, min(limit, _FIRST_TRY)
-    )
+    no_toll = np.zeros(len(cost))
+    funded, bound, finished = _search(gamma, cost, no_toll, no_toll, gap, min(limit, _FIRST_TRY))
     for row in np.flatnonzero(~finished):
         rates, costs = gamma[row, None], cost[row, None]
         sides = [_search(rates, costs, *side, gap, limit) for side in _sides(rates, costs)]

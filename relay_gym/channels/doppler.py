@@ -23,7 +23,7 @@ def clarke_basis(cycles_per_step: float, steps: int) -> Array:
     shifts = cycles_per_step * np.cos(math.pi * (np.arange(paths) + 0.5) / paths)
     basis = np.exp(2j * math.pi * np.outer(np.arange(steps), shifts)) / math.sqrt(paths)
     # Fewer weights give the same process where there are more paths than steps.
-    return np.linalg.qr(basis.T, mode="r").T if paths > steps else basis
+    return np.asarray(np.linalg.qr(basis.T, mode="r")).T if paths > steps else basis
 
 
 def scattered(rng: np.random.Generator, shape: Shape, cycles_per_step: float | None) -> Array:

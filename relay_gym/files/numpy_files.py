@@ -24,7 +24,7 @@ def read_npy(path: Path, _: TextOptions) -> Iterator[dict[str, Variable]]:
 @contextlib.contextmanager
 def read_npz(path: Path, _: TextOptions) -> Iterator[dict[str, Variable]]:
     with zipfile.ZipFile(path) as archive:
-        found = {}
+        found: dict[str, Variable] = {}
         for member in archive.namelist():
             if member.endswith(".npy"):
                 found |= _variables(member.removesuffix(".npy"), partial(archive.open, member))

@@ -113,7 +113,7 @@ def _grid(labels: dict[str, Array], numbers: Array, column: int) -> Array:
         short = int(np.bincount(down).argmin())
         absent = np.setdiff1d(subchannels, subchannels[across[down == short]])[0]
         raise ValueError(
-            f"realization {realizations[short]:g} (from {place(numbers[down == short][0], column)}) "
-            f"has no row for subchannel {absent:g}"
+            f"realization {realizations[short]:g} (from {place(numbers[down == short][0], column)})"
+            f" has no row for subchannel {absent:g}"
         )
     return order.reshape(len(realizations), len(subchannels))

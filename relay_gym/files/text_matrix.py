@@ -24,7 +24,8 @@ def matrix_variable(
     if header is None and _has_numeric_header(sample, options.header):
         header, sample = sample[0], sample[1:]
     elif header and options.header is False and len(header.cells) == len(sample[0].cells):
-        header, sample = None, [header, *sample]
+        sample = [header, *sample]
+        header = None
     if not sample:
         raise ValueError("the table has no rows of numbers")
     width = max(len(sample[0].cells), len(header.cells) if header else 0)

@@ -19,7 +19,7 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-_LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\ufeff": None, "\u200b": None, "\x1a": None})  # fmt: skip
+_LOOKALIKES = str.maketrans("\u2212\u2013\xa0\u202f", "--  ", "\ufeff\u200b\x1a")
 _DECLARED = re.compile(r'"?sep=(.)"?\s*$', re.IGNORECASE)
 # Spaces inside a complex number, as in "1 + 2j", do not separate cells.
 _SPACED_SIGN = re.compile(r"\s+([+-])\s+")

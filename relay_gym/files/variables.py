@@ -58,4 +58,6 @@ def hop_name(name: str) -> HopName | None:
     if not match or (match[2] and match[4]):
         return None
     sign = -1 if re.search(r"-\d", name) else 1
-    return HopName(match[1], KINDS.get(match[2] or match[4]), match[3] and sign * int(match[3]))
+    return HopName(
+        match[1], KINDS.get(match[2] or match[4]), sign * int(match[3]) if match[3] else None
+    )

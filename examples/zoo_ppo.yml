@@ -1,0 +1,17 @@
+# RL Baselines3 Zoo:
+#   python -m rl_zoo3.train --algo ppo --env RelayAF-v0 --gym-packages relay_gym \
+#       --conf-file examples/zoo_ppo.yml
+RelayAF-v0: &relay
+  policy: agents.SetPPOPolicy
+  n_timesteps: 100000
+  n_envs: 16
+  n_steps: 64
+  batch_size: 256
+  n_epochs: 2
+  gamma: 0.0
+  learning_rate: lin_3e-3
+  normalize: "{'norm_obs': False, 'norm_reward': True}"
+
+RelayASF-v0: *relay
+RelayAFLocalCSI-v0: *relay
+RelayASFLocalCSI-v0: *relay

@@ -1,0 +1,52 @@
+"""Score baselines, agents and your own policies on the same realizations."""
+
+import argparse
+from typing import Any
+
+from relay_bench import flags
+from relay_bench.options import ScenarioOptions, grid, pick
+from relay_bench.suites import SUITES
+
+EXAMPLE = "relay-gym benchmark --agent pretrained runs/asf --snr-db 0 10 20 --out results/snr"
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
+    parser.add_argument(
+        "--baseline", metavar="NAME", help="baselines (default: all that apply)", **several
+    )
+    parser.add_argument(
+        "--agent", help="run folders, module:name, or pretrained (the default)", **several
+    )
+    parser.add_argument("--suite", choices=SUITES, help="a fixed set of scenarios and seeds")
+    flags.add_realizations(parser)
+    flags.add_seed(parser)
+    flags.add_out(parser, "a new folder (default: a dated one under results/)")
+    flags.add_scenario(parser, grid=True)
+
+
+def run(given: dict[str, Any]) -> int:
+    from relay_bench.evaluation import Evaluation, applicable_baselines
+    from relay_bench.folders import claim, fresh_folder
+    from relay_bench.output.saving import REPORT, write_results
+    from relay_bench.output.score_tables import score_tables
+    from relay_bench.output.terminal import progress_bar, say, show
+
+    axes, suite = pick(ScenarioOptions, given), given.get("suite")
+    scenarios = (
+        None if suite and not axes else [ScenarioOptions(**each).build() for each in grid(axes)]
+    )
+    rivals = given.get("baseline") or applicable_baselines(
+        scenarios or SUITES[given["suite"]].scenarios
+    )
+    policies = [*given.get("agent", ["pretrained"]), *rivals]
+    evaluation = Evaluation(
+        policies, scenarios, given.get("realizations"), given.get("seed"), suite
+    )
+    with claim(given.get("out") or fresh_folder("results", "benchmark")) as folder:
+        with progress_bar("scoring") as advance:
+            results = evaluation.run(advance, profile=True)
+        write_results(results, folder)
+    show(score_tables(results))
+    say(f"Report: {folder / REPORT}")
+    return int(any(row.error for row in results.rows))

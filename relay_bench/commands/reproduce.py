@@ -1,0 +1,41 @@
+"""Redraw the paper's figures, and judge its claims."""
+
+import argparse
+from typing import Any
+
+from relay_bench import flags
+
+EXAMPLE = "relay-gym reproduce --out results/paper"
+_REALIZATIONS = 1000
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    flags.add_realizations(parser, f"{_REALIZATIONS} a point")
+    flags.add_seed(parser)
+    flags.add_workers(parser)
+    flags.add_out(parser, "a new folder (default: a dated one under results/)")
+
+
+def run(given: dict[str, Any]) -> int:
+    from relay_bench.folders import claim, fresh_folder
+    from relay_bench.output.saving import REPORT
+    from relay_bench.output.terminal import progress_bar, say, show
+    from relay_bench.paper.reproduction import reproduce
+    from relay_bench.processes import worker_count
+    from relay_gym.checks import check_integer
+
+    realizations = check_integer(
+        "realizations", given.get("realizations", _REALIZATIONS), 2, 100_000
+    )
+    seed, workers = (
+        check_integer("seed", given.get("seed", 0), 0),
+        worker_count(given.get("workers")),
+    )
+    with (
+        claim(given.get("out") or fresh_folder("results", "paper")) as folder,
+        progress_bar("simulating") as advance,
+    ):
+        verdicts = reproduce(folder, realizations, seed, workers, advance)
+    show(verdicts)
+    say(f"Figures and verdicts: {folder / REPORT}")
+    return 0

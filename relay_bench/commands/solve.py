@@ -1,0 +1,55 @@
+"""Allocate power for each realization of a channel, and write the allocations."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from relay_bench import flags
+from relay_bench.options import ScenarioOptions, pick
+
+EXAMPLE = "relay-gym solve --channel capture.mat --baseline optimal --out allocations.csv"
+_FORMATS = ("csv", "json", "mat")
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    policy = parser.add_mutually_exclusive_group()
+    policy.add_argument("--baseline", metavar="NAME", help="a solver (default: optimal)")
+    policy.add_argument("--agent", help="a run folder, module:name, or pretrained")
+    parser.add_argument("--format", choices=_FORMATS, help="(default: --out's ending, or csv)")
+    flags.add_realizations(parser)
+    flags.add_seed(parser)
+    flags.add_out(
+        parser, "a new folder, or a new .csv, .json or .mat file (default: under results/)"
+    )
+    flags.add_scenario(parser)
+
+
+def run(given: dict[str, Any]) -> int:
+    from relay_bench.allocating import Allocating
+    from relay_bench.folders import check_new_file, claim, fresh_folder
+    from relay_bench.output.allocations import write_allocations
+    from relay_bench.output.terminal import progress_bar, say, show
+
+    scenario = ScenarioOptions(**pick(ScenarioOptions, given)).build()
+    job = Allocating(
+        scenario,
+        given.get("baseline", "optimal"),
+        given.get("agent"),
+        given.get("realizations"),
+        given.get("seed", 0),
+    )
+    out: Path = given.get("out") or fresh_folder("results", "solve")
+    ending = out.suffix.lower().lstrip(".")
+    if ending not in _FORMATS:
+        with claim(out):
+            out = out / f"allocations.{given.get('format', 'csv')}"
+    elif given.get("format", ending) != ending:
+        raise ValueError(f"--format {given['format']} contradicts the ending of {out}")
+    check_new_file(out)
+    with progress_bar("solving") as advance:
+        arrays = job.run(advance)
+    check_new_file(out)
+    write_allocations(out, arrays, job.record())
+    show([job.summary(arrays)])
+    say(f"Allocations: {out}")
+    return 0

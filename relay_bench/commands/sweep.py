@@ -1,0 +1,45 @@
+"""Train and score a grid of scenarios, algorithms and seeds."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from relay_bench import flags
+
+EXAMPLE = "relay-gym sweep examples/sweep.toml --out results/sweep"
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE.toml", help="the grid")
+    flags.add_out(parser, "a new folder, or this sweep's own to go on in (default: results/FILE)")
+    flags.add_workers(parser)
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="a running Dask scheduler to use")
+
+
+def run(given: dict[str, Any]) -> int:
+    from relay_bench.folders import claim
+    from relay_bench.output.saving import REPORT
+    from relay_bench.output.terminal import progress_bar, say, show
+    from relay_bench.sweep.cells import run_missing
+    from relay_bench.sweep.executors import executor
+    from relay_bench.sweep.grid_file import read_grid
+    from relay_bench.sweep.summary import SUMMARY, write_summary
+
+    cells = read_grid(given["file"], local="scheduler" not in given)
+    folder = given.get("out") or Path("results", given["file"].stem)
+    with (
+        executor(given.get("scheduler"), given.get("workers")) as execute,
+        claim(folder, resumes=SUMMARY),
+    ):
+        if not (folder / SUMMARY).exists():
+            write_summary(folder, cells, {})  # marks the folder as a sweep's
+        try:
+            with progress_bar("cells") as advance:
+                failures = run_missing(folder, cells, execute, advance)
+        except KeyboardInterrupt as interrupt:
+            interrupt.add_note("finished cells are kept; the same command goes on")
+            raise
+        table = write_summary(folder, cells, failures)
+    show([table])
+    say(f"Report: {folder / REPORT}")
+    return int(bool(failures))

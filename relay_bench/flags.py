@@ -1,0 +1,70 @@
+"""Flags from settings dataclasses. Only flags that were given appear in the parsed result."""
+
+import argparse
+import dataclasses
+import typing
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Any
+
+from relay_bench.options import GRID_KEYS, FileOptions, ModelOptions
+
+
+def types_of(field: dataclasses.Field[Any]) -> tuple[Any, ...]:
+    return tuple(
+        each for each in typing.get_args(field.type) or [field.type] if each is not type(None)
+    )
+
+
+def _number_or_text(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def add_settings(
+    parser: argparse.ArgumentParser, title: str, settings: type, several: Collection[str] = ()
+) -> None:
+    group = parser.add_argument_group(title)
+    for field in dataclasses.fields(settings):
+        flag, kinds = "--" + field.name.replace("_", "-"), types_of(field)
+        keywords = {key: value for key, value in field.metadata.items() if value}
+        if field.default is not None and field.default is not False:
+            keywords["help"] += f" (default: {field.default})"
+        if kinds == (bool,):
+            group.add_argument(flag, action=argparse.BooleanOptionalAction, **keywords)
+            continue
+        parse: Callable[[str], Any] = kinds[0] if len(kinds) == 1 else _number_or_text
+        if field.name in several:
+            keywords |= {"nargs": "+", "action": "extend"}
+        group.add_argument(flag, type=parse, **keywords)
+
+
+def add_scenario(parser: argparse.ArgumentParser, *, grid: bool = False) -> None:
+    add_settings(parser, "scenario", ModelOptions, GRID_KEYS if grid else ())
+    add_settings(parser, "channel files", FileOptions)
+
+
+def add_realizations(
+    parser: argparse.ArgumentParser, default: str = "2000, or a file's rows"
+) -> None:
+    parser.add_argument(
+        "--realizations", type=int, metavar="M", help=f"how many to score on (default: {default})"
+    )
+
+
+def add_seed(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--seed", type=int, help="seeds the realizations (default: 0)")
+
+
+def add_out(parser: argparse.ArgumentParser, help: str) -> None:
+    parser.add_argument(
+        "--out", type=lambda text: Path(text).expanduser(), metavar="DIR", help=help
+    )
+
+
+def add_workers(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--workers", type=int, metavar="COUNT", help="local processes (default: one per core)"
+    )

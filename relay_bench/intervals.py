@@ -1,0 +1,50 @@
+"""95% intervals."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from relay_gym.arrays import Array
+
+_BLOCKS = 8
+_RESAMPLES = 2000
+
+
+class Estimate(NamedTuple):
+    """An end is None where there are too few values to tell."""
+
+    value: float
+    low: float | None
+    high: float | None
+
+
+def paired_ratio(rates: Array, reference: Array, *, dependent: bool = False) -> Estimate:
+    """`mean(rates) / mean(reference)` on the same realizations, by the delta method.
+
+    If rows are `dependent`, the means of a few long blocks stand in for them.
+    """
+    ratio = float(rates.mean() / reference.mean())
+    residuals = (rates - ratio * reference) / reference.mean()
+    if dependent and len(rates) > _BLOCKS:
+        residuals = np.array([block.mean() for block in np.array_split(residuals, _BLOCKS)])
+    if len(residuals) < 2:
+        return Estimate(ratio, None, None)
+    half = float(stats.t.ppf(0.975, len(residuals) - 1) * stats.sem(residuals))
+    return Estimate(ratio, ratio - half, ratio + half)
+
+
+def bootstrap(statistic: Callable[[Array], float], count: int) -> Estimate:
+    """A percentile interval for `statistic`, which takes the indices of `count` samples."""
+    value = float(statistic(np.arange(count)))
+    if count < 2:
+        return Estimate(value, None, None)
+    rng = np.random.default_rng(0)
+    resampled = [statistic(rng.integers(count, size=count)) for _ in range(_RESAMPLES)]
+    low, high = np.quantile(resampled, [0.025, 0.975])
+    return Estimate(value, float(low), float(high))
+
+
+def interquartile_mean(values: Array) -> Estimate:
+    return bootstrap(lambda rows: stats.trim_mean(values[rows], 0.25), len(values))

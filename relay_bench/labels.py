@@ -1,0 +1,42 @@
+"""Short names for scenarios, from their stored settings."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from relay_gym.channels.specs import MODELS
+from relay_gym.scenario import Scenario
+
+_SHOWN_IF_SET = ("tau", "delta", "source", "csi_error", "csi_delay")
+
+
+def scenario_label(settings: Mapping[str, Any], *, with_snr: bool = True) -> str:
+    parts = [settings["env"], f"N={settings['n_subchannels']}"]
+    if with_snr:
+        snr = settings["snr_db"]
+        parts.append(f"{snr[0]:g} to {snr[1]:g} dB" if isinstance(snr, list) else f"{snr:g} dB")
+    parts += _changed({key: settings[key] for key in _SHOWN_IF_SET if key in settings}, Scenario)
+    channel = settings["channel"]
+    hops = [channel["file"]] if "file" in channel else [_model_label(channel[hop]) for hop in "gh"]
+    named = " + ".join(dict.fromkeys(hops))
+    return ", ".join(parts if named == "rayleigh" else [*parts, named])
+
+
+def _model_label(model: Mapping[str, Any]) -> str:
+    name = f"tdl-{model['profile']}" if model["model"] == "tdl" else model["model"]
+    settings = {key: value for key, value in model.items() if key != "model"}
+    changed = _changed(settings, MODELS[name]() if name in MODELS else None)
+    return f"{name} ({', '.join(changed)})" if changed else name
+
+
+def _changed(settings: Mapping[str, Any], defaults: Any) -> list[str]:
+    return [
+        f"{key}={_short(value)}"
+        for key, value in settings.items()
+        if value != getattr(defaults, key, None)
+    ]
+
+
+def _short(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_short, value[:3]))}{', ...' if value[3:] else ''}]"
+    return f"{value:g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,126 @@
+"""A scenario as plain values: the flags of every command, and the keys of a sweep file."""
+
+import dataclasses
+import itertools
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from relay_bench.importing import import_reference, is_reference
+from relay_gym import ChannelModel, Scenario, load_channels
+from relay_gym.channels.specs import MODELS, is_file, parse_settings
+from relay_gym.checks import check_choice
+from relay_gym.files.loading import VALUES
+from relay_gym.registration import CASES
+from relay_gym.settings import setting
+
+# These take several values where a command scores a grid.
+GRID_KEYS = ("env", "n_subchannels", "snr_db", "tau", "channel", "csi_error", "csi_delay")
+
+
+@dataclasses.dataclass(frozen=True)
+class FileOptions:
+    values: str | None = setting(None, "what a file's real values are", choices=VALUES)
+    g_name: str | None = setting(None, "the variable that holds g", metavar="NAME")
+    h_name: str | None = setting(None, "the variable that holds h", metavar="NAME")
+    transpose: bool = setting(False, "the file has one row per subchannel")
+    subcarriers: str | None = setting(
+        None, "those to keep, from 0, as in 6:32,33:59", metavar="LIST"
+    )
+    normalize: bool = setting(True, "scale each hop to unit mean power")
+    decimal: str | None = setting(None, "a text file's decimal mark, if ambiguous", metavar="MARK")
+    header: bool | None = setting(None, "a text matrix has a header row, if ambiguous")
+    index_column: bool | None = setting(None, "a text matrix has an index column, if ambiguous")
+
+
+@dataclasses.dataclass(frozen=True)
+class ModelOptions:
+    env: str = setting("RelayAF-v0", f"one of {', '.join(CASES)}", metavar="ID")
+    n_subchannels: int | None = setting(None, "N (default: 20, or the file's)", metavar="N")
+    snr_db: float | str = setting(
+        Scenario.snr_db, "total SNR in dB, or a range LOW:HIGH", metavar="DB"
+    )
+    tau: float = setting(Scenario.tau, "the relay's power over the source's")
+    channel: str = setting(
+        Scenario.channel,
+        f"a file, module:Class, or one of {', '.join(MODELS)}, with settings as in "
+        "tdl-c:delay_spread=100e-9,doppler_hz=30",
+    )
+    channel_h: str | None = setting(None, "the second hop's own model or file", metavar="CHANNEL")
+    episode_length: int = setting(Scenario.episode_length, "steps in an episode", metavar="STEPS")
+    delta: float | str = setting(Scenario.delta, "local CSI: the source's back-off, or optimal")
+    source: str = setting(
+        Scenario.source, "local CSI: the source's split", choices=("equal", "waterfilling")
+    )
+    csi_error: float = setting(
+        Scenario.csi_error, "global CSI: the estimate's error, 0 to 1", metavar="E"
+    )
+    csi_delay: int = setting(Scenario.csi_delay, "global CSI: the estimate's age", metavar="STEPS")
+
+
+@dataclasses.dataclass(frozen=True)
+class ScenarioOptions(FileOptions, ModelOptions):
+    def build(self) -> Scenario:
+        env = self.env.removeprefix("relay_gym:")
+        check_choice("env", env, CASES)
+        keywords = {
+            key: getattr(self, key) for key in _keys(ModelOptions) if hasattr(Scenario, key)
+        }
+        keywords |= {"snr_db": _snr(self.snr_db), "channel": self._channel()}
+        return Scenario(**(CASES[env] | keywords))
+
+    def anchored(self, folder: Path) -> "ScenarioOptions":
+        """With relative paths taken from `folder`, so that they hold from anywhere."""
+        paths: dict[str, Any] = {
+            key: str((folder / Path(value).expanduser()).resolve())
+            for key in ("channel", "channel_h")
+            if (value := getattr(self, key)) and is_file(value)
+        }
+        return dataclasses.replace(self, **paths)
+
+    def _channel(self) -> Any:
+        hops = [self.channel, *filter(None, [self.channel_h])]
+        file_options = {key: getattr(self, key) for key in _keys(FileOptions)}
+        if all(map(is_file, hops)):
+            return load_channels(*hops, **file_options)
+        for key, value in file_options.items():
+            if value != getattr(FileOptions, key):
+                raise ValueError(f"{key} applies to channel files only, and {self.channel} is none")
+        models = tuple(map(_own_model, hops))
+        return models if self.channel_h else models[0]
+
+
+def _keys(options: type) -> list[str]:
+    return [field.name for field in dataclasses.fields(options)]
+
+
+def _snr(snr_db: float | str) -> Any:
+    if not isinstance(snr_db, str):
+        return snr_db
+    try:
+        low, high = map(float, snr_db.split(":"))
+    except ValueError:
+        raise ValueError(f"snr_db must be a number or a range LOW:HIGH, got {snr_db!r}") from None
+    return low, high
+
+
+def _own_model(spec: str) -> Any:
+    """A user's class for `module:Class[:settings]`; any other text as it is."""
+    reference, settings = (spec, "") if is_reference(spec) else spec.rpartition(":")[::2]
+    if is_file(spec) or spec.partition(":")[0].lower() in MODELS or not is_reference(reference):
+        return spec
+    model = import_reference(reference)
+    if not (isinstance(model, type) and issubclass(model, ChannelModel)):
+        raise ValueError(f"channel {reference} must be a subclass of relay_gym.ChannelModel")
+    return model(**parse_settings(settings))
+
+
+def grid(axes: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    """Every combination of the values that are lists."""
+    lists = [value if isinstance(value, list) else [value] for value in axes.values()]
+    return (dict(zip(axes, values, strict=True)) for values in itertools.product(*lists))
+
+
+def pick(options: type, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of `given` that are settings of the dataclass `options`."""
+    return {key: given[key] for key in _keys(options) if key in given}

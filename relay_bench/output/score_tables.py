@@ -1,0 +1,68 @@
+"""An evaluation's results as tables."""
+
+import dataclasses
+
+from relay_bench.output.tables import Table, as_csv, figure, interval
+from relay_bench.results import Results, Row, Scores
+
+_HEADINGS = (
+    "policy",
+    "mean rate",
+    "of optimal",
+    "95% interval",
+    "5th pct.",
+    "unused power",
+    "time",
+)
+_TAGS = {"agent, model-based": " (model-based)", "ceiling": " (ceiling)"}
+
+
+def score_tables(results: Results) -> list[Table]:
+    return [_table(scores) for scores in results.scores]
+
+
+def _table(scores: Scores) -> Table:
+    ranked = sorted(scores.rows, key=lambda row: 1 if row.mean_rate is None else -row.mean_rate)
+    failures = [f"{row.policy} failed: {row.error}" for row in ranked if row.error]
+    units = (
+        f"{scores.realizations:,} realizations; rates in bits/s/Hz; time per decision; "
+        f"optimum certified to {scores.certified_gap:.1e}."
+    )
+    return Table(
+        scores.scenario, _HEADINGS, list(map(_cells, ranked)), [units, *scores.notes, *failures]
+    )
+
+
+def _cells(row: Row) -> list[str]:
+    return [
+        row.policy + _TAGS.get(row.kind, ""),
+        "failed" if row.error else figure(row.mean_rate, "#.5g"),
+        figure(row.share, ".2%"),
+        interval(row.share_low, row.share_high, ".2%").replace("% to", " to"),
+        figure(row.p5_rate, "#.4g"),
+        figure(row.unused_power, ".1%"),
+        _duration(row.seconds_per_decision),
+    ]
+
+
+def _duration(seconds: float | None) -> str:
+    if seconds is None:
+        return "-"
+    return f"{seconds * 1e6:.1f} us" if seconds < 1e-3 else f"{seconds * 1e3:.1f} ms"
+
+
+def scores_csv(results: Results) -> str:
+    settings = ("env", "n_subchannels", "snr_db", "tau", "csi_error", "csi_delay", "delta_value")
+    figures = [field.name for field in dataclasses.fields(Row) if field.repr]
+    rows = (
+        [
+            *(getattr(row, name) for name in figures),
+            *map(scores.settings.get, settings),
+            scores.realizations,
+            scores.certified_gap,
+            " ".join(scores.notes),
+        ]
+        for scores in results.scores
+        for row in scores.rows
+    )
+    return as_csv([*figures, *settings, "realizations", "certified_gap", "notes"], rows)

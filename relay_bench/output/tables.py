@@ -1,0 +1,79 @@
+"""A table of text, and its CSV and LaTeX. Users' names stay text in each."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+_LATEX = {
+    **{character: f"\\{character}" for character in "&%$#_{}"},
+    **{character: f"{{{character}}}" for character in "[]*"},  # these would extend a line break
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+}
+
+
+class Table(NamedTuple):
+    title: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    notes: Sequence[str] = ()
+    text_columns: int = 1  # the first ones; the rest hold figures
+
+
+def printable(text: str) -> str:
+    """`text` on one line, without the control characters that a terminal would obey."""
+    if text.isprintable():
+        return text
+    return "".join(
+        " " if unicodedata.category(each) in ("Cc", "Cf", "Cs") else each for each in text
+    )
+
+
+def figure(value: float | None, style: str) -> str:
+    return "-" if value is None else format(value, style)
+
+
+def interval(low: float | None, high: float | None, style: str) -> str:
+    return "-" if low is None or high is None else f"{low:{style}} to {high:{style}}"
+
+
+def as_csv(headings: Iterable[str], rows: Iterable[Iterable[Any]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(headings)
+    writer.writerows(
+        [_inert(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
+    )
+    return text.getvalue()
+
+
+def _inert(cell: str) -> str:
+    """An apostrophe keeps a spreadsheet from running the cell as a formula."""
+    cell = printable(cell)
+    return f"'{cell}" if re.match(r"\s*[=+\-@]", cell) else cell
+
+
+def as_latex(tables: Iterable[Table]) -> str:
+    return "\n".join(map(_latex_table, tables))
+
+
+def _latex_table(table: Table) -> str:
+    def escape(text: str) -> str:
+        return "".join(_LATEX.get(each, each) for each in printable(text))
+
+    def line(cells: Sequence[str]) -> str:
+        return " & ".join(map(escape, cells)) + r" \\"
+
+    columns = "l" * table.text_columns + "r" * (len(table.headings) - table.text_columns)
+    caption = escape(" ".join([f"{table.title}.", *table.notes]))
+    lines = [r"\begin{table*}", r"\centering\footnotesize", rf"\caption{{{caption}}}"]
+    lines += [rf"\begin{{tabular}}{{{columns}}}", r"\hline", line(table.headings), r"\hline"]
+    lines += [*map(line, table.rows), r"\hline", r"\end{tabular}", r"\end{table*}", ""]
+    return "\n".join(lines)

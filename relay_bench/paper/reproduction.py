@@ -1,0 +1,93 @@
+"""Runs the reproduction and writes its folder."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+from relay_bench.output.figures import rendered
+from relay_bench.output.page import as_page
+from relay_bench.output.saving import REPORT
+from relay_bench.output.tables import Table, as_csv, interval
+from relay_bench.paper.curves import SNRS_DB, Sample, simulate
+from relay_bench.paper.plots import FIGURES, high_snr_plot, rate_plot
+from relay_bench.paper.rate_claims import rate_claims
+from relay_bench.paper.theory_claims import theory_claims
+from relay_bench.paper.verdicts import Claim, Finding
+from relay_gym.storage import package_versions, write_file, write_json
+
+_COLUMNS = ("what", "value", "low", "high", "needed", "outcome")
+
+
+def reproduce(
+    folder: Path, realizations: int, seed: int, workers: int, advance: Callable[[float], None]
+) -> list[Table]:
+    sample = Sample(realizations, seed)
+    curves = (curve for _, each in FIGURES.values() for curve in each.values())
+    rates = simulate(curves, sample, workers, advance)
+    plots = {f"figure{number}": rate_plot(number, rates) for number in FIGURES}
+    plots["high_snr"] = high_snr_plot()
+    for name, plot in plots.items():
+        write_file(folder / f"{name}.csv", as_csv(plot.headings, plot.rows))
+        for kind in ("png", "pdf"):
+            write_file(folder / f"{name}.{kind}", rendered(plot.figure, kind))
+
+    claims = [*rate_claims(rates), *theory_claims(rates, sample)]
+    stored = [
+        {
+            "claim": claim.text,
+            "verdict": claim.verdict,
+            "findings": [
+                dict(zip(_COLUMNS, _values(each), strict=True)) for each in claim.findings
+            ],
+        }
+        for claim in claims
+    ]
+    settings = {"realizations": realizations, "snr_db": SNRS_DB}
+    write_json(
+        folder / "verdicts.json",
+        "relay-gym verdicts",
+        {"settings": settings, "seed": seed, "claims": stored},
+    )
+    rows = (
+        (claim.text, claim.verdict, *_values(each)) for claim in claims for each in claim.findings
+    )
+    write_file(folder / "verdicts.csv", as_csv(("claim", "verdict", *_COLUMNS), rows))
+    tables = list(map(_table, claims))
+    lead = (
+        f"{realizations:,} Rayleigh realizations a point, seed {seed}; N = 20 and tau = 1 unless "
+        "said. Solid lines are the paper's methods, and dashed lines the certified optimum."
+    )
+    figures = {f"{name}.png": plot.figure for name, plot in plots.items()}
+    write_file(
+        folder / REPORT, as_page("The paper, reproduced", lead, tables, figures, package_versions())
+    )
+    return tables
+
+
+def _needed(finding: Finding) -> str:
+    limits = (("at least", finding.least), ("at most", finding.most))
+    return " and ".join(
+        f"{word} {limit:{finding.style}}" for word, limit in limits if math.isfinite(limit)
+    )
+
+
+def _values(finding: Finding) -> tuple[str | float, ...]:
+    return finding.what, finding.value, finding.low, finding.high, _needed(finding), finding.outcome
+
+
+def _table(claim: Claim) -> Table:
+    rows = [
+        [
+            each.what,
+            f"{each.value:{each.style}}",
+            interval(each.low, each.high, each.style),
+            _needed(each),
+            each.outcome,
+        ]
+        for each in claim.findings
+    ]
+    return Table(
+        f"{claim.text}: {claim.verdict}",
+        ("finding", "figure", "95% interval", "the claim needs", "met"),
+        rows,
+    )

@@ -1,0 +1,58 @@
+"""How a claim is judged: by where each finding's 95% interval lies."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from relay_bench.intervals import bootstrap
+from relay_gym.arrays import Array
+
+
+class Finding(NamedTuple):
+    """A measured figure, and the range that the claim needs it in."""
+
+    what: str
+    value: float
+    low: float
+    high: float
+    least: float
+    most: float
+    style: str
+
+    @property
+    def outcome(self) -> str:
+        if (self.least, self.most) == (-math.inf, math.inf):
+            return ""  # given for context
+        if self.least <= self.low and self.high <= self.most:
+            return "yes"
+        return "no" if self.high < self.least or self.low > self.most else "unclear"
+
+
+class Claim(NamedTuple):
+    text: str
+    findings: list[Finding]
+
+    @property
+    def verdict(self) -> str:
+        outcomes = {finding.outcome for finding in self.findings} - {""}
+        if "no" in outcomes:
+            return "partly holds" if "yes" in outcomes else "fails"
+        return "holds" if outcomes == {"yes"} else "inconclusive"
+
+
+def measure(
+    what: str,
+    statistic: Callable[..., float],
+    *samples: Array,
+    least: float = -math.inf,
+    most: float = math.inf,
+    style: str = ".1%",
+) -> Finding:
+    """`statistic` of the `samples`' means over their last axis, with a paired bootstrap."""
+    value, low, high = bootstrap(
+        lambda rows: statistic(*(each[..., rows].mean(axis=-1) for each in samples)),
+        samples[0].shape[-1],
+    )
+    assert low is not None
+    assert high is not None
+    return Finding(what, value, low, high, least, most, style)

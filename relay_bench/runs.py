@@ -1,0 +1,107 @@
+"""A training run: its settings on disk, and the way from them to a scored agent."""
+
+import dataclasses
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from agents.curve import Point
+from agents.settings import TrainSettings
+from agents.training import resolve, torch_threads, train
+from relay_bench.evaluation import Evaluation, applicable_baselines
+from relay_bench.options import ScenarioOptions
+from relay_bench.output.figures import learning_curves, png
+from relay_bench.output.saving import write_results
+from relay_bench.realizations import count_for, hold_out
+from relay_bench.results import Results
+from relay_gym.scenario import Scenario
+from relay_gym.storage import read_json, reading, write_file, write_json
+
+RUN = "run.json"
+_FORMAT = "relay-gym run"
+
+
+@dataclasses.dataclass(frozen=True)
+class Run:
+    options: ScenarioOptions
+    scenario: Scenario
+    training: TrainSettings
+    realizations: int | None
+    evaluation_seed: int
+
+    @classmethod
+    def plan(
+        cls,
+        options: ScenarioOptions,
+        training: TrainSettings,
+        realizations: int | None,
+        evaluation_seed: int,
+    ) -> "Run":
+        """Checks all that can be checked before training."""
+        scenario = options.build()
+        count_for(hold_out(scenario)[1], realizations)
+        return cls(options, scenario, resolve(scenario, training), realizations, evaluation_seed)
+
+    @classmethod
+    def read(cls, folder: Path, changes: dict[str, Any]) -> "Run":
+        """The run stored in `folder`. Of `changes`, only where it computes may differ."""
+        if not (folder / RUN).is_file():
+            raise FileNotFoundError(f"{folder} is not a run folder: it has no {RUN}")
+        stored = read_json(folder / RUN, _FORMAT)
+        with reading(folder / RUN):
+            settings = stored["settings"]
+            options, training = (
+                ScenarioOptions(**settings["options"]),
+                TrainSettings(**settings["training"]),
+            )
+            realizations, seed = settings["realizations"], settings["evaluation_seed"]
+            digest = settings["scenario"]["channel"].get("sha256")
+        movable = {key: changes[key] for key in ("device", "threads") if key in changes}
+        run = cls.plan(options, dataclasses.replace(training, **movable), realizations, seed)
+        kept = {
+            **dataclasses.asdict(options),
+            **dataclasses.asdict(run.training),
+            "realizations": realizations,
+        }
+        for key, value in changes.items():
+            if value != kept[key] and value != getattr(run.scenario, key, kept[key]):
+                raise ValueError(
+                    f"--resume keeps the run's own settings: its {key} is {kept[key]}, not {value}"
+                )
+        if run.scenario.hops.describe().get("sha256") != digest:
+            raise ValueError(f"{options.channel} has changed since this run began")
+        return run
+
+    def settings(self) -> dict[str, Any]:
+        return {
+            "options": dataclasses.asdict(self.options),
+            "scenario": self.scenario.describe(),
+            "training": dataclasses.asdict(self.training),
+            "realizations": self.realizations,
+            "evaluation_seed": self.evaluation_seed,
+        }
+
+    def begin(self, folder: Path) -> None:
+        write_json(folder / RUN, _FORMAT, {"settings": self.settings(), "seed": self.training.seed})
+
+    def train(self, folder: Path, report: Callable[[Point], None] = lambda _: None) -> None:
+        train(hold_out(self.scenario)[0], self.training, folder, report)
+
+    def score(
+        self,
+        folder: Path,
+        advance: Callable[[float], None] = lambda _: None,
+        *,
+        alone: bool = False,
+    ) -> Results:
+        """Score the trained agent beside every baseline, or `alone` beside the optimum."""
+        rivals = [] if alone else applicable_baselines([self.scenario])
+        policies = {self.training.algo: folder, **{name: name for name in rivals}}
+        with torch_threads(self.training.threads):
+            evaluation = Evaluation(
+                policies, self.scenario, self.realizations, self.evaluation_seed
+            )
+            results = evaluation.run(advance, profile=not alone)
+        write_file(folder / "curve.png", png(learning_curves(results.curves)))
+        write_results(results, folder)
+        return results

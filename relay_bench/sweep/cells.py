@@ -1,0 +1,60 @@
+"""Runs cells and keeps them. A cell's files travel back as bytes, so no disk is shared."""
+
+import secrets
+import shutil
+import tempfile
+import threading
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+from relay_bench.runs import Run
+from relay_bench.sweep.executors import Execute
+from relay_gym.storage import write_file
+
+# The libraries' random generators are global, so a worker with threads takes cells in turn.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+def cell_folder(sweep: Path, name: str) -> Path:
+    return sweep / "cells" / name
+
+
+def run_cell(run: Run) -> dict[str, bytes]:
+    with _ONE_AT_A_TIME, tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        run.begin(folder)
+        run.train(folder)
+        run.score(folder, alone=True)
+        files = (path for path in folder.rglob("*") if path.is_file())
+        return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+
+
+def run_missing(
+    sweep: Path, cells: Mapping[str, Run], execute: Execute, advance: Callable[[float, str], None]
+) -> dict[str, str]:
+    """Run the cells that `sweep` lacks, and return why any failed."""
+    missing = {name: run for name, run in cells.items() if not cell_folder(sweep, name).exists()}
+    kept, failures = len(cells) - len(missing), {}
+    advance(kept / len(cells), f"{kept} of {len(cells)} were already done")
+    for name, result in execute(run_cell, missing):
+        if isinstance(result, BaseException):
+            failures[name] = (
+                str(result)
+                if isinstance(result, ChildProcessError)
+                else f"{type(result).__name__}: {result}"
+            )
+        else:
+            _keep(cell_folder(sweep, name), result)
+        advance(1 / len(cells), name)
+    return failures
+
+
+def _keep(folder: Path, files: Mapping[str, bytes]) -> None:
+    """The folder appears whole or not at all."""
+    partial = folder.with_name(f".partial-{secrets.token_hex(4)}")
+    try:
+        for name, content in files.items():
+            write_file(partial / name, content)
+        partial.rename(folder)
+    finally:
+        shutil.rmtree(partial, ignore_errors=True)

@@ -1,0 +1,90 @@
+"""Reads a sweep file into its cells, refusing any mistake before work starts."""
+
+import dataclasses
+import hashlib
+import json
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from agents.settings import TrainSettings
+from relay_bench.flags import types_of
+from relay_bench.options import ScenarioOptions, grid, pick
+from relay_bench.runs import Run
+from relay_gym.checks import check_integer, check_keywords
+
+_TYPES = {
+    **{
+        field.name: types_of(field)
+        for settings in (ScenarioOptions, TrainSettings)
+        for field in dataclasses.fields(settings)
+    },
+    "realizations": (int,),
+    "evaluation_seed": (int,),
+}
+
+
+def read_grid(path: Path, *, local: bool = True) -> dict[str, Run]:
+    """Each cell under its folder's name. Only for `local` work can the device be checked here."""
+    if not path.is_file():
+        raise FileNotFoundError(f"sweep file {path} does not exist or is not a file")
+    try:
+        raw = path.read_bytes()
+        shared = tomllib.loads(
+            raw.decode(
+                "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace"
+            )
+        )
+        check_keywords("a sweep file", shared, [*_TYPES, "grid"])
+        blocks = shared.pop("grid", [{}])
+        blocks = [blocks] if isinstance(blocks, dict) else blocks
+        if not (
+            isinstance(blocks, list) and blocks and all(isinstance(each, dict) for each in blocks)
+        ):
+            raise ValueError("grid must be written as [[grid]] blocks")
+        runs = [
+            _run(cell, path.parent, local)
+            for block in blocks
+            for cell in grid(_checked(shared | block))
+        ]
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"{path}: {error}") from None
+    return {_name(run): run for run in runs}
+
+
+def _checked(block: dict[str, Any]) -> dict[str, Any]:
+    check_keywords("a sweep file", block, _TYPES)
+    for key, given in block.items():
+        values, kinds = given if isinstance(given, list) else [given], _TYPES[key]
+        fits = all(
+            type(value) in kinds or (type(value) is int and float in kinds) for value in values
+        )
+        if not (values and fits):
+            allowed = " or ".join(kind.__name__ for kind in kinds)
+            raise ValueError(f"{key} must be {allowed}, or a non-empty list of them, got {given!r}")
+    return block
+
+
+def _run(cell: dict[str, Any], folder: Path, local: bool) -> Run:
+    options = ScenarioOptions(**pick(ScenarioOptions, cell)).anchored(folder)
+    training = TrainSettings(**pick(TrainSettings, cell))
+    seed = check_integer("evaluation_seed", cell.get("evaluation_seed", 0), 0)
+    checkable = training if local else dataclasses.replace(training, device="cpu")
+    run = Run.plan(options, checkable, cell.get("realizations"), seed)
+    return dataclasses.replace(
+        run, training=dataclasses.replace(run.training, device=training.device)
+    )
+
+
+def group_of(run: Run) -> str:
+    """All that decides a cell's result, but its seed and where it is computed."""
+    settings = run.settings()
+    del settings["options"]
+    for key in ("seed", "device", "threads"):
+        del settings["training"][key]
+    settings["scenario"].pop("delta_value", None)  # derived, and its last digits vary by machine
+    return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:10]
+
+
+def _name(run: Run) -> str:
+    return f"{run.scenario.env_id}-{run.training.algo}-{group_of(run)}-seed{run.training.seed}"
