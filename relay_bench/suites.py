@@ -20,9 +20,7 @@ SUITES = {
         realizations=2000,
         scenarios=(
             *(
-                Scenario(
-                    relaying=case["relaying"], csi=case["csi"], n_subchannels=20, snr_db=snr_db
-                )
+                Scenario(**case, n_subchannels=20, snr_db=snr_db)
                 for case in CASES.values()
                 for snr_db in (10, 20, 30)
             ),

@@ -1,8 +1,10 @@
 """The paper's four cases under their Gymnasium ids."""
 
+from typing import Any
+
 import gymnasium
 
-CASES = {
+CASES: dict[str, dict[str, Any]] = {
     "RelayAF-v0": {"relaying": "af", "csi": "global"},
     "RelayAFLocalCSI-v0": {"relaying": "af", "csi": "local"},
     "RelayASF-v0": {"relaying": "asf", "csi": "global"},

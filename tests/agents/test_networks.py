@@ -1,0 +1,97 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from stable_baselines3 import PPO, SAC, TD3
+
+import agents
+from agents import twin
+from agents.credit import link_credit
+from relay_gym import Scenario
+from relay_gym.actions import decode
+from relay_gym.links import deliver, pair_up
+from tests.helpers import rayleigh
+
+POLICIES = [(PPO, agents.SetPPOPolicy), (SAC, agents.SetSACPolicy), (TD3, agents.SetTD3Policy)]
+PEAK = 50 * abs(rayleigh(16, 5)).transpose(1, 0, 2) ** 2
+
+
+def sum_rate(action):
+    links = pair_up(Scenario(n_subchannels=5), PEAK)
+    return deliver(links, decode(links, action.clip(-1, 1))).sum_rate
+
+
+def build(algorithm, policy, name, n=6, **keywords):
+    small = {"n_steps": 64} if algorithm is PPO else {"buffer_size": 200, "learning_starts": 60}
+    return algorithm(policy, gym.make(name, n_subchannels=n), seed=0, **small, **keywords)
+
+
+def test_the_twin_matches_numpy():
+    action = np.random.default_rng(0).uniform(-1.3, 1.3, (16, 10))
+    action[:4] = action[:4] / 10 - 0.9  # some that leave power unspent
+    assert twin.sum_rate(torch.tensor(PEAK), torch.tensor(action)).numpy() == pytest.approx(
+        sum_rate(action)
+    )
+
+
+def test_link_credits_add_up_to_the_gain_in_sum_rate():
+    rng = np.random.default_rng(0)
+    usual = rng.uniform(-0.9, 0.9, (16, 10))
+    usual[:4] = usual[:4] / 20 - 0.9
+    action = usual + 1e-5 * rng.normal(size=usual.shape)
+    credit = link_credit(pair_up(Scenario(n_subchannels=5), PEAK), action, usual)
+    assert credit.sum(axis=1) == pytest.approx(sum_rate(action) - sum_rate(usual), abs=1e-7)
+
+
+@pytest.mark.parametrize(("algorithm", "policy"), POLICIES)
+@pytest.mark.parametrize("name", ["RelayAF-v0", "RelayAFLocalCSI-v0"])
+def test_set_policies_are_equivariant_and_their_weights_fit_any_n(algorithm, policy, name):
+    model, order = build(algorithm, policy, name), np.array([3, 0, 5, 1, 2, 4])
+    observation = model.env.reset()
+    action = model.predict(observation, deterministic=True)[0].reshape(-1, 6)
+    shuffled = observation.reshape(-1, 6)[:, order].ravel()
+    assert model.predict(shuffled, deterministic=True)[0] == pytest.approx(
+        action[:, order].ravel(), abs=1e-5
+    )
+    assert action.std() > 1e-3
+    build(algorithm, policy, name, n=11).policy.load_state_dict(model.policy.state_dict())
+
+
+@pytest.mark.parametrize(("algorithm", "policy"), POLICIES)
+def test_set_policies_learn_and_reload_in_plain_stable_baselines3(tmp_path, algorithm, policy):
+    model = build(algorithm, policy, "RelayAF-v0", policy_kwargs={"width": 8, "depth": 1})
+    observation = model.env.reset()
+    before = model.predict(observation, deterministic=True)[0]
+    after = model.learn(64).predict(observation, deterministic=True)[0]
+    assert (after != before).any()
+    model.save(tmp_path / "model.zip")
+    model.policy.save(tmp_path / "policy.pt")
+    for loaded in (algorithm.load(tmp_path / "model.zip"), policy.load(tmp_path / "policy.pt")):
+        assert (loaded.predict(observation, deterministic=True)[0] == after).all()
+
+
+def test_a_plain_script_with_an_mlp_runs():
+    model = PPO("MlpPolicy", "relay_gym:RelayAF-v0", n_steps=64).learn(64)
+    assert len(model.ep_info_buffer) == 64
+
+
+def test_the_vec_env_matches_a_single_environment():
+    env, (g, h) = gym.make("RelayASF-v0"), rayleigh(20)
+    vec_env = agents.RelayVecEnv(env, 3)
+    vec_env.set_options({"g": g, "h": h})
+    assert (vec_env.reset() == env.reset(options={"g": g, "h": h})[0]).all()
+    action = env.action_space.sample()
+    last, reward, _, _, info = env.step(action)
+    observations, rewards, ended, infos = vec_env.step(np.tile(action, (3, 1)))
+    assert ended.all()
+    assert rewards == pytest.approx(reward)
+    assert (infos[2]["terminal_observation"] == last).all()
+    assert all(infos[2][key] == pytest.approx(value) for key, value in info.items())
+    assert len(np.unique(observations[:, 0])) == 3
+
+
+def test_the_vec_env_is_seeded():
+    env = agents.RelayVecEnv(Scenario(), 2)
+    first, same, other = (env.seed(seed) and env.reset() for seed in (1, 1, 2))
+    assert (first == same).all()
+    assert (first != other).any()

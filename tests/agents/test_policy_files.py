@@ -1,0 +1,75 @@
+import json
+import math
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+import agents
+from agents import pretraining
+from agents.policy_files import PRETRAINED
+from relay_bench import evaluate
+from relay_gym import Scenario
+from tests.helpers import CASES, measured
+
+
+@pytest.mark.parametrize("case", CASES, ids=str)
+@pytest.mark.parametrize(("n", "each_db", "tau"), [(4, 0, 2), (20, -10, 0.5), (256, 10, 1)])
+def test_pretrained_agents_serve_every_case(case, n, each_db, tau):
+    scenario = Scenario(**case, n_subchannels=n, snr_db=each_db + 10 * math.log10(n), tau=tau)
+    assert evaluate("pretrained", scenario, realizations=300).rows[-1].share > 0.99
+
+
+@pytest.mark.parametrize("name", ["intel5300_30.npz", "atheros_56.npz", "nexmon_104.npz"])
+def test_the_pretrained_agent_carries_over_to_measured_channels(name):
+    assert evaluate("pretrained", Scenario(channel=measured(name))).rows[-1].share > 0.99
+
+
+def test_pretrained_agents_are_small():
+    assert 0 < sum(path.stat().st_size for path in PRETRAINED.glob("*/*")) < 1e6
+
+
+@pytest.mark.parametrize("csi", ["global", "local"])
+def test_the_retraining_command_makes_the_shipped_network(tmp_path, csi):
+    pretraining.main([csi, "--out", str(tmp_path / "new"), "--updates", "3"])
+    shipped = agents.pretrained(Scenario(csi=csi))
+    assert agents.load(tmp_path / "new").record["network"] == shipped.record["network"]
+
+
+def test_loading_and_acting_need_neither_pickle_nor_a_solver():
+    code = """
+import sys, agents.policy_files, relay_gym
+sys.addaudithook(lambda event, _: event == "pickle.find_class" and sys.exit("unpickled"))
+agents.pretrained(relay_gym.Scenario()).predict([0.0] * 40)
+print([name for name in ("baselines", "numba", "cvxpy") if name in sys.modules])
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"format_version": 2}, "newer.*upgrade"),
+        ({"format": "relay-gym results"}, "not a relay-gym policy"),
+        ({"sha256": "0"}, "damaged or from another run"),
+        ({"csi": "local"}, "does not match"),
+        ({"network": {"kind": "set", "width": 65536, "depth": 256}}, "does not match"),
+        ({"network": {"kind": "os.system"}}, "damaged"),
+        ({"network": None}, "damaged"),
+        ({"settings": 3}, "damaged"),
+    ],
+)
+def test_a_damaged_record_is_explained(tmp_path, change, message):
+    record = shutil.copytree(PRETRAINED / "global", tmp_path / "run") / "policy.json"
+    record.write_text(json.dumps(json.loads(record.read_text()) | change))
+    with pytest.raises(ValueError, match=message):
+        agents.load(tmp_path / "run")
+
+
+@pytest.mark.parametrize("name", ["policy.json", "policy.safetensors"])
+def test_a_cut_file_is_named(tmp_path, name):
+    path = shutil.copytree(PRETRAINED / "global", tmp_path / "run") / name
+    path.write_bytes(path.read_bytes()[:100])
+    with pytest.raises(ValueError, match=f"{name} is damaged"):
+        agents.load(tmp_path / "run")

@@ -1,0 +1,68 @@
+import json
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from relay_gym import ChannelModel, Scenario
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+IDS = ["RelayAF-v0", "RelayAFLocalCSI-v0", "RelayASF-v0", "RelayASFLocalCSI-v0"]
+CASES = [{"relaying": each, "csi": csi} for each in ("af", "asf") for csi in ("global", "local")]
+
+
+def rayleigh(*shape, seed=0):
+    """Complex g and h, drawn without the project's code."""
+    rng = np.random.default_rng(seed)
+    return (rng.normal(size=(2, *shape)) + 1j * rng.normal(size=(2, *shape))) / np.sqrt(2)
+
+
+def budgets(snr_db, tau):
+    source = 10 ** (snr_db / 10) / (1 + tau)
+    return source, tau * source
+
+
+def link_rates(scenario, g, h, alpha, beta, pairing):
+    """The paper's formula, written apart from the project's."""
+    source, relay = budgets(scenario.snr_db, scenario.tau)
+    u = alpha * source * np.abs(g) ** 2
+    v = np.take_along_axis(beta * relay * np.abs(h) ** 2, pairing, axis=-1)
+    return np.log1p(u * v / (u + v + 1)) / np.log(2)
+
+
+def reference_cases(csi):
+    """Each reference case as (scenario, g, h, its known rates)."""
+    for line in (DATA / "reference_cases.jsonl").read_text().splitlines():
+        case = json.loads(line)
+        keywords = {key: case[key] for key in ["snr_db", "tau", *["delta"] * (csi == "local")]}
+        for relaying in ("af", "asf"):
+            scenario = Scenario(
+                relaying=relaying, csi=csi, n_subchannels=len(case["g"]), **keywords
+            )
+            yield scenario, np.array(case["g"]), np.array(case["h"]), case[relaying]
+
+
+def measured(name):
+    path = ROOT.parent / "shared" / "measured" / name
+    if not path.exists():
+        pytest.skip("the measured captures are not part of the repository")
+    return path
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.02)
+
+
+class Script(ChannelModel):
+    """The same channel in every episode, different at each step."""
+
+    def __init__(self, seed=0):
+        self.seed = seed
+
+    def sample(self, rng, shape):
+        return np.broadcast_to(rayleigh(*shape[1:], seed=int(self.seed))[0], shape)
