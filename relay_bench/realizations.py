@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from relay_gym.arrays import MAX_BATCH, row_chunks
+from relay_gym.arrays import MAX_BATCH, Array, row_chunks
 from relay_gym.channels.replay import ReplayChannel
 from relay_gym.checks import check_integer
 from relay_gym.links import Links, pair_up
@@ -65,8 +65,14 @@ def rows_are_alike(scenario: Scenario) -> bool:
         return False
     for hop in (channel.g, channel.h):
         gains = power_gain(hop[: max(3, 2**20 // scenario.n)])
-        # Independent Rayleigh rows differ by as much as their mean power; a still channel's do not.
-        change = np.mean(np.diff(gains, axis=0) ** 2) / 2
-        if gains.any() and change <= max(0.5 * gains.var(), 0.01 * gains.mean() ** 2):
+        # A receiver's gain control can make a still channel's level jump, so try its shape too.
+        shape = gains / np.maximum(gains.mean(axis=1, keepdims=True), 1e-300)
+        still = _change(gains) < 0.01 * gains.mean() ** 2
+        if still or any(_change(each) < 0.5 * each.var() - 1e-12 * each.mean() ** 2 for each in (gains, shape)):
             return True
     return False
+
+
+def _change(rows: Array) -> float:
+    """Half the mean square step between rows, which for independent rows is their variance."""
+    return float(np.mean(np.diff(rows, axis=0) ** 2) / 2)
