@@ -9,7 +9,7 @@ from relay_gym.settings import setting
 
 class Algorithm(NamedTuple):
     learner: str  # module:class, as text so that this file needs no torch
-    model_based: bool  # whether its updates come from a model of the rate, not from rewards
+    model_based: bool  # whether it learns from the rate's formula or a solver, not from rewards
 
 
 ALGORITHMS = {

@@ -11,7 +11,7 @@ from baselines.method import Answer, Problem
 from baselines.registry import method
 from relay_gym.arrays import MAX_BATCH, Array, check_size, row_chunks
 from relay_gym.checks import check_hop_shapes, check_integer, check_number, stack_hops
-from relay_gym.links import Links, Outcome, deliver, pair_up
+from relay_gym.links import Links, deliver, pair_up
 from relay_gym.physics import power_gain
 from relay_gym.scenario import Scenario
 from relay_gym.streams import Stream, generator
@@ -23,14 +23,12 @@ class Solution:
 
     Attributes:
         sum_rate: In bits/s/Hz.
-        rates: Each link's rate, in the order of `g`.
         alpha, beta: The source's and the relay's shares, in the order of `g` and of `h`.
         pairing: `pairing[i]` is the index in `h` that carries `g[i]`.
         upper_bound: For "optimal", a proven bound on every allocation's sum rate; else None.
     """
 
     sum_rate: Array
-    rates: Array
     alpha: Array
     beta: Array
     pairing: Array
@@ -71,16 +69,21 @@ def solve(
     batch_shape, (g, h) = g.shape[:-1], np.atleast_2d(g, h)
     check_size("g", g.shape)
     check_integer("the number of realizations", len(g), 0, MAX_BATCH)
-    rates, alpha, beta = np.empty((3, *g.shape))
-    outcome = Outcome(np.empty(len(g)), rates, alpha, beta, np.empty(g.shape, np.int64))
+    fields = {
+        "sum_rate": np.empty(len(g)),
+        "alpha": np.empty(g.shape),
+        "beta": np.empty(g.shape),
+        "pairing": np.empty(g.shape, np.int32),
+    }
     bound = np.empty(len(g)) if name == "optimal" else None
 
     def solve_rows(rows: slice) -> None:
         peak = power_gain(stack_hops(g[rows], h[rows], rows.start)) * budgets
         links = pair_up(scenario, peak)
         answer = allocate(Problem(links.seen, links.offer, scenario.tau, rng, gap, work_limit))
-        for whole, part in zip(outcome, deliver(links, answer.decision), strict=True):
-            whole[rows] = part
+        outcome = deliver(links, answer.decision)
+        for key, whole in fields.items():
+            whole[rows] = getattr(outcome, key)
         if bound is not None:
             bound[rows] = answer.upper_bound
 
@@ -88,7 +91,7 @@ def solve(
         _ = scenario.delta_value  # found once, before the threads start
     _over_chunks(solve_rows, len(g), scenario.n, _thread_count(name, threads))
     row = slice(None) if batch_shape else 0
-    fields = {key: values[row] for key, values in outcome._asdict().items()}
+    fields = {key: values[row] for key, values in fields.items()}
     return Solution(**fields, upper_bound=None if bound is None else bound[row])
 
 

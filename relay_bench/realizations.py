@@ -68,7 +68,9 @@ def rows_are_alike(scenario: Scenario) -> bool:
         # A receiver's gain control can make a still channel's level jump, so try its shape too.
         shape = gains / np.maximum(gains.mean(axis=1, keepdims=True), 1e-300)
         still = _change(gains) < 0.01 * gains.mean() ** 2
-        if still or any(_change(each) < 0.5 * each.var() - 1e-12 * each.mean() ** 2 for each in (gains, shape)):
+        if still or any(
+            _change(each) < 0.5 * each.var() - 1e-12 * each.mean() ** 2 for each in (gains, shape)
+        ):
             return True
     return False
 

@@ -7,9 +7,9 @@ alike another would take its place, so the number of links above the cut is spli
 
 import math
 
+from baselines.oracle.bundle import PLANES, Bundle
 from baselines.oracle.compiling import kernel
 from baselines.oracle.dual import Count, Work
-from baselines.oracle.prices import PLANES, Bundle
 from relay_gym.arrays import Array
 
 # Columns of the node table. A node narrows its parent's region at CUT, upwards if ABOVE.

@@ -25,9 +25,10 @@ from baselines.oracle.branching import (
     choose_split,
     enter,
 )
+from baselines.oracle.bundle import Bundle, new_bundle
 from baselines.oracle.compiling import entry_point, kernel
 from baselines.oracle.dual import Work, new_work
-from baselines.oracle.prices import Bundle, first_prices, new_bundle, tighten
+from baselines.oracle.prices import first_prices, tighten
 from relay_gym.arrays import Array
 from relay_gym.physics import BITS_PER_NAT
 

@@ -156,4 +156,4 @@ def keep_if_better(work: Work, n: int, rho: Array, skew: float, best: float) -> 
 
 
 def new_work(n: int) -> Work:
-    return Work(*np.empty((len(Work._fields) - 1, n)), best=np.empty((2, n)))  # type: ignore[misc]
+    return Work._make(np.empty((2, n) if name == "best" else n) for name in Work._fields)

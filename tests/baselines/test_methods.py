@@ -77,5 +77,5 @@ def test_greedy_fill_uses_what_the_papers_rule_leaves():
         baselines.solve(name, Scenario(csi="local"), *rayleigh(200, 20))
         for name in ("paper-greedy", "greedy-fill")
     )
-    assert (fill.rates >= paper.rates).all()
+    assert (fill.beta >= paper.beta).all()
     assert (fill.sum_rate > paper.sum_rate).any()

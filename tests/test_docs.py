@@ -1,0 +1,116 @@
+"""Runs every example in the manual, with small budgets in place of the real ones."""
+
+import doctest
+import os
+import re
+import runpy
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import relay_gym.env
+from agents import pretraining
+from relay_bench import realizations, suites
+from relay_bench.commands import reproduce
+from tests.helpers import ROOT
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def in_this_process(function, jobs, workers):
+    return ((key, function(job)) for key, job in jobs.items())
+
+
+@pytest.fixture
+def small_budgets(monkeypatch):
+    for learner in ("ppo.PPOLearner", "direct.DirectLearner", "off_policy._OffPolicyLearner"):
+        monkeypatch.setattr(f"agents.{learner}.default_links", 1)
+    monkeypatch.setattr(realizations, "DEFAULT_REALIZATIONS", 4)
+    monkeypatch.setattr(reproduce, "_REALIZATIONS", 2)
+    monkeypatch.setattr(pretraining, "_UPDATES", 1)
+    monkeypatch.setitem(
+        suites.SUITES, "standard", suites.SUITES["standard"]._replace(realizations=4)
+    )
+    monkeypatch.setattr("relay_bench.paper.curves.in_processes", in_this_process)
+    # A sweep file is checked whole, and its first cell is run.
+    monkeypatch.setattr(
+        "relay_bench.sweep.executors.in_processes",
+        lambda function, jobs, _: in_this_process(function, dict(list(jobs.items())[:1]), 1),
+    )
+
+
+def run_line(line, command):
+    program, *arguments = shlex.split(line, comments=True)
+    if program == "relay-gym":
+        code, _, errors = command(*arguments)
+        assert code == 0, errors
+    elif arguments[:2] == ["-m", "agents.pretraining"]:
+        pretraining.main(arguments[2:])
+    elif program == "make":  # this suite is itself `make test`, so only check that the rule exists
+        subprocess.run(["make", "--dry-run", *arguments], cwd=ROOT, check=True, capture_output=True)
+    else:  # .ci/check-wheel installs for real
+        assert program == "pip", line
+
+
+def fake_slurm(monkeypatch):
+    """Stand-ins for SLURM's commands; `submitted` collects the job scripts."""
+    Path("sbatch").write_text('#!/bin/sh\ncat "$1" >> submitted\necho Submitted batch job 1\n')
+    Path("scancel").write_text("#!/bin/sh\n")
+    for name in ("sbatch", "scancel"):
+        Path(name).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{Path.cwd()}{os.pathsep}{os.environ['PATH']}")
+
+
+@pytest.mark.usefixtures("small_budgets")
+@pytest.mark.parametrize(
+    "page", [each for each in PAGES if "```" in each.read_text()], ids=lambda page: page.name
+)
+def test_examples_run(page, command, monkeypatch):
+    for folder in ("examples", "benchmarks"):
+        shutil.copytree(ROOT / folder, folder, ignore=shutil.ignore_patterns("*.py"))
+    names = {"__name__": "example"}
+    for language, code in BLOCK.findall(page.read_text()):
+        if language == "sh":
+            for line in code.splitlines():
+                run_line(line, command)
+        elif language == "toml":
+            Path("sweep.toml").write_text(code)
+        elif "SLURMCluster" in code:
+            fake_slurm(monkeypatch)
+            wait = "\nimport tests.helpers, os; tests.helpers.wait_until(lambda: os.path.exists('submitted'))"
+            script = code.replace('"ib0"', '"lo"') + wait + "\ncluster.close()"
+            subprocess.run([sys.executable, "-c", script], check=True, timeout=150)
+            assert "#SBATCH" in Path("submitted").read_text()
+        else:
+            assert language == "python"
+            exec(code, names)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings
+            ]
+
+
+def test_the_environments_docstring_example():
+    assert doctest.testmod(relay_gym.env) == (0, 3)
+
+
+@pytest.mark.parametrize(
+    ("script", "expected"), [("quickstart.py", "bits/s/Hz on"), ("set_policy.py", "my PPO")]
+)
+def test_example_scripts_run(script, expected, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", [script, "1024"])
+    runpy.run_path(str(ROOT / "examples" / script))
+    assert expected in capsys.readouterr().out
