@@ -66,7 +66,7 @@ class _Unsquash(nn.Module):
 class SetPPOPolicy(_SetSizes, ActorCriticPolicy):
     """`PPO(SetPPOPolicy, env, gamma=0)`. `policy_kwargs` may set `width` and `depth`."""
 
-    def __init__(self, *args: Any, log_std_init: float = -1.5, **keywords: Any) -> None:
+    def __init__(self, *args: Any, log_std_init: float = -2.0, **keywords: Any) -> None:
         super().__init__(*args, log_std_init=log_std_init, **keywords)
 
     def _build(self, lr_schedule: Schedule) -> None:

@@ -3,14 +3,13 @@
 #       --conf-file examples/zoo_ppo.yml
 RelayAF-v0: &relay
   policy: agents.SetPPOPolicy
-  n_timesteps: 100000
+  n_timesteps: 400000
   n_envs: 16
-  n_steps: 64
+  n_steps: 32
   batch_size: 256
-  n_epochs: 2
+  n_epochs: 1
   gamma: 0.0
-  learning_rate: lin_3e-3
-  normalize: "{'norm_obs': False, 'norm_reward': True}"
+  learning_rate: lin_5e-3
 
 RelayASF-v0: *relay
 RelayAFLocalCSI-v0: *relay

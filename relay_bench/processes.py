@@ -78,3 +78,4 @@ def _serve(function: Callable[[Any], Any], pipe: Connection) -> None:
             except Exception as error:  # as text, since not every exception can be pickled
                 result = ChildProcessError(f"{type(error).__name__}: {error}")
             pipe.send(result)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)  # an exception would upset the exit handlers

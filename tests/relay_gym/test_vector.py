@@ -76,13 +76,21 @@ def test_vector_wrappers_report_the_reward(mode):
         "ClipAction",
         "NormalizeObservation",
         "NormalizeReward",
-        "DictInfoToList",
     ):
         env = getattr(wrappers.vector, wrapper)(env)
     env.reset(seed=0)
-    infos = [env.step(np.zeros((2, 40), np.float32))[4] for _ in range(3)][-1]
+    info = [env.step(np.zeros((2, 40), np.float32))[4] for _ in range(3)][-1]
     env.close()
-    assert [info["episode"]["r"] for info in infos] == [info["sum_rate"] for info in infos]
+    assert (info["episode"]["r"] == info["sum_rate"]).all()
+
+
+def test_wrappers_that_take_info_apart_work_with_same_step():
+    env = gym.make_vec("RelayAF-v0", 2, autoreset_mode="SAME_STEP")
+    env = wrappers.vector.DictInfoToList(env)
+    observations, _ = env.reset(seed=0)
+    _, rewards, _, _, infos = env.step(np.zeros((2, 40)))
+    assert infos[1]["final_info"]["sum_rate"] == rewards[1]
+    assert (infos[1]["final_obs"] == observations[1]).all()
 
 
 @pytest.mark.parametrize("name", IDS)
