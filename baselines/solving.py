@@ -1,6 +1,7 @@
 """Runs a baseline on given channels, in chunks and on threads."""
 
 import dataclasses
+import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -125,8 +126,9 @@ def _thread_count(name: str, threads: int | None) -> int:
 
 
 def _over_chunks(work: Callable[[slice], Any], rows: int, n: int, threads: int) -> list[Any]:
-    # Several chunks per thread even out the hard instances; too small ones fight over the GIL.
-    chunks = list(row_chunks(rows, n, min(2**15, max(2**11, rows * n // (4 * threads)))))
+    # Equal chunks, the same number for each thread. Small ones would fight over the GIL.
+    count = threads * max(2, math.ceil(rows * n / 2**16 / threads))
+    chunks = list(row_chunks(rows, n, max(2**11, n * math.ceil(rows / count))))
     if threads == 1 or len(chunks) < 2:
         return [work(chunk) for chunk in chunks]
     pool = ThreadPoolExecutor(threads)

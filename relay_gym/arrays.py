@@ -34,15 +34,15 @@ def row_sums(values: Array) -> Array:
 
 
 def flat_index(order: Array) -> Array:
-    """`order` along the last axis as indices into the flat array, for `take` and `put`.
+    """`order` along the last axis as indices into the flat array, for `take` and `scatter`.
 
-    They are much faster than `take_along_axis` and `put_along_axis`.
+    Those are much faster than `take_along_axis` and `put_along_axis`.
     """
     return order + np.arange(0, order.size, order.shape[-1]).reshape(*order.shape[:-1], 1)
 
 
 def scatter(values: Array, index: Array) -> Array:
     """Undo `take(index)`, where `index` is a permutation."""
-    restored = np.empty(values.shape, values.dtype)
-    restored.put(index, values)
-    return restored
+    restored = np.empty(values.size, values.dtype)
+    restored[index] = values
+    return restored.reshape(values.shape)
