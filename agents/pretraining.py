@@ -16,7 +16,7 @@ from agents import policy_files
 from agents.direct import ascend, objective
 from agents.learner import ADAM, seed_libraries
 from agents.networks import SetActor
-from agents.training import torch_threads
+from agents.threads import torch_threads
 from relay_gym import TDL, Rayleigh, Rician, Scenario
 from relay_gym.links import pair_up
 from relay_gym.sampling import draw_independent
@@ -61,7 +61,7 @@ def _random_channel(n: int, rng: np.random.Generator) -> Any:
     return tuple(Rayleigh(variance=each) for each in variances)
 
 
-def pretrain(csi: str, folder: Path, updates: int = _UPDATES, seed: int = 0) -> None:
+def pretrain(csi: str, folder: Path, updates: int, seed: int) -> None:
     rng = generator(Stream.TRAINING, seed)
     seed_libraries(rng)
     actor = SetActor(csi, _WIDTH, _DEPTH)

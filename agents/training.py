@@ -1,10 +1,9 @@
 """The training loop: stretches of learning, each ending in a checkpoint and a curve point."""
 
-import contextlib
 import dataclasses
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +14,7 @@ from agents.agent import Agent
 from agents.curve import Point, Yardstick, tensorboard_log, write_curve
 from agents.learner import Learner, learner_class, seed_libraries
 from agents.settings import ALGORITHMS, TrainSettings
+from agents.threads import torch_threads
 from relay_gym.scenario import Scenario
 from relay_gym.storage import atomic
 from relay_gym.streams import Stream, generator
@@ -45,7 +45,7 @@ def train(
     """Train into `folder`, from its checkpoint if it has one. `report` hears of each new point."""
     settings = resolve(scenario, settings)
     assert settings.timesteps is not None
-    record = describe(scenario, settings)
+    record = _describe(scenario, settings)
     if scenario.hops.immutable:  # independent realizations teach more than a slow episode's
         scenario = dataclasses.replace(scenario, episode_length=1)
 
@@ -76,7 +76,7 @@ def train(
     return policy_files.load(folder)
 
 
-def describe(scenario: Scenario, settings: TrainSettings) -> dict[str, Any]:
+def _describe(scenario: Scenario, settings: TrainSettings) -> dict[str, Any]:
     return {
         "csi": scenario.csi,
         "algo": settings.algo,
@@ -85,19 +85,6 @@ def describe(scenario: Scenario, settings: TrainSettings) -> dict[str, Any]:
         "seed": settings.seed,
         "settings": {"scenario": scenario.describe(), "training": dataclasses.asdict(settings)},
     }
-
-
-@contextlib.contextmanager
-def torch_threads(threads: int) -> Iterator[None]:
-    before = torch.get_num_threads()
-    torch.set_num_threads(threads)
-    # Links that are switched off have gradients too small for the processor's fast path.
-    torch.set_flush_denormal(True)
-    try:
-        yield
-    finally:
-        torch.set_flush_denormal(False)
-        torch.set_num_threads(before)
 
 
 def _save_model(path: Path, learner: Learner, steps: int) -> None:

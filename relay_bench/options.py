@@ -98,10 +98,10 @@ def _snr(snr_db: float | str) -> Any:
     if not isinstance(snr_db, str):
         return snr_db
     try:
-        low, high = map(float, snr_db.split(":"))
+        ends = tuple(map(float, snr_db.split(":")))
     except ValueError:
         raise ValueError(f"snr_db must be a number or a range LOW:HIGH, got {snr_db!r}") from None
-    return low, high
+    return ends if len(ends) > 1 else ends[0]
 
 
 def _own_model(spec: str) -> Any:

@@ -119,10 +119,11 @@ def _named(text: str | os.PathLike[str]) -> Player:
 
 
 def _agent(name: str, agent: Any) -> Player:
+    from agents.threads import torch_threads
+
     kind = "agent, model-based" if agent.record["model_based"] else "agent"
-    return Player(
-        name, kind, _acting(agent), agent.check_fits, agent.record["settings"].get("scenario")
-    )
+    act = torch_threads(1)(_acting(agent))  # timed on one thread, as the solvers are
+    return Player(name, kind, act, agent.check_fits, agent.record["settings"].get("scenario"))
 
 
 def _pretrained() -> Player:

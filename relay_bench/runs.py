@@ -7,7 +7,7 @@ from typing import Any
 
 from agents.curve import Point
 from agents.settings import TrainSettings
-from agents.training import resolve, torch_threads, train
+from agents.training import resolve, train
 from relay_bench.evaluation import Evaluation, applicable_baselines
 from relay_bench.options import ScenarioOptions
 from relay_bench.output.figures import learning_curves, png
@@ -97,11 +97,8 @@ class Run:
         """Score the trained agent beside every baseline, or `alone` beside the optimum."""
         rivals = [] if alone else applicable_baselines([self.scenario])
         policies = {self.training.algo: folder, **{name: name for name in rivals}}
-        with torch_threads(self.training.threads):
-            evaluation = Evaluation(
-                policies, self.scenario, self.realizations, self.evaluation_seed
-            )
-            results = evaluation.run(advance, profile=not alone)
+        evaluation = Evaluation(policies, self.scenario, self.realizations, self.evaluation_seed)
+        results = evaluation.run(advance, profile=not alone)
         write_file(folder / "curve.png", png(learning_curves(results.curves)))
         write_results(results, folder)
         return results

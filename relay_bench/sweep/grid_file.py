@@ -35,6 +35,8 @@ def read_grid(path: Path, *, local: bool = True) -> dict[str, Run]:
                 "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace"
             )
         )
+        if not shared:
+            raise ValueError("the file has no settings")
         check_keywords("a sweep file", shared, [*_TYPES, "grid"])
         blocks = shared.pop("grid", [{}])
         blocks = [blocks] if isinstance(blocks, dict) else blocks

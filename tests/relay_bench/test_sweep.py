@@ -124,6 +124,7 @@ def test_a_dead_local_worker_costs_only_its_job():
         ('tau = "1"', "tau must be float"),
         ("seed = []", "non-empty"),
         ('algo = ["ppo", "dqn"]', "algo='dqn'"),
+        ("", "no settings"),
         ("seed = ", "grid.toml"),
     ],
 )
