@@ -34,7 +34,7 @@ def evaluate(
             folder, "module:name", anything with `predict`, or a function from observation to
             action. By default every baseline. In a grid, each is scored where it applies.
         scenarios: One or several; environments do too. By default `Scenario()`.
-        realizations: By default 2,000, or every row of a file.
+        realizations: By default 2,000 (fewer above N = 64), or every row of a file.
         seed: By default 0.
         suite: "standard" fixes the three arguments above, so that results compare.
     """
@@ -84,7 +84,7 @@ class Evaluation:
             and isinstance(first.snr_db, float)
             and abs(first.snr_db) < 290
         ):
-            few = min(count_for(first, self._realizations), max(10, _PROFILE_LINKS // first.n))
+            few = min(count_for(first, self._realizations), max(2, _PROFILE_LINKS // first.n))
             jobs += [
                 (dataclasses.replace(first, snr_db=first.snr_db + step), few)
                 for step in _PROFILE_OFFSETS_DB

@@ -47,7 +47,7 @@ def add_scenario(parser: argparse.ArgumentParser, *, grid: bool = False) -> None
 
 
 def add_realizations(
-    parser: argparse.ArgumentParser, default: str = "2000, or a file's rows"
+    parser: argparse.ArgumentParser, default: str = "2000 up to N = 64, or a file's rows"
 ) -> None:
     parser.add_argument(
         "--realizations", type=int, metavar="M", help=f"how many to score on (default: {default})"

@@ -13,7 +13,8 @@ from baselines.registry import ALL_NAMES, check_name
 from baselines.solving import decide
 from relay_bench.importing import import_reference, is_reference
 from relay_bench.user_policy import UserPolicy
-from relay_gym.actions import ACTION_BLOCKS, decode
+from relay_gym.actions import ACTION_BLOCKS, check_action, decode
+from relay_gym.arrays import Array
 from relay_gym.checks import allowed_text
 from relay_gym.links import Links
 from relay_gym.observations import observe
@@ -99,7 +100,7 @@ def player_for(policy: Any) -> Player:
     if not (callable(policy) or hasattr(policy, "predict")):
         raise TypeError(f"a policy must be a name, a function or have predict(), got {policy!r}")
     name = getattr(policy, "name", None) or getattr(policy, "__name__", type(policy).__name__)
-    return Player(str(name), "user", _acting(policy))
+    return Player(str(name), "user", _acting(UserPolicy(policy).actions))
 
 
 def _named(text: str | os.PathLike[str]) -> Player:
@@ -122,7 +123,8 @@ def _agent(name: str, agent: Any) -> Player:
     from agents.threads import torch_threads
 
     kind = "agent, model-based" if agent.record["model_based"] else "agent"
-    act = torch_threads(1)(_acting(agent))  # timed on one thread, as the solvers are
+    # Timed on one thread, as the solvers are.
+    act = torch_threads(1)(_acting(lambda observations, _: agent.predict(observations)[0]))
     return Player(name, kind, act, agent.check_fits, agent.record["settings"].get("scenario"))
 
 
@@ -137,12 +139,13 @@ def _pretrained() -> Player:
     )
 
 
-def _acting(policy: Any) -> Decide:
-    user = UserPolicy(policy)
+def _acting(actions: Callable[[Array, int], Array]) -> Decide:
+    """`actions` takes a batch of observations and the size of an action."""
 
     def act(scenario: Scenario, links: Links, _: np.random.Generator) -> Answer:
+        size = ACTION_BLOCKS[scenario.csi] * scenario.n
         return Answer(
-            decode(links, user.actions(observe(links), ACTION_BLOCKS[scenario.csi] * scenario.n))
+            decode(links, check_action(actions(observe(links), size), (len(links.true), size)))
         )
 
     return act

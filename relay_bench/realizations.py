@@ -24,7 +24,8 @@ def count_for(scenario: Scenario, wanted: int | None) -> int:
     if wanted is not None:
         check_integer("realizations", wanted, 1, MAX_BATCH)
     if not isinstance(scenario.hops, ReplayChannel):
-        return wanted or DEFAULT_REALIZATIONS
+        # A sum over more links varies less and takes longer, so fewer are needed.
+        return wanted or min(DEFAULT_REALIZATIONS, max(20, 128_000 // scenario.n))
     return min(len(scenario.hops) - scenario.csi_delay, wanted or MAX_BATCH)
 
 

@@ -48,9 +48,9 @@ class _Tally:
             links = pair_up(scenario, links.physical())
         try:
             if not self._rates:  # importing and compiling are no part of a decision
-                self.player.decide(
-                    scenario, links.rows(slice(7)), generator(Stream.RANDOM_BASELINE)
-                )
+                # A user's policy needs several rows to show how it treats a batch.
+                sample = links.rows(slice(7 if self.player.kind == "user" else 1))
+                self.player.decide(scenario, sample, generator(Stream.RANDOM_BASELINE))
             began = time.perf_counter()
             answer = self.player.decide(scenario, links, self._rng)
             self._seconds += time.perf_counter() - began

@@ -20,6 +20,11 @@ from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+CLOSE_ONCE_SUBMITTED = """
+import pathlib, tests.helpers
+tests.helpers.wait_until(pathlib.Path("submitted").exists)
+cluster.close()
+"""
 
 
 def in_this_process(function, jobs, workers):
@@ -53,6 +58,9 @@ def run_line(line, command):
         pretraining.main(arguments[2:])
     elif program == "make":  # this suite is itself `make test`, so only check that the rule exists
         subprocess.run(["make", "--dry-run", *arguments], cwd=ROOT, check=True, capture_output=True)
+    elif program == "python":
+        sys.argv = arguments
+        runpy.run_path(str(ROOT / arguments[0]))
     else:  # .ci/check-wheel installs for real
         assert program == "pip", line
 
@@ -73,6 +81,7 @@ def fake_slurm(monkeypatch):
 def test_examples_run(page, command, monkeypatch):
     for folder in ("examples", "benchmarks"):
         shutil.copytree(ROOT / folder, folder, ignore=shutil.ignore_patterns("*.py"))
+    monkeypatch.setattr(sys, "argv", [])
     names = {"__name__": "example"}
     for language, code in BLOCK.findall(page.read_text()):
         if language == "sh":
@@ -82,8 +91,7 @@ def test_examples_run(page, command, monkeypatch):
             Path("sweep.toml").write_text(code)
         elif "SLURMCluster" in code:
             fake_slurm(monkeypatch)
-            wait = "\nimport tests.helpers, os; tests.helpers.wait_until(lambda: os.path.exists('submitted'))"
-            script = code.replace('"ib0"', '"lo"') + wait + "\ncluster.close()"
+            script = code.replace('"ib0"', '"lo"') + CLOSE_ONCE_SUBMITTED
             subprocess.run([sys.executable, "-c", script], check=True, timeout=150)
             assert "#SBATCH" in Path("submitted").read_text()
         else:

@@ -2,18 +2,10 @@
 
 import dataclasses
 
-from relay_bench.output.tables import Table, as_csv, figure, interval
+from relay_bench.output.tables import Table, as_csv, figure
 from relay_bench.results import Results, Row, Scores
 
-_HEADINGS = (
-    "policy",
-    "mean rate",
-    "of optimal",
-    "95% interval",
-    "5th pct.",
-    "unused power",
-    "time",
-)
+_HEADINGS = ("policy", "rate", "of optimal", "95% CI", "5th pct", "unused", "time")
 _TAGS = {"agent, model-based": " (model-based)", "ceiling": " (ceiling)"}
 
 
@@ -25,8 +17,8 @@ def _table(scores: Scores) -> Table:
     ranked = sorted(scores.rows, key=lambda row: 1 if row.mean_rate is None else -row.mean_rate)
     failures = [f"{row.policy} failed: {row.error}" for row in ranked if row.error]
     units = (
-        f"{scores.realizations:,} realizations; rates in bits/s/Hz; time per decision; "
-        f"optimum certified to {scores.certified_gap:.1e}."
+        f"{scores.realizations:,} realizations. Mean rate and its 5th percentile in bits/s/Hz, "
+        f"power left unused, time per decision. Optimum certified to {scores.certified_gap:.1e}."
     )
     return Table(
         scores.scenario, _HEADINGS, list(map(_cells, ranked)), [units, *scores.notes, *failures]
@@ -38,7 +30,7 @@ def _cells(row: Row) -> list[str]:
         row.policy + _TAGS.get(row.kind, ""),
         "failed" if row.error else figure(row.mean_rate, "#.5g"),
         figure(row.share, ".2%"),
-        interval(row.share_low, row.share_high, ".2%").replace("% to", " to"),
+        "-" if row.share_high is None else f"±{row.share_high - (row.share or 0):.2%}",
         figure(row.p5_rate, "#.4g"),
         figure(row.unused_power, ".1%"),
         _duration(row.seconds_per_decision),

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 
 from rich import box, progress
-from rich.console import Console
+from rich.console import Console, JustifyMethod
 from rich.table import Table as RichTable
 from rich.text import Text
 
@@ -41,9 +41,9 @@ def _draw(console: Console, tables: Iterable[Table]) -> None:
             box=_RULE_UNDER_HEADINGS, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0)
         )
         for index, heading in enumerate(table.headings):
-            drawn.add_column(
-                heading, justify="left" if index < table.text_columns else "right", overflow="fold"
-            )
+            is_text = index < table.text_columns
+            side: JustifyMethod = "left" if is_text else "right"
+            drawn.add_column(heading, justify=side, overflow="fold", no_wrap=not is_text)
         for row in table.rows:
             drawn.add_row(*(Text(printable(cell)) for cell in row))
         console.print(Text(f"\n{printable(table.title)}", style="bold"), drawn)

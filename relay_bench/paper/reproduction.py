@@ -66,7 +66,9 @@ def reproduce(
 
 def _needed(finding: Finding) -> str:
     limits = (("at least", finding.least), ("at most", finding.most))
-    return " and ".join(
+    if all(math.isfinite(limit) for _, limit in limits):
+        return interval(finding.least, finding.most, finding.style)
+    return "".join(
         f"{word} {limit:{finding.style}}" for word, limit in limits if math.isfinite(limit)
     )
 
