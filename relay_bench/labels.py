@@ -15,10 +15,13 @@ def scenario_label(settings: Mapping[str, Any], *, with_snr: bool = True) -> str
         snr = settings["snr_db"]
         parts.append(f"{snr[0]:g} to {snr[1]:g} dB" if isinstance(snr, list) else f"{snr:g} dB")
     parts += _changed({key: settings[key] for key in _SHOWN_IF_SET if key in settings}, Scenario)
-    channel = settings["channel"]
-    hops = [channel["file"]] if "file" in channel else [_model_label(channel[hop]) for hop in "gh"]
-    named = " + ".join(dict.fromkeys(hops))
+    named = channel_label(settings["channel"])
     return ", ".join(parts if named == "rayleigh" else [*parts, named])
+
+
+def channel_label(channel: Mapping[str, Any]) -> str:
+    hops = [channel["file"]] if "file" in channel else [_model_label(channel[hop]) for hop in "gh"]
+    return " + ".join(dict.fromkeys(hops))
 
 
 def _model_label(model: Mapping[str, Any]) -> str:

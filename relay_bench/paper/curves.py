@@ -1,13 +1,13 @@
 """The rate curves behind the paper's figures. All curves of one N share their fading."""
 
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import baselines
 from relay_bench.processes import in_processes
-from relay_gym import Rayleigh, Scenario
+from relay_gym import Scenario
 from relay_gym.arrays import Array
 from relay_gym.streams import Stream, generator
 
@@ -32,7 +32,7 @@ class Curve(NamedTuple):
     def paper_method(self) -> str:
         return "paper-convex" if _CASES[self.case][1] == "global" else "paper-greedy"
 
-    def scenario(self, snr_db: float) -> Scenario:
+    def scenario(self, snr_db: float, channel: Any) -> Scenario:
         relaying, csi = _CASES[self.case]
         return Scenario(
             relaying=relaying,
@@ -42,6 +42,7 @@ class Curve(NamedTuple):
             tau=self.tau,
             source=self.source,
             delta=self.delta,
+            channel=channel,
         )
 
 
@@ -55,10 +56,12 @@ class Rates(NamedTuple):
 class Sample(NamedTuple):
     realizations: int
     seed: int
+    channel: Any = "rayleigh"
 
     def channels(self, n: int) -> Array:
         """`g` and `h`, as `[2, realizations, n]`."""
-        return Rayleigh().sample(generator(Stream.EVALUATION, self.seed), (2, self.realizations, n))
+        rng, shape = generator(Stream.EVALUATION, self.seed), (self.realizations, 1, n)
+        return Scenario(channel=self.channel).hops.coefficients(rng, shape)[:, 0].swapaxes(0, 1)
 
 
 def simulate(
@@ -81,7 +84,7 @@ def simulate(
 
 def _point(job: tuple[Curve, float, Sample]) -> Array:
     curve, snr_db, sample = job
-    scenario, (g, h) = curve.scenario(snr_db), sample.channels(curve.n)
+    scenario, (g, h) = curve.scenario(snr_db, sample.channel), sample.channels(curve.n)
     return np.stack(
         [
             baselines.solve(name, scenario, g, h, threads=1).sum_rate

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from pathlib import Path
 
+from relay_bench.labels import channel_label
 from relay_bench.output.figures import rendered
 from relay_bench.output.page import as_page
 from relay_bench.output.saving import REPORT
@@ -13,15 +14,15 @@ from relay_bench.paper.plots import FIGURES, high_snr_plot, rate_plot
 from relay_bench.paper.rate_claims import rate_claims
 from relay_bench.paper.theory_claims import theory_claims
 from relay_bench.paper.verdicts import Claim, Finding
+from relay_gym import Scenario
 from relay_gym.storage import package_versions, write_file, write_json
 
 _COLUMNS = ("what", "value", "low", "high", "needed", "outcome")
 
 
 def reproduce(
-    folder: Path, realizations: int, seed: int, workers: int, advance: Callable[[float], None]
+    folder: Path, sample: Sample, workers: int, advance: Callable[[float], None]
 ) -> list[Table]:
-    sample = Sample(realizations, seed)
     curves = (curve for _, each in FIGURES.values() for curve in each.values())
     rates = simulate(curves, sample, workers, advance)
     plots = {f"figure{number}": rate_plot(number, rates) for number in FIGURES}
@@ -42,11 +43,12 @@ def reproduce(
         }
         for claim in claims
     ]
-    settings = {"realizations": realizations, "snr_db": SNRS_DB}
+    channel = Scenario(channel=sample.channel).hops.describe()
+    settings = {"realizations": sample.realizations, "snr_db": SNRS_DB, "channel": channel}
     write_json(
         folder / "verdicts.json",
         "relay-gym verdicts",
-        {"settings": settings, "seed": seed, "claims": stored},
+        {"settings": settings, "seed": sample.seed, "claims": stored},
     )
     rows = (
         (claim.text, claim.verdict, *_values(each)) for claim in claims for each in claim.findings
@@ -54,8 +56,9 @@ def reproduce(
     write_file(folder / "verdicts.csv", as_csv(("claim", "verdict", *_COLUMNS), rows))
     tables = list(map(_table, claims))
     lead = (
-        f"{realizations:,} Rayleigh realizations a point, seed {seed}; N = 20 and tau = 1 unless "
-        "said. Solid lines are the paper's methods, and dashed lines the certified optimum."
+        f"{sample.realizations:,} realizations a point of {channel_label(channel)} fading, seed "
+        f"{sample.seed}; N = 20 and tau = 1 unless said. Solid lines are the paper's methods, "
+        "and dashed lines the certified optimum."
     )
     figures = {f"{name}.png": plot.figure for name, plot in plots.items()}
     write_file(

@@ -30,7 +30,10 @@ def theory_claims(rates: Mapping[Curve, Rates], sample: Sample) -> list[Claim]:
 
 
 def _peak(curve: Curve, snr_db: float, sample: Sample) -> Array:
-    return power_gain(sample.channels(curve.n)).transpose(1, 0, 2) * curve.scenario(snr_db).budgets
+    return (
+        power_gain(sample.channels(curve.n)).transpose(1, 0, 2)
+        * curve.scenario(snr_db, sample.channel).budgets
+    )
 
 
 def _concavity(sample: Sample, snr_db: float) -> Finding:
@@ -45,7 +48,7 @@ def _concavity(sample: Sample, snr_db: float) -> Finding:
 
 def _theorem_1(rates: Mapping[Curve, Rates], sample: Sample, tau: float) -> list[Finding]:
     curve = Curve("I", tau=tau)
-    best = baselines.solve("optimal", curve.scenario(20), *sample.channels(curve.n))
+    best = baselines.solve("optimal", curve.scenario(20, sample.channel), *sample.channels(curve.n))
     a, b = _peak(curve, 20, sample).transpose(1, 0, 2)
     left = (best.alpha * (best.alpha * a + 1)).sum(axis=-1)
     right = (tau * best.beta * (best.beta * b + 1)).sum(axis=-1)
@@ -64,7 +67,10 @@ def _theorem_1(rates: Mapping[Curve, Rates], sample: Sample, tau: float) -> list
 
 
 def _greedy_exact(sample: Sample, n: int) -> Finding:
-    scenario, hops = Curve("II", n).scenario(20 + 10 * math.log10(n / 20)), sample.channels(n)
+    scenario, hops = (
+        Curve("II", n).scenario(20 + 10 * math.log10(n / 20), sample.channel),
+        sample.channels(n),
+    )
     greedy, best = (
         baselines.solve(name, scenario, *hops).sum_rate for name in ("paper-greedy", "optimal")
     )
@@ -74,7 +80,7 @@ def _greedy_exact(sample: Sample, n: int) -> Finding:
 
 def _inversion(sample: Sample) -> Finding:
     g, h = sample.channels(20)
-    alpha = baselines.solve("optimal", Curve("I").scenario(40), g, h).alpha
+    alpha = baselines.solve("optimal", Curve("I").scenario(40, sample.channel), g, h).alpha
     ranks = [stats.rankdata(each, axis=-1) for each in (alpha, np.abs(g / h))]
     correlation = stats.pearsonr(*ranks, axis=-1).statistic
     return measure(

@@ -173,6 +173,7 @@ def test_benchmark_takes_a_grid_and_users_code(command):
         (["solve", "--out", "file/a.csv"], "cannot write"),
         (["solve", "--format", "mat", "--out", "a.csv"], "contradicts"),
         (["reproduce", "--workers", "0"], "workers must be"),
+        (["reproduce", "--channel", "rician:variance=1/2"], "figures vary N"),
         (["sweep", "missing.toml"], "does not exist"),
     ],
 )

@@ -25,13 +25,17 @@ def test_a_verdict_follows_from_the_intervals(intervals, verdict):
 
 
 def test_reproduce_draws_every_figure_and_judges_every_claim(command):
-    assert command("reproduce", "--realizations", 12, "--out", "paper")[0] == 0
+    assert (
+        command("reproduce", "--realizations", 12, "--channel", "rician", "--out", "paper")[0] == 0
+    )
     for name in [*(f"figure{number}" for number in range(2, 9)), "high_snr"]:
         assert Path(f"paper/{name}.png").read_bytes().startswith(b"\x89PNG")
         assert Path(f"paper/{name}.pdf").read_bytes().startswith(b"%PDF")
     rows = csv.DictReader(Path("paper/figure5.csv").read_text().splitlines())
     drawn = next(row for row in rows if (row["curve"], row["snr_db"]) == ("Case I", "20"))
-    expected = baselines.solve("paper-convex", Scenario(tau=0.5), *Sample(12, 0).channels(20))
+    expected = baselines.solve(
+        "paper-convex", Scenario(tau=0.5), *Sample(12, 0, "rician").channels(20)
+    )
     assert float(drawn["mean_rate"]) == pytest.approx(expected.sum_rate.mean())
     claims = json.loads(Path("paper/verdicts.json").read_text())["claims"]
     verdicts = {each["claim"]: each["verdict"] for each in claims}
