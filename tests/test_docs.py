@@ -16,6 +16,7 @@ import relay_gym.env
 from agents import pretraining
 from relay_bench import realizations, suites
 from relay_bench.commands import reproduce
+from relay_bench.sweep.grid_file import read_grid
 from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -58,9 +59,6 @@ def run_line(line, command):
         pretraining.main(arguments[2:])
     elif program == "make":  # this suite is itself `make test`, so only check that the rule exists
         subprocess.run(["make", "--dry-run", *arguments], cwd=ROOT, check=True, capture_output=True)
-    elif program == "python":
-        sys.argv = arguments
-        runpy.run_path(str(ROOT / arguments[0]))
     else:  # .ci/check-wheel installs for real
         assert program == "pip", line
 
@@ -81,7 +79,6 @@ def fake_slurm(monkeypatch):
 def test_examples_run(page, command, monkeypatch):
     for folder in ("examples", "benchmarks"):
         shutil.copytree(ROOT / folder, folder, ignore=shutil.ignore_patterns("*.py"))
-    monkeypatch.setattr(sys, "argv", [])
     names = {"__name__": "example"}
     for language, code in BLOCK.findall(page.read_text()):
         if language == "sh":
@@ -122,3 +119,13 @@ def test_example_scripts_run(script, expected, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [script, "1024"])
     runpy.run_path(str(ROOT / "examples" / script))
     assert expected in capsys.readouterr().out
+
+
+def test_the_readmes_picture_can_be_drawn(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(ROOT / "examples/draw_step.py"))
+    assert (tmp_path / "step.png").stat().st_size > 10_000
+
+
+def test_the_example_sweep_file_is_valid():
+    assert len(read_grid(ROOT / "examples/sweep.toml")) == 16

@@ -64,12 +64,19 @@ def panels(titles: Sequence[str], x_label: str, y_label: str) -> tuple[Figure, l
     return figure, axes
 
 
-def _legend(axes: Any, names: Sequence[str]) -> None:
+def _legend(axes: Any, names: Sequence[str], *, below: bool = False) -> None:
     """Set afterwards, because Matplotlib reads `$` and a leading `_` in a label as markup."""
-    legend = axes.legend(axes.lines[: len(names)], ["-"] * len(names), fontsize=8)
-    legend.set_in_layout(False)
+    lines, blanks = axes.lines[: len(names)], ["-"] * len(names)
+    if below:
+        axes.figure.set_figheight(axes.figure.get_figheight() + 0.18 * len(names))
+        legend = axes.figure.legend(
+            lines, blanks, fontsize=8, loc="outside lower left", frameon=False
+        )
+    else:
+        legend = axes.legend(lines, blanks, fontsize=8)
+        legend.set_in_layout(False)
     for text, name in zip(legend.get_texts(), names, strict=True):
-        text.set(text=printable(name)[:70], parse_math=False)
+        text.set(text=printable(name)[: 140 if below else 60], parse_math=False)
 
 
 def _styles(results: Results) -> dict[str, dict[str, Any]]:
@@ -132,12 +139,13 @@ def learning_curves(curves: Mapping[str, Sequence[Sequence[float]]]) -> Figure:
         ["Learning curve", "Its top"], "realizations trained on", "share of optimal"
     )
     for axes in all_axes:
-        for curve, colour in zip(curves.values(), itertools.cycle(COLOURS)):
+        looks = itertools.cycle(itertools.product(("-", "--", ":"), COLOURS))
+        for curve, (dashes, colour) in zip(curves.values(), looks, strict=False):
             steps, _, _, shares = zip(*curve, strict=True)
-            axes.plot(steps, shares, color=colour)
+            axes.plot(steps, shares, color=colour, linestyle=dashes)
         axes.yaxis.set_major_formatter(PercentFormatter(1))
         axes.xaxis.set_major_formatter(lambda steps, _: f"{steps / 1000:g}k")
-    _legend(all_axes[0], list(curves)[:12])
+    _legend(all_axes[0], list(curves)[:30], below=True)
     ends = [curve[-1][3] for curve in curves.values()]
     top = max(1.0, *ends)
     all_axes[1].set_ylim(min(ends) - max(0.02, top - min(ends)), top + 0.003)

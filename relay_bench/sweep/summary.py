@@ -16,6 +16,7 @@ from relay_bench.output.saving import REPORT
 from relay_bench.output.tables import Table, as_csv, as_latex, figure, interval
 from relay_bench.results import Results
 from relay_bench.runs import Run
+from relay_bench.scoring import IMPERFECT
 from relay_bench.sweep.cells import cell_folder
 from relay_bench.sweep.grid_file import group_of
 from relay_gym.storage import package_versions, write_file, write_json
@@ -38,6 +39,7 @@ def write_summary(folder: Path, cells: Mapping[str, Run], failures: Mapping[str,
 
     done = [results for each in members.values() for results in each.values()]
     caveats = dict.fromkeys(note for results in done for note in results.scores[0].notes)
+    caveats.pop(IMPERFECT, None)  # it speaks of a row that only the cells' own tables have
     notes = [_METHOD, *caveats, *(f"{name} failed: {why}" for name, why in failures.items())]
     table = Table("Sweep", _HEADINGS, list(map(_cells, groups)), notes, text_columns=2)
     settings = {name: run.settings() for name, run in cells.items()}
