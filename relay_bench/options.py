@@ -29,7 +29,7 @@ class FileOptions:
     )
     normalize: bool = setting(True, "scale each hop to unit mean power")
     decimal: str | None = setting(None, "a text file's decimal mark, if ambiguous", metavar="MARK")
-    header: bool | None = setting(None, "a text matrix has a header row, if ambiguous")
+    header: bool | None = setting(None, "a text matrix's first row of numbers is a header")
     index_column: bool | None = setting(None, "a text matrix has an index column, if ambiguous")
 
 

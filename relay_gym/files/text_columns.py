@@ -24,6 +24,10 @@ def is_index_name(name: str) -> bool:
     return bool(_INDEX.fullmatch(plain_name(name)))
 
 
+def is_key_name(name: str) -> bool:
+    return plain_name(name) in _KEYS
+
+
 def named_variables(rows: TextRows, header: Row, options: TextOptions) -> dict[str, Variable]:
     data = (row for row in rows if row.number > header.number)
     first = next((row for row in rows if row.number > header.number), header)

@@ -5,8 +5,8 @@ import itertools
 from collections.abc import Iterator
 from pathlib import Path
 
-from relay_gym.files.text_columns import named_variables
-from relay_gym.files.text_matrix import matrix_variable
+from relay_gym.files.text_columns import is_key_name, named_variables
+from relay_gym.files.text_matrix import matrix_variables
 from relay_gym.files.text_numbers import looks_numeric, place
 from relay_gym.files.text_rows import SAMPLE_ROWS, Row, TextRows
 from relay_gym.files.variables import TextOptions, Variable, hop_name
@@ -20,22 +20,38 @@ def read_text(path: Path, options: TextOptions) -> Iterator[dict[str, Variable]]
     if not sample:
         raise ValueError("the file is empty")
     start = _first_data_row(sample)
-    header = sample[start - 1] if start else None
-    if header and header.cells[0].startswith(("#", "%")):  # numpy.savetxt and MATLAB comments
-        first = header.cells[0].lstrip("#% ")
-        kept = [first] if first or rows.separator != " " else []
-        header = Row(header.number, kept + header.cells[1:])
-    names_hops = [row for row in [*sample[: max(start - 1, 0)], header] if row and _names_hops(row)]
-    if names_hops and options.header is not False:
+    uncommented = [_uncommented(row, rows.separator) for row in sample]
+    if header := _hop_header(uncommented):
         # Everything under this header is data, so a garbled first row is an error, not a title.
-        yield named_variables(rows, names_hops[-1], options)
+        yield named_variables(rows, header, options)
     else:
-        yield {"table": matrix_variable(rows, header, sample[start:], options)}
+        above = uncommented[start - 1] if start else None
+        yield matrix_variables(rows, above, sample[start:], options)
 
 
-def _names_hops(row: Row) -> bool:
-    names = [name for name in map(hop_name, row.cells) if name]
-    return len(names) >= 2 or (len(names) == 1 and len(row.cells) <= 4)
+def _uncommented(row: Row, separator: str) -> Row:
+    """Without the mark that numpy.savetxt and MATLAB put before a header."""
+    if not row.cells[0].startswith(("#", "%")):
+        return row
+    first = row.cells[0].lstrip("#% ")
+    kept = [first] if first or separator != " " else []
+    return Row(row.number, kept + row.cells[1:])
+
+
+def _hop_header(sample: list[Row]) -> Row | None:
+    """The last row that names the hops' columns above the first full row of numbers."""
+    width, header = len(sample[-1].cells), None
+    for row in sample:
+        if len(row.cells) >= width and all(map(looks_numeric, filter(None, row.cells))):
+            break
+        names = [name for name in map(hop_name, row.cells) if name]
+        # A title may mention g or h too.
+        laid_out = any(name.subchannel is not None for name in names) or any(
+            map(is_key_name, row.cells)
+        )
+        if names and (laid_out or (len(names) > 1 and len(row.cells) == width)):
+            header = row
+    return header
 
 
 def _first_data_row(sample: list[Row]) -> int:

@@ -8,7 +8,7 @@ from relay_gym.arrays import Array
 from relay_gym.files.text_columns import is_index_name
 from relay_gym.files.text_numbers import NumberReader, looks_numeric
 from relay_gym.files.text_rows import Row, TextRows
-from relay_gym.files.variables import TextOptions, Variable, plain_name
+from relay_gym.files.variables import KINDS, TextOptions, Variable, plain_name
 
 _INTEGER = re.compile(r"[+-]?\d+")
 _WHICH = "could be labels or data; say which with"
@@ -16,17 +16,17 @@ _HEADER_FIX = "header=True or False (--header, --no-header)"
 _INDEX_FIX = "index_column=True or False (--index-column, --no-index-column)"
 
 
-def matrix_variable(
+def matrix_variables(
     rows: TextRows, header: Row | None, sample: list[Row], options: TextOptions
-) -> Variable:
+) -> dict[str, Variable]:
     """`sample` holds the first rows with numbers, and `header` the row of text above them."""
     if header and not _names_columns(header, sample):
         header = None  # a title
-    if header is None and _has_numeric_header(sample, options.header):
+    # Words as many as the columns may still be a title, with the real header below them.
+    wordy = header and not re.search(r"\d", "".join(header.cells))
+    room_for_header = header is None or (wordy and _integers(sample[0].cells) is not None)
+    if room_for_header and _has_numeric_header(sample, options.header):
         header, sample = sample[0], sample[1:]
-    elif header and options.header is False and len(header.cells) == len(sample[0].cells):
-        sample = [header, *sample]
-        header = None
     if not sample:
         raise ValueError("the table has no rows of numbers")
     width = max(len(sample[0].cells), len(header.cells) if header else 0)
@@ -36,7 +36,14 @@ def matrix_variable(
     columns = _in_order(range(int(indexed), width), header)
     reader = NumberReader(columns, rows.separator, options.decimal)
     _, values = reader.read((row for row in rows if row.number >= sample[0].number), width)
-    return Variable.of(values if reader.written_complex(columns) else values.real)
+    # Columns such as sc0_db say what their values are, through the variable's name.
+    endings = (
+        {plain_name(name).rpartition("_")[2] for name in header.cells[indexed:]}
+        if header
+        else set()
+    )
+    name = f"table_{endings.pop()}" if len(endings) == 1 and endings <= KINDS.keys() else "table"
+    return {name: Variable.of(values if reader.written_complex(columns) else values.real)}
 
 
 def _in_order(columns: range, header: Row | None) -> list[int]:

@@ -61,6 +61,8 @@ HABITS = {
     "empty rows": lambda rows: "\n" + table(rows).replace("\n", "\n,,\n\n"),
     "trailing separator": lambda rows: table(rows).replace("\n", ",\n"),
     "title": lambda rows: "Capture of room B, 2024\n\n" + table(rows),
+    "title that names a hop": lambda rows: "g\n" + table(rows),
+    "title of words": lambda rows: "channel g measured\n" + table(rows, " "),
     "pandas index": lambda rows: table(indexed(rows, "")),
     "named index": lambda rows: table(indexed(rows, "Index")),
     "crlf": lambda rows: table(rows).replace("\n", "\r\n"),
@@ -92,6 +94,7 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(load, layout, habit):
         ("g0_db,g1_db,h0_db,h1_db\n20,-inf,0,0\n", [[10, 0]]),
         ("subchannel;G (dB);H (dB)\n1;-20,0;0\n2;40;0\n", [[0.1, 100]]),
         ("g10,g9,h10,h9\n1+0j,2+0j,1j,1j\n", [[2, 1]]),
+        ("2024\ng0_db,h0_db\n20,0\n", [[10]]),
         ("# g0_power h0_power\n4 9\n", [[2]]),
         ('"g0_amp","h0_amp"\n"1",2.5,3\n"2",4.5,5\n', [[2.5], [4.5]]),
     ],
@@ -157,6 +160,10 @@ def test_an_option_settles_each_ambiguity(load, text, options, g):
 @pytest.mark.parametrize("header", ["sc10,sc2,sc9", "sc-3,sc-1,sc-2", "k1,k-2,k-1"])
 def test_a_matrixs_numbered_columns_are_put_in_order(load, header):
     assert load(f"{header}\n3j,1j,2j\n", 2).g.tolist() == [[1j, 2j, 3j]]
+
+
+def test_a_matrixs_column_names_can_give_its_kind(load):
+    assert load(",sc0_dB,sc1_dB\n0,20,40\n", 2).g == pytest.approx(np.array([[10, 100]]))
 
 
 def test_an_unused_column_is_announced(load):
