@@ -33,12 +33,12 @@ class Run:
     def plan(
         cls,
         options: ScenarioOptions,
+        scenario: Scenario,
         training: TrainSettings,
         realizations: int | None,
         evaluation_seed: int,
     ) -> "Run":
-        """Checks all that can be checked before training."""
-        scenario = options.build()
+        """Checks all that can be checked before training. `scenario` is what `options` builds."""
         count_for(hold_out(scenario)[1], realizations)
         return cls(options, scenario, resolve(scenario, training), realizations, evaluation_seed)
 
@@ -57,7 +57,9 @@ class Run:
             realizations, seed = settings["realizations"], settings["evaluation_seed"]
             digest = settings["scenario"]["channel"].get("sha256")
         movable = {key: changes[key] for key in ("device", "threads") if key in changes}
-        run = cls.plan(options, dataclasses.replace(training, **movable), realizations, seed)
+        run = cls.plan(
+            options, options.build(), dataclasses.replace(training, **movable), realizations, seed
+        )
         kept = {
             **dataclasses.asdict(options),
             **dataclasses.asdict(run.training),

@@ -30,7 +30,7 @@ def run(given: dict[str, Any]) -> int:
     options = ScenarioOptions(**pick(ScenarioOptions, given)).anchored(Path.cwd())
     training = TrainSettings(**pick(TrainSettings, given))
     if not resume:
-        options.build()  # a mistake should not have to wait for torch to load
+        scenario = options.build()  # a mistake should not have to wait for torch to load
     elif out and out.resolve() != resume.resolve():
         raise ValueError("--resume goes on in the run's own folder; leave --out out")
 
@@ -44,7 +44,7 @@ def run(given: dict[str, Any]) -> int:
     if resume:
         plan = Run.read(resume, {key: getattr(options, key, value) for key, value in given.items()})
     else:
-        plan = Run.plan(options, training, given.get("realizations"), training.seed)
+        plan = Run.plan(options, scenario, training, given.get("realizations"), training.seed)
     folder = resume or out or fresh_folder("runs", f"{plan.scenario.env_id}-{training.algo}")
     with claim(folder, resumes=RUN if resume else None):
         if not resume:

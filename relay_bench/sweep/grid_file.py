@@ -1,9 +1,11 @@
 """Reads a sweep file into its cells, refusing any mistake before work starts."""
 
 import dataclasses
+import functools
 import hashlib
 import json
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ from agents.settings import TrainSettings
 from relay_bench.flags import types_of
 from relay_bench.options import ScenarioOptions, grid, pick
 from relay_bench.runs import Run
+from relay_gym import Scenario
 from relay_gym.checks import check_integer, check_keywords
 
 _TYPES = {
@@ -44,8 +47,9 @@ def read_grid(path: Path, *, local: bool = True) -> dict[str, Run]:
             isinstance(blocks, list) and blocks and all(isinstance(each, dict) for each in blocks)
         ):
             raise ValueError("grid must be written as [[grid]] blocks")
+        build = functools.cache(ScenarioOptions.build)  # so that seeds share one read of a file
         runs = [
-            _run(cell, path.parent, local)
+            _run(cell, path.parent, local, build)
             for block in blocks
             for cell in grid(_checked(shared | block))
         ]
@@ -67,12 +71,14 @@ def _checked(block: dict[str, Any]) -> dict[str, Any]:
     return block
 
 
-def _run(cell: dict[str, Any], folder: Path, local: bool) -> Run:
+def _run(
+    cell: dict[str, Any], folder: Path, local: bool, build: Callable[[ScenarioOptions], Scenario]
+) -> Run:
     options = ScenarioOptions(**pick(ScenarioOptions, cell)).anchored(folder)
     training = TrainSettings(**pick(TrainSettings, cell))
     seed = check_integer("evaluation_seed", cell.get("evaluation_seed", 0), 0)
     checkable = training if local else dataclasses.replace(training, device="cpu")
-    run = Run.plan(options, checkable, cell.get("realizations"), seed)
+    run = Run.plan(options, build(options), checkable, cell.get("realizations"), seed)
     return dataclasses.replace(
         run, training=dataclasses.replace(run.training, device=training.device)
     )
