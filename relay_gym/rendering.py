@@ -55,22 +55,27 @@ def draw_bars(axes: Any, values: Array, colour: str, label: str | None = None) -
     axes.stairs(heights, edges, fill=True, color=colour, label=label, linewidth=0)
 
 
+def draw_shares(axes: Any, shares: Array, reach: float) -> None:
+    """The source's shares upwards and the relay's downwards, in percent up to `reach`."""
+    draw_bars(axes, 100 * shares[0], SOURCE_COLOUR, "source")
+    draw_bars(axes, -100 * shares[1], RELAY_COLOUR, "relay")
+    axes.set(ylabel="power (% of budget)", ylim=(-reach, reach))
+    axes.yaxis.set_major_formatter(lambda value, _: f"{abs(value):g}")
+
+
 def draw_frame(figure: Any, frame: Frame, sorted_pairs: bool) -> None:
     figure.clear()
     gains, powers, rates = figure.subplots(3, sharex=True)
     figure.subplots_adjust(left=0.11, right=0.84, top=0.93, bottom=0.08, hspace=0.12)
     n = len(frame.rates)
-    for hop, (gain, node, colour) in enumerate(
-        [("g (first hop)", "source", SOURCE_COLOUR), ("h (second)", "relay", RELAY_COLOUR)]
+    marker = "o" if n <= 64 else None
+    for hop, (gain, colour) in enumerate(
+        [("g (first hop)", SOURCE_COLOUR), ("h (second)", RELAY_COLOUR)]
     ):
-        marker = "o" if n <= 64 else None
         gains.plot(frame.gain_db[hop], color=colour, marker=marker, ms=4, lw=1, label=gain)
-        draw_bars(powers, frame.shares[hop] * (100, -100)[hop], colour, node)
-    draw_bars(rates, frame.rates, RATE_COLOUR)
-    reach = max(105 * frame.shares.max(), 100 / n)
     gains.set(title=frame.title, ylabel="gain, as SNR at\nequal power (dB)")
-    powers.set(ylabel="power (% of budget)", ylim=(-reach, reach))
-    powers.yaxis.set_major_formatter(lambda value, _: f"{abs(value):g}")
+    draw_shares(powers, frame.shares, max(105 * frame.shares.max(), 100 / n))
+    draw_bars(rates, frame.rates, RATE_COLOUR)
     rates.set(ylabel="rate (bits/s/Hz)", ylim=(0, 1.05 * frame.rates.max() or 1))
     rates.set(
         xlabel="pair, strongest first" if sorted_pairs else "subchannel", xlim=(-0.6, n - 0.4)

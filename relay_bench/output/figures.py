@@ -16,7 +16,7 @@ from matplotlib.ticker import PercentFormatter
 from relay_bench.labels import scenario_label
 from relay_bench.output.tables import printable
 from relay_bench.results import Results, Row, Scores
-from relay_gym.rendering import RELAY_COLOUR, SOURCE_COLOUR, draw_bars
+from relay_gym.rendering import draw_shares
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers, and three more.
 COLOURS = (
@@ -108,6 +108,7 @@ def rate_against_snr(results: Results) -> Figure | None:
     if not titles:
         return None
     figure, all_axes = panels(titles, SNR_LABEL, RATE_LABEL)
+    styles = _styles(results)
     for axes, title in zip(all_axes, titles, strict=True):
         points = defaultdict(list)
         for scores in families[title]:
@@ -115,7 +116,7 @@ def rate_against_snr(results: Results) -> Figure | None:
                 if row.mean_rate is not None:
                     points[row.policy].append((scores.settings["snr_db"], row.mean_rate))
         for name, line in points.items():
-            axes.plot(*zip(*sorted(line), strict=True), marker="o", ms=3, **_styles(results)[name])
+            axes.plot(*zip(*sorted(line), strict=True), marker="o", ms=3, **styles[name])
         _legend(axes, list(points))
     return figure
 
@@ -125,10 +126,11 @@ def rate_distributions(results: Results) -> Figure:
     figure, all_axes = panels(
         [each.scenario for each in shown], "sum rate (bits/s/Hz)", "share of realizations below"
     )
+    styles = _styles(results)
     for axes, scores in zip(all_axes, shown, strict=True):
         rows = [row for row in scores.rows if row.percentiles]
         for row in rows:
-            axes.plot(row.percentiles, np.linspace(0, 1, 101), **_styles(results)[row.policy])
+            axes.plot(row.percentiles, np.linspace(0, 1, 101), **styles[row.policy])
         _legend(axes, [row.policy for row in rows])
     return figure
 
@@ -156,14 +158,10 @@ def example_allocation(scores: Scores) -> Figure:
     """The first realization's shares: the optimum's, and two others' with agents first."""
     rows = [row for row in scores.rows if row.example and row.kind != "ceiling"]
     shown: list[Row] = [rows[0], *sorted(rows[1:], key=lambda row: row.kind == "baseline")[:2]]
-    figure, all_axes = panels([row.policy for row in shown], "subchannel", "power (% of budget)")
+    figure, all_axes = panels([row.policy for row in shown], "subchannel", "")
     reach = 105 * max(np.max(row.example or 0) for row in shown) or 1
     for axes, row in zip(all_axes, shown, strict=True):
-        alpha, beta = 100 * np.array(row.example)
-        draw_bars(axes, alpha, SOURCE_COLOUR, "source")
-        draw_bars(axes, -beta, RELAY_COLOUR, "relay")
-        axes.set_ylim(-reach, reach)
-        axes.yaxis.set_major_formatter(lambda value, _: f"{abs(value):g}")
+        draw_shares(axes, np.array(row.example), reach)
         axes.xaxis.get_major_locator().set_params(integer=True)
     all_axes[0].legend(fontsize=8)
     return figure
