@@ -7,10 +7,9 @@ import torch
 from torch import Tensor
 
 from agents import twin
-from agents.learner import anneal
+from agents.learner import anneal, ascend
 from agents.networks import Actor
 from agents.ppo import PPOLearner
-from relay_gym.arrays import Array
 from relay_gym.funding import fund
 from relay_gym.links import Links, pair_up
 from relay_gym.observations import observe
@@ -20,10 +19,10 @@ _ORDERS = 8
 _TEMPERATURE = (0.1, 0.01)
 
 
-def objective(actor: Actor, links: Links, progress: float, scale: Array | None = None) -> Tensor:
-    """A number whose gradient is that of the mean of `sum rate / scale`.
+def objective(actor: Actor, links: Links, progress: float) -> Tensor:
+    """A number whose gradient is that of the mean sum rate.
 
-    The default scale is the batch's mean rate, which makes the step independent of the SNR.
+    It is divided by the batch's mean rate, which makes the step independent of the SNR.
     """
     tensor = partial(torch.tensor, dtype=torch.float32, device=next(actor.parameters()).device)
     action = actor(tensor(observe(links)))
@@ -40,15 +39,7 @@ def objective(actor: Actor, links: Links, progress: float, scale: Array | None =
         funded = fund(np.broadcast_to(cost, drawn.shape), drawn.cpu().numpy(), skip=True)
         rates = tensor((gamma * funded).sum(axis=-1))
         gain = ((rates - rates.mean(dim=0)) * log_probability).sum(dim=0) / (_ORDERS - 1)
-    divisor = rates.detach().mean() if scale is None else tensor(scale)
-    return (gain / divisor.clamp(min=1e-30)).mean()
-
-
-def ascend(optimizer: torch.optim.Optimizer, gain: Tensor) -> None:
-    optimizer.zero_grad()
-    (-gain).backward()
-    torch.nn.utils.clip_grad_norm_(optimizer.param_groups[0]["params"], 0.3)
-    optimizer.step()
+    return (gain / rates.detach().mean().clamp(min=1e-30)).mean()
 
 
 class DirectLearner(PPOLearner):

@@ -1,7 +1,7 @@
 """What the training loop needs of an algorithm."""
 
 import abc
-import importlib
+import pkgutil
 from typing import Any, ClassVar
 
 import numpy as np
@@ -71,5 +71,11 @@ def anneal(first: float, last: float, progress: float) -> float:
 
 
 def learner_class(algo: str) -> type[Learner]:
-    module, name = ALGORITHMS[algo].learner.split(":")
-    return getattr(importlib.import_module(f"agents.{module}"), name)
+    return pkgutil.resolve_name(f"agents.{ALGORITHMS[algo].learner}")
+
+
+def ascend(optimizer: torch.optim.Optimizer, gain: torch.Tensor, max_norm: float = 0.3) -> None:
+    optimizer.zero_grad()
+    (-gain).backward()
+    torch.nn.utils.clip_grad_norm_(optimizer.param_groups[0]["params"], max_norm)
+    optimizer.step()

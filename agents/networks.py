@@ -12,7 +12,7 @@ from torch.nn import functional
 from relay_gym.actions import ACTION_BLOCKS
 from relay_gym.observations import OBSERVATION_BLOCKS
 
-# Beyond 60 dB either way, nothing about the best allocation changes.
+# Inputs stop at 60 dB either way, so that a dead link does not swamp the pooled context.
 _LOG_REACH = 6.0
 
 

@@ -8,7 +8,7 @@ from stable_baselines3 import PPO
 from torch import Tensor
 
 from agents.credit import link_credit
-from agents.learner import ADAM, Learner, anneal
+from agents.learner import ADAM, Learner, anneal, ascend
 from agents.networks import MlpActor, SetActor
 from agents.policies import SetPPOPolicy
 from agents.vec_env import RelayVecEnv
@@ -47,10 +47,7 @@ class LinkPPO(PPO):
                 gain = torch.minimum(
                     ratio * advantage[rows], ratio.clamp(1 - clip, 1 + clip) * advantage[rows]
                 )
-                self.policy.optimizer.zero_grad()
-                (-gain.mean()).backward()
-                torch.nn.utils.clip_grad_norm_(self.policy.parameters(), self.max_grad_norm)
-                self.policy.optimizer.step()
+                ascend(self.policy.optimizer, gain.mean(), self.max_grad_norm)
             self._n_updates += 1
 
     def _mean(self, observation: Tensor) -> Tensor:

@@ -13,8 +13,8 @@ import torch
 from rich.progress import track
 
 from agents import policy_files
-from agents.direct import ascend, objective
-from agents.learner import ADAM, seed_libraries
+from agents.direct import objective
+from agents.learner import ADAM, ascend, seed_libraries
 from agents.networks import SetActor
 from agents.threads import torch_threads
 from relay_gym import TDL, Rayleigh, Rician, Scenario

@@ -1,6 +1,6 @@
 """The table of baselines."""
 
-import importlib
+import pkgutil
 
 from baselines.method import Method
 from relay_gym.checks import check_choice
@@ -43,5 +43,4 @@ def check_name(name: str, scenario: Scenario) -> None:
 
 def method(name: str, scenario: Scenario) -> Method:
     check_name(name, scenario)
-    module, function = _METHODS[scenario.csi][name].split(":")
-    return getattr(importlib.import_module(f"baselines.{module}"), function)
+    return pkgutil.resolve_name(f"baselines.{_METHODS[scenario.csi][name]}")
