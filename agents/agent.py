@@ -6,9 +6,9 @@ import numpy as np
 import torch
 
 from agents.networks import Actor, MlpActor
-from relay_gym.arrays import Array, row_chunks
-from relay_gym.observations import OBSERVATION_BLOCKS, check_observation
+from relay_gym.common.arrays import Array, row_chunks
 from relay_gym.scenario import Scenario
+from relay_gym.tasks.observations import OBSERVATION_BLOCKS, check_observation
 
 
 class Agent:

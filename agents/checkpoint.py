@@ -10,7 +10,7 @@ from torch import Tensor
 
 from agents.curve import Point
 from agents.learner import Learner
-from relay_gym.storage import from_json, reading, to_json, write_file
+from relay_gym.common.storage import from_json, reading, to_json, write_file
 
 CHECKPOINT = "checkpoint.safetensors"
 _FORMAT = "relay-gym checkpoint"

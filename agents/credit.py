@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from relay_gym.actions import decode
-from relay_gym.arrays import Array
-from relay_gym.links import Links, earn
-from relay_gym.physics import link_rates
+from relay_gym.common.arrays import Array
+from relay_gym.model.links import Links, earn
+from relay_gym.model.physics import link_rates
+from relay_gym.tasks.actions import decode
 
 _NUDGE = 1e-3
 

@@ -5,7 +5,7 @@ from torch import Tensor, nn
 
 from agents import twin
 from agents.networks import SetLayers, link_inputs
-from relay_gym.observations import OBSERVATION_BLOCKS
+from relay_gym.tasks.observations import OBSERVATION_BLOCKS
 
 
 class StateValue(nn.Module):

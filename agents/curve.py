@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 from agents.agent import Agent
 from baselines.solving import decide
-from relay_gym.actions import check_action, decode
-from relay_gym.arrays import Array
-from relay_gym.links import earn, pair_up
-from relay_gym.observations import observe
-from relay_gym.sampling import draw_independent
+from relay_gym.common.arrays import Array
+from relay_gym.common.storage import reading, write_file
+from relay_gym.common.streams import Stream, generator
+from relay_gym.model.links import earn, pair_up
+from relay_gym.model.sampling import draw_independent
 from relay_gym.scenario import Scenario
-from relay_gym.storage import reading, write_file
-from relay_gym.streams import Stream, generator
+from relay_gym.tasks.actions import check_action, decode
+from relay_gym.tasks.observations import observe
 
 CURVE = "curve.csv"
 _LINKS = 20_000

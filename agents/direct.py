@@ -10,10 +10,10 @@ from agents import twin
 from agents.learner import anneal, ascend
 from agents.networks import Actor
 from agents.ppo import PPOLearner
-from relay_gym.funding import fund
-from relay_gym.links import Links, pair_up
-from relay_gym.observations import observe
-from relay_gym.sampling import draw_independent
+from relay_gym.model.funding import fund
+from relay_gym.model.links import Links, pair_up
+from relay_gym.model.sampling import draw_independent
+from relay_gym.tasks.observations import observe
 
 _ORDERS = 8
 _TEMPERATURE = (0.1, 0.01)

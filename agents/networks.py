@@ -9,8 +9,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from relay_gym.actions import ACTION_BLOCKS
-from relay_gym.observations import OBSERVATION_BLOCKS
+from relay_gym.tasks.actions import ACTION_BLOCKS
+from relay_gym.tasks.observations import OBSERVATION_BLOCKS
 
 # Inputs stop at 60 dB either way, so that a dead link does not swamp the pooled context.
 _LOG_REACH = 6.0

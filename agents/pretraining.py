@@ -18,9 +18,9 @@ from agents.learner import ADAM, ascend, seed_libraries
 from agents.networks import SetActor
 from agents.threads import torch_threads
 from relay_gym import TDL, Rayleigh, Rician, Scenario
-from relay_gym.links import pair_up
-from relay_gym.sampling import draw_independent
-from relay_gym.streams import Stream, generator
+from relay_gym.common.streams import Stream, generator
+from relay_gym.model.links import pair_up
+from relay_gym.model.sampling import draw_independent
 
 _WIDTH, _DEPTH = 48, 4
 _UPDATES = 12_000

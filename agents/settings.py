@@ -3,8 +3,8 @@
 import dataclasses
 from typing import NamedTuple
 
-from relay_gym.checks import check_choice, check_integer
-from relay_gym.settings import setting
+from relay_gym.common.checks import check_choice, check_integer
+from relay_gym.common.settings import setting
 
 
 class Algorithm(NamedTuple):

@@ -15,9 +15,9 @@ from agents.curve import Point, Yardstick, tensorboard_log, write_curve
 from agents.learner import Learner, learner_class, seed_libraries
 from agents.settings import ALGORITHMS, TrainSettings
 from agents.threads import torch_threads
+from relay_gym.common.storage import atomic
+from relay_gym.common.streams import Stream, generator
 from relay_gym.scenario import Scenario
-from relay_gym.storage import atomic
-from relay_gym.streams import Stream, generator
 
 _STRETCHES = 40
 _LONGEST_STRETCH = 200  # vector steps, so that a long run still checkpoints every few seconds

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from relay_gym.physics import BITS_PER_NAT
+from relay_gym.model.physics import BITS_PER_NAT
 
 
 def shares(action: Tensor) -> Tensor:

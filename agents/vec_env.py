@@ -6,12 +6,12 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from relay_gym.actions import action_space, check_action
-from relay_gym.arrays import Array
-from relay_gym.episodes import Episodes
-from relay_gym.links import Links
-from relay_gym.observations import observation_space
+from relay_gym.common.arrays import Array
+from relay_gym.envs.episodes import Episodes
+from relay_gym.model.links import Links
 from relay_gym.scenario import Scenario, scenario_of
+from relay_gym.tasks.actions import action_space, check_action
+from relay_gym.tasks.observations import observation_space
 
 
 class RelayVecEnv(VecEnv):

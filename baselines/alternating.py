@@ -12,8 +12,8 @@ drops never returns, so the result is only a local optimum. It starts from equal
 import numpy as np
 
 from baselines.method import Answer, Problem, live_links
-from relay_gym.arrays import Array
-from relay_gym.physics import link_rates
+from relay_gym.common.arrays import Array
+from relay_gym.model.physics import link_rates
 
 _MAX_ROUNDS = 100
 _TOLERANCE = 1e-8

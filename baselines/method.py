@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relay_gym.arrays import Array
-from relay_gym.physics import Offer
+from relay_gym.common.arrays import Array
+from relay_gym.model.physics import Offer
 
 DEFAULT_GAP = 1e-6
 

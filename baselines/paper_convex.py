@@ -21,7 +21,7 @@ import cvxpy
 import numpy as np
 
 from baselines.method import Answer, Problem, live_links
-from relay_gym.arrays import Array
+from relay_gym.common.arrays import Array
 
 _MAX_ROUNDS = 12
 _TOLERANCE = 2e-5

@@ -4,12 +4,12 @@ from typing import Any
 
 from baselines.registry import check_name
 from baselines.solving import decide
-from relay_gym.actions import encode_funding, encode_shares
-from relay_gym.arrays import Array
-from relay_gym.checks import check_integer
-from relay_gym.observations import check_observation, links_in
+from relay_gym.common.arrays import Array
+from relay_gym.common.checks import check_integer
+from relay_gym.common.streams import Stream, generator
 from relay_gym.scenario import Scenario, scenario_of
-from relay_gym.streams import Stream, generator
+from relay_gym.tasks.actions import encode_funding, encode_shares
+from relay_gym.tasks.observations import check_observation, links_in
 
 # A float32 observation blurs costs by less than this, and the optimum fills the budget tightly.
 _COST_MARGIN = 1 + 3e-7

@@ -1,8 +1,8 @@
 """A uniformly random action: the floor that any agent must beat."""
 
 from baselines.method import Answer, Problem
-from relay_gym.actions import decode
-from relay_gym.links import Links
+from relay_gym.model.links import Links
+from relay_gym.tasks.actions import decode
 
 
 def allocate(problem: Problem) -> Answer:

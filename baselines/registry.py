@@ -3,7 +3,7 @@
 import pkgutil
 
 from baselines.method import Method
-from relay_gym.checks import check_choice
+from relay_gym.common.checks import check_choice
 from relay_gym.scenario import Scenario
 
 # Named as text, so that cvxpy and numba load only for those who use them.

@@ -10,12 +10,12 @@ import numpy as np
 
 from baselines.method import Answer, Problem
 from baselines.registry import method
-from relay_gym.arrays import MAX_BATCH, Array, check_size, row_chunks
-from relay_gym.checks import check_hop_shapes, check_integer, check_number, stack_hops
-from relay_gym.links import Links, deliver, pair_up
-from relay_gym.physics import power_gain
+from relay_gym.common.arrays import MAX_BATCH, Array, check_size, row_chunks
+from relay_gym.common.checks import check_hop_shapes, check_integer, check_number, stack_hops
+from relay_gym.common.streams import Stream, generator
+from relay_gym.model.links import Links, deliver, pair_up
+from relay_gym.model.physics import power_gain
 from relay_gym.scenario import Scenario
-from relay_gym.streams import Stream, generator
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ The source maximises `sum log(1 + alpha_i a_i)`, so `alpha_i = max(0, level - 1/
 """
 
 from baselines.method import Answer, Problem
-from relay_gym.physics import water_fill
+from relay_gym.model.physics import water_fill
 
 
 def allocate(problem: Problem) -> Answer:

@@ -8,7 +8,7 @@ import baselines
 from benchmarks.measuring import Figure, rayleigh
 from relay_bench.scoring import largest_gap
 from relay_gym import TDL, Scenario
-from relay_gym.arrays import Array
+from relay_gym.common.arrays import Array
 
 _SNRS_DB = (-10, 0, 10, 20, 30, 60)
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relay_gym import Rayleigh
-from relay_gym.arrays import Array
+from relay_gym.common.arrays import Array
 
 
 class Figure(NamedTuple):

@@ -10,8 +10,8 @@ from scipy import optimize
 import baselines
 from benchmarks.measuring import Figure, in_new_process, rayleigh, time_ratio
 from relay_gym import Scenario
-from relay_gym.arrays import Array
-from relay_gym.physics import source_offer
+from relay_gym.common.arrays import Array
+from relay_gym.model.physics import source_offer
 
 _FIRST_CALL = """
 import time, baselines, relay_gym

@@ -7,7 +7,7 @@ import gymnasium
 import numpy as np
 
 from benchmarks.measuring import Figure, seconds, time_ratio
-from relay_gym.registration import CASES
+from relay_gym.envs.registration import CASES
 
 
 def vector_step(name: str) -> Callable[[], object]:

@@ -5,7 +5,7 @@ Only the names in `__all__` are public.
 
 from typing import TYPE_CHECKING
 
-from relay_gym.lazy import lazy_exports
+from relay_gym.common.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from relay_bench.evaluation import evaluate

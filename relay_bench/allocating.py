@@ -10,11 +10,11 @@ from relay_bench.output.tables import Table
 from relay_bench.players import baseline, player_for
 from relay_bench.realizations import batches, count_for
 from relay_bench.scoring import gap_notes, largest_gap, trained_on_file
-from relay_gym.arrays import Array, check_size
-from relay_gym.checks import check_integer
-from relay_gym.links import deliver
+from relay_gym.common.arrays import Array, check_size
+from relay_gym.common.checks import check_integer
+from relay_gym.common.streams import Stream, generator
+from relay_gym.model.links import deliver
 from relay_gym.scenario import Scenario
-from relay_gym.streams import Stream, generator
 
 
 class Allocating:

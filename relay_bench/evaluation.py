@@ -10,10 +10,10 @@ from relay_bench.realizations import count_for
 from relay_bench.results import Results
 from relay_bench.scoring import score
 from relay_bench.suites import SUITES
-from relay_gym.checks import check_choice, check_integer
+from relay_gym.common.checks import check_choice, check_integer
+from relay_gym.common.storage import package_versions
+from relay_gym.common.streams import Stream
 from relay_gym.scenario import Scenario, scenario_of
-from relay_gym.storage import package_versions
-from relay_gym.streams import Stream
 
 _PROFILE_OFFSETS_DB = (-10, -5, 5, 10)
 _PROFILE_LINKS = 4000

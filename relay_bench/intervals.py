@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from relay_gym.arrays import Array
+from relay_gym.common.arrays import Array
 
 _BLOCKS = 8
 _RESAMPLES = 2000

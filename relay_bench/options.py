@@ -9,10 +9,10 @@ from typing import Any
 from relay_bench.importing import import_reference, is_reference
 from relay_gym import ChannelModel, Scenario, load_channels
 from relay_gym.channels.specs import MODELS, is_file, parse_settings
-from relay_gym.checks import check_choice
+from relay_gym.common.checks import check_choice
+from relay_gym.common.settings import setting
+from relay_gym.envs.registration import CASES
 from relay_gym.files.loading import VALUES
-from relay_gym.registration import CASES
-from relay_gym.settings import setting
 
 # These take several values where a command scores a grid.
 GRID_KEYS = ("env", "n_subchannels", "snr_db", "tau", "channel", "csi_error", "csi_delay")

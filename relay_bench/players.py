@@ -13,12 +13,12 @@ from baselines.registry import ALL_NAMES, check_name
 from baselines.solving import decide
 from relay_bench.importing import import_reference, is_reference
 from relay_bench.user_policy import UserPolicy
-from relay_gym.actions import ACTION_BLOCKS, check_action, decode
-from relay_gym.arrays import Array
-from relay_gym.checks import allowed_text
-from relay_gym.links import Links
-from relay_gym.observations import observe
+from relay_gym.common.arrays import Array
+from relay_gym.common.checks import allowed_text
+from relay_gym.model.links import Links
 from relay_gym.scenario import Scenario
+from relay_gym.tasks.actions import ACTION_BLOCKS, check_action, decode
+from relay_gym.tasks.observations import observe
 
 Decide = Callable[[Scenario, Links, np.random.Generator], Answer]
 

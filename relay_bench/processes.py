@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Mapping
 from multiprocessing.connection import Connection, wait
 from typing import Any, TypeVar
 
-from relay_gym.checks import check_integer
+from relay_gym.common.checks import check_integer
 
 Key = TypeVar("Key")
 

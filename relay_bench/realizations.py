@@ -5,14 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from relay_gym.arrays import MAX_BATCH, Array, row_chunks
 from relay_gym.channels.replay import ReplayChannel
-from relay_gym.checks import check_integer
-from relay_gym.links import Links, pair_up
-from relay_gym.physics import power_gain
-from relay_gym.sampling import draw_independent, estimate
+from relay_gym.common.arrays import MAX_BATCH, Array, row_chunks
+from relay_gym.common.checks import check_integer
+from relay_gym.common.streams import Stream, generator
+from relay_gym.model.links import Links, pair_up
+from relay_gym.model.physics import power_gain
+from relay_gym.model.sampling import draw_independent, estimate
 from relay_gym.scenario import Scenario
-from relay_gym.streams import Stream, generator
 
 DEFAULT_REALIZATIONS = 2000
 # Each chunk has its own generator, so this size is part of every published result.

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from relay_gym.storage import read_json, reading, write_json
+from relay_gym.common.storage import read_json, reading, write_json
 
 RESULTS = "results.json"
 _FORMAT = "relay-gym results"

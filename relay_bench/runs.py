@@ -14,8 +14,8 @@ from relay_bench.output.figures import learning_curves, png
 from relay_bench.output.saving import write_results
 from relay_bench.realizations import count_for, hold_out
 from relay_bench.results import Results
+from relay_gym.common.storage import read_json, reading, write_file, write_json
 from relay_gym.scenario import Scenario
-from relay_gym.storage import read_json, reading, write_file, write_json
 
 RUN = "run.json"
 _FORMAT = "relay-gym run"

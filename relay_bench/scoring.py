@@ -11,11 +11,11 @@ from relay_bench.labels import scenario_label
 from relay_bench.players import Player, baseline, ceiling
 from relay_bench.realizations import batches, count_for, hold_out, rows_are_alike
 from relay_bench.results import Row, Scores
-from relay_gym.arrays import Array
 from relay_gym.channels.replay import ReplayChannel
-from relay_gym.links import Links, deliver, pair_up
+from relay_gym.common.arrays import Array
+from relay_gym.common.streams import Stream, generator
+from relay_gym.model.links import Links, deliver, pair_up
 from relay_gym.scenario import Scenario
-from relay_gym.streams import Stream, generator
 
 HELD_OUT = "Scored on the file's last fifth alone, because an agent here trained on the rest."
 NOT_INDEPENDENT = (

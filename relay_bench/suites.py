@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from relay_gym import TDL, Scenario
-from relay_gym.registration import CASES
+from relay_gym.envs.registration import CASES
 
 
 class Suite(NamedTuple):

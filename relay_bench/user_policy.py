@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from relay_gym.actions import check_action
-from relay_gym.arrays import Array
+from relay_gym.common.arrays import Array
+from relay_gym.tasks.actions import check_action
 
 
 class UserPolicy:

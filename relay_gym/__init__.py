@@ -6,8 +6,8 @@ Importing the package registers its four ids. Only the names in `__all__` are pu
 from relay_gym.channels.base import ChannelModel
 from relay_gym.channels.fading import Rayleigh, Rician
 from relay_gym.channels.tdl import TDL
+from relay_gym.envs.registration import register_environments
 from relay_gym.files.loading import load_channels
-from relay_gym.registration import register_environments
 from relay_gym.scenario import Scenario
 from relay_gym.version import __version__ as __version__
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from relay_gym.arrays import MAX_SUBCHANNELS, MAX_VALUES, Array
 from relay_gym.channels.replay import ReplayChannel
 from relay_gym.channels.specs import TwoHops, resolve_channel
-from relay_gym.checks import check_choice, check_integer, check_number, explain_keywords
-from relay_gym.delta import optimal_delta
-from relay_gym.registration import env_id
+from relay_gym.common.arrays import MAX_SUBCHANNELS, MAX_VALUES, Array
+from relay_gym.common.checks import check_choice, check_integer, check_number, explain_keywords
+from relay_gym.envs.registration import env_id
+from relay_gym.model.delta import optimal_delta
 
 DEFAULT_SUBCHANNELS = 20
 _ONLY_FOR = {"delta": "local", "source": "local", "csi_error": "global", "csi_delay": "global"}

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-import relay_gym.env
+import relay_gym.envs.single
 from agents import pretraining
 from relay_bench import realizations, suites
 from relay_bench.commands import reproduce
@@ -109,7 +109,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_environments_docstring_example():
-    assert doctest.testmod(relay_gym.env) == (0, 3)
+    assert doctest.testmod(relay_gym.envs.single) == (0, 3)
 
 
 @pytest.mark.parametrize(

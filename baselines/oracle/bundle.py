@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.oracle.compiling import kernel
-from relay_gym.arrays import Array
+from relay_gym.common.arrays import Array
 
 # Three planes can meet at a point of the price plane; the others hold the centre and the trial.
 PLANES = 5

@@ -29,8 +29,8 @@ from baselines.oracle.bundle import Bundle, new_bundle
 from baselines.oracle.compiling import entry_point, kernel
 from baselines.oracle.dual import Work, new_work
 from baselines.oracle.prices import first_prices, tighten
-from relay_gym.arrays import Array
-from relay_gym.physics import BITS_PER_NAT
+from relay_gym.common.arrays import Array
+from relay_gym.model.physics import BITS_PER_NAT
 
 _WORK_LIMIT = 20_000
 # Splitting by count pays only on nearly flat channels, so it waits until plain splits have failed.

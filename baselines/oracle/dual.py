@@ -11,7 +11,7 @@ import numpy as np
 
 from baselines.oracle.compiling import kernel
 from baselines.oracle.link import best_in, peak_snr
-from relay_gym.arrays import Array
+from relay_gym.common.arrays import Array
 
 
 class Work(NamedTuple):

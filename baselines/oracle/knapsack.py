@@ -15,8 +15,8 @@ import numpy as np
 
 from baselines.method import Answer, Problem
 from baselines.oracle.core_search import search_rows
-from relay_gym.arrays import Array
-from relay_gym.physics import RELAY_BUDGET
+from relay_gym.common.arrays import Array
+from relay_gym.model.physics import RELAY_BUDGET
 
 _WORK_LIMIT = 4_000_000
 _FIRST_TRY = 20_000

@@ -26,7 +26,7 @@ def run(given: dict[str, Any]) -> int:
     from relay_bench.paper.curves import Sample
     from relay_bench.paper.reproduction import reproduce
     from relay_bench.processes import worker_count
-    from relay_gym.checks import check_integer
+    from relay_gym.common.checks import check_integer
 
     realizations = check_integer(
         "realizations", given.get("realizations", _REALIZATIONS), 2, 100_000

@@ -8,8 +8,8 @@ from typing import Any
 from scipy.io import savemat
 
 from relay_bench.output.tables import as_csv
-from relay_gym.arrays import Array
-from relay_gym.storage import to_json, write_file
+from relay_gym.common.arrays import Array
+from relay_gym.common.storage import to_json, write_file
 
 _FORMAT = "relay-gym allocations"
 

@@ -7,7 +7,7 @@ from relay_bench.output.page import as_page
 from relay_bench.output.score_tables import score_tables, scores_csv
 from relay_bench.output.tables import as_latex
 from relay_bench.results import Results, write_results_json
-from relay_gym.storage import write_file
+from relay_gym.common.storage import write_file
 
 REPORT = "report.html"
 

@@ -8,8 +8,8 @@ import numpy as np
 import baselines
 from relay_bench.processes import in_processes
 from relay_gym import Scenario
-from relay_gym.arrays import Array
-from relay_gym.streams import Stream, generator
+from relay_gym.common.arrays import Array
+from relay_gym.common.streams import Stream, generator
 
 # Finer where the rate passes 2 bits/s/Hz, at which the paper reads off a gain in dB.
 SNRS_DB = (0, 2.5, 5, 7.5, 10, 12.5, 15, 20, 25, 30, 35, 40)

@@ -10,7 +10,7 @@ import numpy as np
 
 from relay_bench.paper.curves import SNRS_DB, Curve, Rates
 from relay_bench.paper.verdicts import Claim, Finding, measure
-from relay_gym.arrays import Array
+from relay_gym.common.arrays import Array
 
 Curves = Mapping[Curve, Rates]
 _SOLVERS = {"paper": "the paper's solver", "optimal": "the true optimum"}

@@ -15,7 +15,7 @@ from relay_bench.paper.rate_claims import rate_claims
 from relay_bench.paper.theory_claims import theory_claims
 from relay_bench.paper.verdicts import Claim, Finding
 from relay_gym import Scenario
-from relay_gym.storage import package_versions, write_file, write_json
+from relay_gym.common.storage import package_versions, write_file, write_json
 
 _COLUMNS = ("what", "value", "low", "high", "needed", "outcome")
 

@@ -10,8 +10,8 @@ from scipy import stats
 import baselines
 from relay_bench.paper.curves import SNRS_DB, Curve, Rates, Sample
 from relay_bench.paper.verdicts import Claim, Finding, measure
-from relay_gym.arrays import Array
-from relay_gym.physics import link_rates, power_gain
+from relay_gym.common.arrays import Array
+from relay_gym.model.physics import link_rates, power_gain
 
 
 def theory_claims(rates: Mapping[Curve, Rates], sample: Sample) -> list[Claim]:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from relay_bench.intervals import bootstrap
-from relay_gym.arrays import Array
+from relay_gym.common.arrays import Array
 
 
 class Finding(NamedTuple):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from relay_bench.runs import Run
 from relay_bench.sweep.executors import Execute
-from relay_gym.storage import write_file
+from relay_gym.common.storage import write_file
 
 # The libraries' random generators are global, so a worker with threads takes cells in turn.
 _ONE_AT_A_TIME = threading.Lock()

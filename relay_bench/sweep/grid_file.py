@@ -14,7 +14,7 @@ from relay_bench.flags import types_of
 from relay_bench.options import ScenarioOptions, grid, pick
 from relay_bench.runs import Run
 from relay_gym import Scenario
-from relay_gym.checks import check_integer, check_keywords
+from relay_gym.common.checks import check_integer, check_keywords
 
 _TYPES = {
     **{

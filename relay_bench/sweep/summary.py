@@ -19,7 +19,7 @@ from relay_bench.runs import Run
 from relay_bench.scoring import IMPERFECT
 from relay_bench.sweep.cells import cell_folder
 from relay_bench.sweep.grid_file import group_of
-from relay_gym.storage import package_versions, write_file, write_json
+from relay_gym.common.storage import package_versions, write_file, write_json
 
 SUMMARY = "sweep.json"
 _HEADINGS = ("scenario", "agent", "seeds", "IQM of optimal", "95% interval", "median", "training")

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from relay_gym.arrays import Array
+from relay_gym.common.arrays import Array
 
 Shape = tuple[int, int, int]
 

@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from relay_gym.arrays import Array, check_size
 from relay_gym.channels.base import Shape, complex_normal
+from relay_gym.common.arrays import Array, check_size
 
 
 @functools.lru_cache(maxsize=4)

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from relay_gym.arrays import Array
 from relay_gym.channels.base import ChannelModel, Shape
 from relay_gym.channels.doppler import line_of_sight, scattered
-from relay_gym.checks import check_number, explain_keywords
+from relay_gym.common.arrays import Array
+from relay_gym.common.checks import check_number, explain_keywords
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from relay_gym.arrays import Array
 from relay_gym.channels.base import ChannelModel, Shape
 from relay_gym.channels.fading import Fading, Rayleigh
-from relay_gym.checks import check_coefficients
-from relay_gym.physics import power_gain
-from relay_gym.streams import Stream, generator
+from relay_gym.common.arrays import Array
+from relay_gym.common.checks import check_coefficients
+from relay_gym.common.streams import Stream, generator
+from relay_gym.model.physics import power_gain
 
 
 def _built_in(model: ChannelModel) -> Fading | None:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from relay_gym.arrays import Array
 from relay_gym.channels.base import Shape
-from relay_gym.physics import power_gain
+from relay_gym.common.arrays import Array
+from relay_gym.model.physics import power_gain
 
 
 class ReplayChannel:

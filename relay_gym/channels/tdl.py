@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from relay_gym.arrays import Array, check_size
 from relay_gym.channels.base import Shape
 from relay_gym.channels.doppler import line_of_sight, scattered
 from relay_gym.channels.fading import Fading
 from relay_gym.channels.tdl_profiles import LINE_OF_SIGHT_DB, TAPS
-from relay_gym.checks import check_choice, explain_keywords
+from relay_gym.common.arrays import Array, check_size
+from relay_gym.common.checks import check_choice, explain_keywords
 
 
 @explain_keywords

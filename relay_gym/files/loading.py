@@ -8,15 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from relay_gym.arrays import MAX_AMPLITUDE, MAX_BATCH, MAX_SUBCHANNELS, Array
 from relay_gym.channels.replay import ReplayChannel
-from relay_gym.checks import check_choice
+from relay_gym.common.arrays import MAX_AMPLITUDE, MAX_BATCH, MAX_SUBCHANNELS, Array
+from relay_gym.common.checks import check_choice
 from relay_gym.files.matlab_files import read_mat
 from relay_gym.files.numpy_files import read_npy, read_npz
 from relay_gym.files.picking import Picked, pick_hop
 from relay_gym.files.text_files import read_text
 from relay_gym.files.variables import TextOptions, Variable
-from relay_gym.physics import power_gain
+from relay_gym.model.physics import power_gain
 
 READERS = {
     ".npz": read_npz,

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from relay_gym.arrays import MAX_VALUES, Array, check_size
+from relay_gym.common.arrays import MAX_VALUES, Array, check_size
 from relay_gym.files.variables import TextOptions, Variable
 
 _NUMERIC = {"double", "single"} | {f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)}

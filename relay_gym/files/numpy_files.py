@@ -10,7 +10,7 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy
 
-from relay_gym.arrays import Array
+from relay_gym.common.arrays import Array
 from relay_gym.files.variables import TextOptions, Variable
 
 Opener = Callable[[], IO[bytes]]

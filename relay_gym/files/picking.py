@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from relay_gym.arrays import Array, check_size
+from relay_gym.common.arrays import Array, check_size
 from relay_gym.files.variables import KINDS, Variable, hop_name, plain_name
 
 _NEEDED = (

@@ -6,7 +6,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from relay_gym.arrays import Array
+from relay_gym.common.arrays import Array
 from relay_gym.files.text_numbers import NumberReader, place
 from relay_gym.files.text_rows import Row, TextRows
 from relay_gym.files.variables import TextOptions, Variable, hop_name, plain_name

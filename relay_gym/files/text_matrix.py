@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from relay_gym.arrays import Array
+from relay_gym.common.arrays import Array
 from relay_gym.files.text_columns import is_index_name
 from relay_gym.files.text_numbers import NumberReader, looks_numeric
 from relay_gym.files.text_rows import Row, TextRows

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from relay_gym.arrays import MAX_VALUES, Array
+from relay_gym.common.arrays import MAX_VALUES, Array
 
 _MISSING = {"na", "n/a", "#n/a", "null", "none", "-", "?", "#num!", "#value!", "#div/0!", "#ref!"}
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
-from relay_gym.arrays import Array
+from relay_gym.common.arrays import Array
 
 # What a name's ending says of its values.
 KINDS = {

@@ -8,8 +8,8 @@ import agents
 from agents import twin
 from agents.credit import link_credit
 from relay_gym import Scenario
-from relay_gym.actions import decode
-from relay_gym.links import deliver, pair_up
+from relay_gym.model.links import deliver, pair_up
+from relay_gym.tasks.actions import decode
 from tests.helpers import rayleigh
 
 POLICIES = [(PPO, agents.SetPPOPolicy), (SAC, agents.SetSACPolicy), (TD3, agents.SetTD3Policy)]

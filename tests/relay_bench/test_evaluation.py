@@ -9,7 +9,7 @@ from relay_bench import Results, evaluate
 from relay_bench.intervals import interquartile_mean, paired_ratio
 from relay_bench.suites import SUITES
 from relay_gym import Scenario, load_channels
-from relay_gym.streams import Stream, generator
+from relay_gym.common.streams import Stream, generator
 from tests.helpers import measured, rayleigh
 
 # The mean optimum of each scenario, as released.

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 import baselines
 from relay_gym import Scenario
-from relay_gym.funding import fund
-from relay_gym.physics import link_rates, source_offer, water_fill
+from relay_gym.model.funding import fund
+from relay_gym.model.physics import link_rates, source_offer, water_fill
 from tests.helpers import rayleigh
 
 

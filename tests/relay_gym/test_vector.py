@@ -5,7 +5,7 @@ from gymnasium import wrappers
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
 
-from relay_gym.vector import RelayVectorEnv
+from relay_gym.envs.vector import RelayVectorEnv
 from tests.helpers import IDS, Script, rayleigh
 
 

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from relay_gym.arrays import MAX_AMPLITUDE, Array
+from relay_gym.common.arrays import MAX_AMPLITUDE, Array
 
 Class = TypeVar("Class", bound=type)
 

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from relay_gym.arrays import Array
-from relay_gym.checks import check_numeric
-from relay_gym.links import Links
-from relay_gym.physics import Offer
+from relay_gym.common.arrays import Array
+from relay_gym.common.checks import check_numeric
+from relay_gym.model.links import Links
+from relay_gym.model.physics import Offer
 
 OBSERVATION_BLOCKS = {"global": 2, "local": 4}
 # The bounds stand for zero and for infinity.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relay_gym.arrays import Array
+from relay_gym.common.arrays import Array
 
 BITS_PER_NAT = 1 / math.log(2)
 # The slack keeps costs that fill the budget exactly affordable in any order of summation.

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from relay_gym.checks import check_choice, check_keywords
+from relay_gym.common.checks import check_choice, check_keywords
 from relay_gym.scenario import Scenario, keywords_for
 
 

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from relay_gym.arrays import Array, row_sums
-from relay_gym.checks import check_numeric
-from relay_gym.funding import fund
-from relay_gym.links import Links
+from relay_gym.common.arrays import Array, row_sums
+from relay_gym.common.checks import check_numeric
+from relay_gym.model.funding import fund
+from relay_gym.model.links import Links
 
 ACTION_BLOCKS = {"global": 2, "local": 1}
 

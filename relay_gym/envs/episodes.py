@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from relay_gym.actions import decode
-from relay_gym.arrays import MAX_BATCH, Array, check_size
-from relay_gym.checks import check_hop_shapes, check_integer, stack_hops
-from relay_gym.links import Links, Outcome, deliver, pair_up
-from relay_gym.observations import observe
-from relay_gym.sampling import Draw, draw, draw_from
+from relay_gym.common.arrays import MAX_BATCH, Array, check_size
+from relay_gym.common.checks import check_hop_shapes, check_integer, stack_hops
+from relay_gym.model.links import Links, Outcome, deliver, pair_up
+from relay_gym.model.sampling import Draw, draw, draw_from
 from relay_gym.scenario import Scenario
+from relay_gym.tasks.actions import decode
+from relay_gym.tasks.observations import observe
 
 
 class Episodes:

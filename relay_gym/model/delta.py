@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from relay_gym.funding import fund_by_efficiency
-from relay_gym.physics import source_offer
-from relay_gym.sampling import draw_independent
-from relay_gym.streams import Stream, generator
+from relay_gym.common.streams import Stream, generator
+from relay_gym.model.funding import fund_by_efficiency
+from relay_gym.model.physics import source_offer
+from relay_gym.model.sampling import draw_independent
 
 if TYPE_CHECKING:
     from relay_gym.scenario import Scenario

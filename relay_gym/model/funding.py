@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from relay_gym.arrays import Array, flat_index, row_sums, scatter
-from relay_gym.physics import RELAY_BUDGET
+from relay_gym.common.arrays import Array, flat_index, row_sums, scatter
+from relay_gym.model.physics import RELAY_BUDGET
 
 
 def fund(cost: Array, priority: Array, *, skip: bool) -> Array:

@@ -6,8 +6,8 @@ import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from relay_gym.arrays import Array
-from relay_gym.links import Links, Outcome
+from relay_gym.common.arrays import Array
+from relay_gym.model.links import Links, Outcome
 from relay_gym.scenario import Scenario
 
 RENDER_FPS = 4

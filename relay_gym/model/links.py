@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from relay_gym.arrays import Array, flat_index, row_sums, scatter
-from relay_gym.physics import Offer, link_rates, source_offer
+from relay_gym.common.arrays import Array, flat_index, row_sums, scatter
+from relay_gym.model.physics import Offer, link_rates, source_offer
 
 if TYPE_CHECKING:
     from relay_gym.scenario import Scenario

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from relay_gym.arrays import Array, row_chunks
 from relay_gym.channels.base import complex_normal
-from relay_gym.physics import power_gain
+from relay_gym.common.arrays import Array, row_chunks
+from relay_gym.model.physics import power_gain
 
 if TYPE_CHECKING:
     from relay_gym.scenario import Scenario

@@ -1,0 +1,1 @@
+"""Helpers that all four packages share."""

@@ -1,0 +1,1 @@
+"""The environments, which join a task, a channel and a viewer."""

@@ -1,0 +1,1 @@
+"""The paper's system model: what an allocation earns on a channel."""

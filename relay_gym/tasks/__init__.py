@@ -1,0 +1,1 @@
+"""What an agent sees, decides and earns. A task is one module."""
