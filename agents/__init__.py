@@ -9,7 +9,7 @@ from relay_gym.common.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from agents.policies import SetPPOPolicy, SetSACPolicy, SetTD3Policy
-    from agents.policy_files import load, pretrained
+    from agents.storage.policy_files import load, pretrained
     from agents.vec_env import RelayVecEnv
 
 __all__ = ["RelayVecEnv", "SetPPOPolicy", "SetSACPolicy", "SetTD3Policy", "load", "pretrained"]
@@ -18,7 +18,7 @@ __getattr__ = lazy_exports(
     __name__,
     {
         "policies": ["SetPPOPolicy", "SetSACPolicy", "SetTD3Policy"],
-        "policy_files": ["load", "pretrained"],
+        "storage.policy_files": ["load", "pretrained"],
         "vec_env": ["RelayVecEnv"],
     },
 )

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from agents.networks import Actor, MlpActor
+from agents.networks.actors import Actor, MlpActor
 from relay_gym.common.arrays import Array, row_chunks
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.observations import OBSERVATION_BLOCKS, check_observation

@@ -15,8 +15,8 @@ from stable_baselines3.td3.policies import Actor as TD3Actor
 from stable_baselines3.td3.policies import TD3Policy
 from torch import Tensor, nn
 
-from agents.critics import ActionValue, StateValue
-from agents.networks import SetActor, csi_of
+from agents.networks.actors import SetActor, csi_of
+from agents.networks.critics import ActionValue, StateValue
 
 
 class _SetSizes(BaseModel):

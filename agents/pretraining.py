@@ -12,10 +12,10 @@ import numpy as np
 import torch
 from rich.progress import track
 
-from agents import policy_files
-from agents.direct import objective
-from agents.learner import ADAM, ascend, seed_libraries
-from agents.networks import SetActor
+from agents.learners.base import ADAM, ascend, seed_libraries
+from agents.learners.direct import objective
+from agents.networks.actors import SetActor
+from agents.storage import policy_files
 from agents.threads import torch_threads
 from relay_gym import TDL, Rayleigh, Rician, Scenario
 from relay_gym.common.streams import Stream, generator

@@ -9,11 +9,11 @@ from typing import Any
 
 import torch
 
-from agents import checkpoint, policy_files
 from agents.agent import Agent
 from agents.curve import Point, Yardstick, tensorboard_log, write_curve
-from agents.learner import Learner, learner_class, seed_libraries
+from agents.learners.base import Learner, learner_class, seed_libraries
 from agents.settings import ALGORITHMS, TrainSettings
+from agents.storage import checkpoint, policy_files
 from agents.threads import torch_threads
 from relay_gym.common.storage import atomic
 from relay_gym.common.streams import Stream, generator

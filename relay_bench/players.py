@@ -107,7 +107,7 @@ def _named(text: str | os.PathLike[str]) -> Player:
     folder = Path(text).expanduser()
     if folder.exists():
         from agents.curve import CURVE, read_curve
-        from agents.policy_files import load
+        from agents.storage.policy_files import load
 
         curve = read_curve(folder) if (folder / CURVE).is_file() else []
         return dataclasses.replace(_agent(folder.resolve().name, load(folder)), curve=curve)
@@ -129,7 +129,7 @@ def _agent(name: str, agent: Any) -> Player:
 
 
 def _pretrained() -> Player:
-    from agents.policy_files import pretrained
+    from agents.storage.policy_files import pretrained
 
     agents = {csi: _agent("pretrained", pretrained(Scenario(csi=csi))) for csi in ACTION_BLOCKS}
     return Player(

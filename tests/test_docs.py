@@ -35,7 +35,7 @@ def in_this_process(function, jobs, workers):
 @pytest.fixture
 def small_budgets(monkeypatch):
     for learner in ("ppo.PPOLearner", "direct.DirectLearner", "off_policy._OffPolicyLearner"):
-        monkeypatch.setattr(f"agents.{learner}.default_links", 1)
+        monkeypatch.setattr(f"agents.learners.{learner}.default_links", 1)
     monkeypatch.setattr(realizations, "DEFAULT_REALIZATIONS", 4)
     monkeypatch.setattr(reproduce, "_REALIZATIONS", 2)
     monkeypatch.setattr(pretraining, "_UPDATES", 1)

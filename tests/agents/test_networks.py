@@ -5,8 +5,8 @@ import torch
 from stable_baselines3 import PPO, SAC, TD3
 
 import agents
-from agents import twin
-from agents.credit import link_credit
+from agents.learners import twin
+from agents.learners.credit import link_credit
 from relay_gym import Scenario
 from relay_gym.model.links import deliver, pair_up
 from relay_gym.tasks.actions import decode

@@ -8,7 +8,7 @@ import pytest
 
 import agents
 from agents import pretraining
-from agents.policy_files import PRETRAINED
+from agents.storage.policy_files import PRETRAINED
 from relay_bench import evaluate
 from relay_gym import Scenario
 from tests.helpers import CASES, measured
@@ -39,7 +39,7 @@ def test_the_retraining_command_makes_the_shipped_network(tmp_path, csi):
 
 def test_loading_and_acting_need_neither_pickle_nor_a_solver():
     code = """
-import sys, agents.policy_files, relay_gym
+import sys, agents.storage.policy_files, relay_gym
 sys.addaudithook(lambda event, _: event == "pickle.find_class" and sys.exit("unpickled"))
 agents.pretrained(relay_gym.Scenario()).predict([0.0] * 40)
 print([name for name in ("baselines", "numba", "cvxpy") if name in sys.modules])

@@ -11,7 +11,7 @@ from scipy.io import loadmat
 
 import baselines
 from agents.curve import read_curve
-from agents.policy_files import PRETRAINED
+from agents.storage.policy_files import PRETRAINED
 from relay_bench import Results
 from relay_bench.cli import COMMANDS
 from relay_bench.folders import claim

@@ -9,13 +9,13 @@ import safetensors.torch
 import torch
 
 from agents.agent import Agent
-from agents.networks import Actor, MlpActor, SetActor, csi_of
+from agents.networks.actors import Actor, MlpActor, SetActor, csi_of
 from relay_gym.common.checks import check_choice, check_integer
 from relay_gym.common.storage import read_json, reading, write_file, write_json
 from relay_gym.scenario import scenario_of
 
 RECORD, WEIGHTS = "policy.json", "policy.safetensors"
-PRETRAINED = Path(__file__).parent / "weights"
+PRETRAINED = Path(__file__).parents[1] / "weights"
 _FORMAT = "relay-gym policy"
 
 

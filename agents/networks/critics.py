@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor, nn
 
-from agents import twin
-from agents.networks import SetLayers, link_inputs
+from agents.learners import twin
+from agents.networks.actors import SetLayers, link_inputs
 from relay_gym.tasks.observations import OBSERVATION_BLOCKS
 
 

@@ -10,7 +10,7 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import set_random_seed
 
-from agents.networks import Actor
+from agents.networks.actors import Actor
 from agents.settings import ALGORITHMS, TrainSettings
 from agents.vec_env import RelayVecEnv
 from relay_gym.scenario import Scenario
@@ -71,7 +71,7 @@ def anneal(first: float, last: float, progress: float) -> float:
 
 
 def learner_class(algo: str) -> type[Learner]:
-    return pkgutil.resolve_name(f"agents.{ALGORITHMS[algo].learner}")
+    return pkgutil.resolve_name(f"agents.learners.{ALGORITHMS[algo].learner}")
 
 
 def ascend(optimizer: torch.optim.Optimizer, gain: torch.Tensor, max_norm: float = 0.3) -> None:

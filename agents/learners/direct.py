@@ -6,10 +6,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from agents import twin
-from agents.learner import anneal, ascend
-from agents.networks import Actor
-from agents.ppo import PPOLearner
+from agents.learners import twin
+from agents.learners.base import anneal, ascend
+from agents.learners.ppo import PPOLearner
+from agents.networks.actors import Actor
 from relay_gym.model.funding import fund
 from relay_gym.model.links import Links, pair_up
 from relay_gym.model.sampling import draw_independent

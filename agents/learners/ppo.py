@@ -7,9 +7,9 @@ import torch
 from stable_baselines3 import PPO
 from torch import Tensor
 
-from agents.credit import link_credit
-from agents.learner import ADAM, Learner, anneal, ascend
-from agents.networks import MlpActor, SetActor
+from agents.learners.base import ADAM, Learner, anneal, ascend
+from agents.learners.credit import link_credit
+from agents.networks.actors import MlpActor, SetActor
 from agents.policies import SetPPOPolicy
 from agents.vec_env import RelayVecEnv
 

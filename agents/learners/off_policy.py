@@ -7,8 +7,8 @@ import torch
 from stable_baselines3 import SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
 
-from agents.learner import ADAM, Learner, anneal
-from agents.networks import MlpActor, SetActor
+from agents.learners.base import ADAM, Learner, anneal
+from agents.networks.actors import MlpActor, SetActor
 from agents.policies import SetSACPolicy, SetTD3Policy
 
 
