@@ -6,7 +6,7 @@ import numpy as np
 
 import baselines
 from benchmarks.measuring import Figure, rayleigh
-from relay_bench.scoring import largest_gap
+from relay_bench.scoring.scores import largest_gap
 from relay_gym import TDL, Scenario
 from relay_gym.common.arrays import Array
 

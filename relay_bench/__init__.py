@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 from relay_gym.common.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from relay_bench.evaluation import evaluate
     from relay_bench.results import Results
+    from relay_bench.scoring.evaluation import evaluate
 
 __all__ = ["Results", "evaluate"]
 
-__getattr__ = lazy_exports(__name__, {"evaluation": ["evaluate"], "results": ["Results"]})
+__getattr__ = lazy_exports(__name__, {"scoring.evaluation": ["evaluate"], "results": ["Results"]})

@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import typing
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -124,3 +125,9 @@ def grid(axes: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
 def pick(options: type, given: Mapping[str, Any]) -> dict[str, Any]:
     """Those of `given` that are settings of the dataclass `options`."""
     return {key: given[key] for key in _keys(options) if key in given}
+
+
+def types_of(field: dataclasses.Field[Any]) -> tuple[Any, ...]:
+    return tuple(
+        each for each in typing.get_args(field.type) or [field.type] if each is not type(None)
+    )

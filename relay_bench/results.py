@@ -62,7 +62,7 @@ class Results:
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write results.json, .csv and .tex and report.html into a new or empty `folder`."""
-        from relay_bench.folders import claim
+        from relay_bench.output.folders import claim
         from relay_bench.output.saving import write_results
 
         with claim(Path(folder)) as claimed:

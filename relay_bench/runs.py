@@ -8,12 +8,12 @@ from typing import Any
 from agents.curve import Point
 from agents.settings import TrainSettings
 from agents.training import resolve, train
-from relay_bench.evaluation import Evaluation, applicable_baselines
 from relay_bench.options import ScenarioOptions
 from relay_bench.output.figures import learning_curves, png
 from relay_bench.output.saving import write_results
-from relay_bench.realizations import count_for, hold_out
 from relay_bench.results import Results
+from relay_bench.scoring.evaluation import Evaluation, applicable_baselines
+from relay_bench.scoring.realizations import count_for, hold_out
 from relay_gym.common.storage import read_json, reading, write_file, write_json
 from relay_gym.scenario import Scenario
 

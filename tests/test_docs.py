@@ -14,8 +14,8 @@ import pytest
 
 import relay_gym.envs.single
 from agents import pretraining
-from relay_bench import realizations, suites
-from relay_bench.commands import reproduce
+from relay_bench.cli.commands import reproduce
+from relay_bench.scoring import realizations, suites
 from relay_bench.sweep.grid_file import read_grid
 from tests.helpers import ROOT
 

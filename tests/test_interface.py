@@ -16,7 +16,7 @@ from stable_baselines3 import PPO
 import agents
 from agents.curve import read_curve
 from relay_bench import Results, evaluate
-from relay_bench.cli import build_parser
+from relay_bench.cli.program import build_parser
 from relay_gym import Scenario
 from tests.helpers import DATA, ROOT
 
@@ -78,7 +78,7 @@ def test_imports_run_one_way(package):
     "code",
     [
         "import gymnasium; gymnasium.make('relay_gym:RelayAFLocalCSI-v0').reset()",
-        "import relay_bench.cli; relay_bench.cli.build_parser()",
+        "import relay_bench.cli.program; relay_bench.cli.program.build_parser()",
     ],
 )
 def test_heavy_libraries_wait_until_they_are_needed(code):

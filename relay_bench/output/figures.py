@@ -13,9 +13,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from relay_bench.labels import scenario_label
 from relay_bench.output.tables import printable
 from relay_bench.results import Results, Row, Scores
+from relay_bench.scoring.labels import scenario_label
 from relay_gym.envs.rendering import draw_shares
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers, and three more.

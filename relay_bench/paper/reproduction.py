@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from pathlib import Path
 
-from relay_bench.labels import channel_label
 from relay_bench.output.figures import rendered
 from relay_bench.output.page import as_page
 from relay_bench.output.saving import REPORT
@@ -14,6 +13,7 @@ from relay_bench.paper.plots import FIGURES, high_snr_plot, rate_plot
 from relay_bench.paper.rate_claims import rate_claims
 from relay_bench.paper.theory_claims import theory_claims
 from relay_bench.paper.verdicts import Claim, Finding
+from relay_bench.scoring.labels import channel_label
 from relay_gym import Scenario
 from relay_gym.common.storage import package_versions, write_file, write_json
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from relay_bench.intervals import bootstrap
+from relay_bench.scoring.intervals import bootstrap
 from relay_gym.common.arrays import Array
 
 

@@ -10,8 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from agents.settings import TrainSettings
-from relay_bench.flags import types_of
-from relay_bench.options import ScenarioOptions, grid, pick
+from relay_bench.options import ScenarioOptions, grid, pick, types_of
 from relay_bench.runs import Run
 from relay_gym import Scenario
 from relay_gym.common.checks import check_integer, check_keywords

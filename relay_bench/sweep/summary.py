@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from agents.settings import ALGORITHMS
-from relay_bench.intervals import interquartile_mean
-from relay_bench.labels import scenario_label
 from relay_bench.output.figures import learning_curves
 from relay_bench.output.page import as_page
 from relay_bench.output.saving import REPORT
 from relay_bench.output.tables import Table, as_csv, as_latex, figure, interval
 from relay_bench.results import Results
 from relay_bench.runs import Run
-from relay_bench.scoring import IMPERFECT
+from relay_bench.scoring.intervals import interquartile_mean
+from relay_bench.scoring.labels import scenario_label
+from relay_bench.scoring.scores import IMPERFECT
 from relay_bench.sweep.cells import cell_folder
 from relay_bench.sweep.grid_file import group_of
 from relay_gym.common.storage import package_versions, write_file, write_json

@@ -13,8 +13,8 @@ import baselines
 from agents.curve import read_curve
 from agents.storage.policy_files import PRETRAINED
 from relay_bench import Results
-from relay_bench.cli import COMMANDS
-from relay_bench.folders import claim
+from relay_bench.cli.program import COMMANDS
+from relay_bench.output.folders import claim
 from relay_gym import Scenario, load_channels
 from tests.helpers import ROOT, measured, rayleigh, wait_until
 

@@ -6,8 +6,8 @@ import pytest
 import baselines
 from baselines.oracle import certified
 from relay_bench import Results, evaluate
-from relay_bench.intervals import interquartile_mean, paired_ratio
-from relay_bench.suites import SUITES
+from relay_bench.scoring.intervals import interquartile_mean, paired_ratio
+from relay_bench.scoring.suites import SUITES
 from relay_gym import Scenario, load_channels
 from relay_gym.common.streams import Stream, generator
 from tests.helpers import measured, rayleigh

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from baselines.registry import ALL_NAMES
-from relay_bench.players import baseline, players_for
-from relay_bench.realizations import count_for
 from relay_bench.results import Results
-from relay_bench.scoring import score
-from relay_bench.suites import SUITES
+from relay_bench.scoring.players import baseline, players_for
+from relay_bench.scoring.realizations import count_for
+from relay_bench.scoring.scores import score
+from relay_bench.scoring.suites import SUITES
 from relay_gym.common.checks import check_choice, check_integer
 from relay_gym.common.storage import package_versions
 from relay_gym.common.streams import Stream

@@ -12,7 +12,7 @@ from baselines.method import Answer
 from baselines.registry import ALL_NAMES, check_name
 from baselines.solving import decide
 from relay_bench.importing import import_reference, is_reference
-from relay_bench.user_policy import UserPolicy
+from relay_bench.scoring.user_policy import UserPolicy
 from relay_gym.common.arrays import Array
 from relay_gym.common.checks import allowed_text
 from relay_gym.model.links import Links

@@ -1,4 +1,4 @@
-"""The `relay-gym` command."""
+"""Parses the command line, and turns errors into one line each."""
 
 import argparse
 import contextlib
@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
-from relay_bench.commands import benchmark, reproduce, solve, sweep, train
+from relay_bench.cli.commands import benchmark, reproduce, solve, sweep, train
 from relay_bench.output.tables import printable
 from relay_gym.version import __version__
 

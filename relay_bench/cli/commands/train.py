@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from agents.settings import TrainSettings
-from relay_bench import flags
+from relay_bench.cli import flags
 from relay_bench.options import ScenarioOptions, pick
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ def run(given: dict[str, Any]) -> int:
     elif out and out.resolve() != resume.resolve():
         raise ValueError("--resume goes on in the run's own folder; leave --out out")
 
-    from relay_bench.folders import claim, fresh_folder
+    from relay_bench.output.folders import claim, fresh_folder
     from relay_bench.output.saving import REPORT
     from relay_bench.output.score_tables import score_tables
     from relay_bench.output.terminal import say, show

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from relay_bench import flags
+from relay_bench.cli import flags
 from relay_bench.options import ScenarioOptions, pick
 
 EXAMPLE = "relay-gym reproduce --out results/paper"
@@ -20,7 +20,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(given: dict[str, Any]) -> int:
-    from relay_bench.folders import claim, fresh_folder
+    from relay_bench.output.folders import claim, fresh_folder
     from relay_bench.output.saving import REPORT
     from relay_bench.output.terminal import progress_bar, say, show
     from relay_bench.paper.curves import Sample

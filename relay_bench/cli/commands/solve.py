@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from relay_bench import flags
+from relay_bench.cli import flags
 from relay_bench.options import ScenarioOptions, pick
 
 EXAMPLE = "relay-gym solve --channel capture.mat --baseline optimal --out allocations.csv"
@@ -25,10 +25,10 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(given: dict[str, Any]) -> int:
-    from relay_bench.allocating import Allocating
-    from relay_bench.folders import check_new_file, claim, fresh_folder
     from relay_bench.output.allocations import write_allocations
+    from relay_bench.output.folders import check_new_file, claim, fresh_folder
     from relay_bench.output.terminal import progress_bar, say, show
+    from relay_bench.scoring.allocating import Allocating
 
     scenario = ScenarioOptions(**pick(ScenarioOptions, given)).build()
     job = Allocating(

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from relay_bench import flags
+from relay_bench.cli import flags
 
 EXAMPLE = "relay-gym sweep examples/sweep.toml --out results/sweep"
 
@@ -17,7 +17,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(given: dict[str, Any]) -> int:
-    from relay_bench.folders import claim
+    from relay_bench.output.folders import claim
     from relay_bench.output.saving import REPORT
     from relay_bench.output.terminal import progress_bar, say, show
     from relay_bench.sweep.cells import run_missing

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from relay_bench.labels import scenario_label
 from relay_bench.output.tables import Table
-from relay_bench.players import baseline, player_for
-from relay_bench.realizations import batches, count_for
-from relay_bench.scoring import gap_notes, largest_gap, trained_on_file
+from relay_bench.scoring.labels import scenario_label
+from relay_bench.scoring.players import baseline, player_for
+from relay_bench.scoring.realizations import batches, count_for
+from relay_bench.scoring.scores import gap_notes, largest_gap, trained_on_file
 from relay_gym.common.arrays import Array, check_size
 from relay_gym.common.checks import check_integer
 from relay_gym.common.streams import Stream, generator

@@ -2,18 +2,11 @@
 
 import argparse
 import dataclasses
-import typing
 from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
-from relay_bench.options import GRID_KEYS, FileOptions, ModelOptions
-
-
-def types_of(field: dataclasses.Field[Any]) -> tuple[Any, ...]:
-    return tuple(
-        each for each in typing.get_args(field.type) or [field.type] if each is not type(None)
-    )
+from relay_bench.options import GRID_KEYS, FileOptions, ModelOptions, types_of
 
 
 def _number_or_text(text: str) -> float | str:

@@ -3,9 +3,9 @@
 import argparse
 from typing import Any
 
-from relay_bench import flags
+from relay_bench.cli import flags
 from relay_bench.options import ScenarioOptions, grid, pick
-from relay_bench.suites import SUITES
+from relay_bench.scoring.suites import SUITES
 
 EXAMPLE = "relay-gym benchmark --agent pretrained runs/asf --snr-db 0 10 20 --out results/snr"
 
@@ -26,11 +26,11 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(given: dict[str, Any]) -> int:
-    from relay_bench.evaluation import Evaluation, applicable_baselines
-    from relay_bench.folders import claim, fresh_folder
+    from relay_bench.output.folders import claim, fresh_folder
     from relay_bench.output.saving import REPORT, write_results
     from relay_bench.output.score_tables import score_tables
     from relay_bench.output.terminal import progress_bar, say, show
+    from relay_bench.scoring.evaluation import Evaluation, applicable_baselines
 
     axes, suite = pick(ScenarioOptions, given), given.get("suite")
     scenarios = (

@@ -1,0 +1,1 @@
+"""Plays policies on the benchmark's realizations, and scores them."""
