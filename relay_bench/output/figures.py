@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from relay_bench.output.tables import printable
-from relay_bench.results import Results, Row, Scores
 from relay_bench.scoring.labels import scenario_label
+from relay_bench.scoring.records import Record, Row, Scores
 from relay_gym.envs.rendering import draw_shares
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers, and three more.
@@ -79,7 +79,7 @@ def _legend(axes: Any, names: Sequence[str], *, below: bool = False) -> None:
         text.set(text=printable(name)[: 140 if below else 60], parse_math=False)
 
 
-def _styles(results: Results) -> dict[str, dict[str, Any]]:
+def _styles(results: Record) -> dict[str, dict[str, Any]]:
     colours, styles = itertools.cycle(COLOURS), dict[str, dict[str, Any]]()
     for row in results.rows:
         if row.policy == "optimal" or row.kind == "ceiling":
@@ -93,7 +93,7 @@ def _styles(results: Results) -> dict[str, dict[str, Any]]:
     return styles
 
 
-def rate_against_snr(results: Results) -> Figure | None:
+def rate_against_snr(results: Record) -> Figure | None:
     """One panel for each set of scenarios that differ in their SNR alone."""
     families: dict[str, list[Scores]] = defaultdict(list)
     for scores in [*results.scores, *results.snr_profile]:
@@ -121,7 +121,7 @@ def rate_against_snr(results: Results) -> Figure | None:
     return figure
 
 
-def rate_distributions(results: Results) -> Figure:
+def rate_distributions(results: Record) -> Figure:
     shown = results.scores[:_MAX_PANELS]
     figure, all_axes = panels(
         [each.scenario for each in shown], "sum rate (bits/s/Hz)", "share of realizations below"

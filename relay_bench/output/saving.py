@@ -1,25 +1,27 @@
 """Writes an evaluation's results in every format."""
 
+import dataclasses
 from pathlib import Path
 
 from relay_bench.output import figures
 from relay_bench.output.page import as_page
 from relay_bench.output.score_tables import score_tables, scores_csv
 from relay_bench.output.tables import as_latex
-from relay_bench.results import Results, write_results_json
-from relay_gym.common.storage import write_file
+from relay_bench.scoring.records import FORMAT, RESULTS, Record
+from relay_gym.common.storage import write_file, write_json
 
 REPORT = "report.html"
 
 
-def write_results(results: Results, folder: Path) -> None:
+def write_results(results: Record, folder: Path) -> None:
     write_file(folder / "results.csv", scores_csv(results))
     write_file(folder / "results.tex", as_latex(score_tables(results)))
     write_file(folder / REPORT, _report(results))
-    write_results_json(results, folder)  # last, because it marks a run as finished
+    # Last, because it marks a run as finished.
+    write_json(folder / RESULTS, FORMAT, dataclasses.asdict(results))
 
 
-def _report(results: Results) -> str:
+def _report(results: Record) -> str:
     suite, first = results.settings["suite"], results.scores[0]
     source = (
         f"Suite {suite}, version {results.settings['suite_version']}"

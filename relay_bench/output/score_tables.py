@@ -3,13 +3,13 @@
 import dataclasses
 
 from relay_bench.output.tables import Table, as_csv, figure
-from relay_bench.results import Results, Row, Scores
+from relay_bench.scoring.records import Record, Row, Scores
 
 _HEADINGS = ("policy", "rate", "of optimal", "95% CI", "5th pct", "unused", "time")
 _TAGS = {"agent, model-based": " (model-based)", "ceiling": " (ceiling)"}
 
 
-def score_tables(results: Results) -> list[Table]:
+def score_tables(results: Record) -> list[Table]:
     return [_table(scores) for scores in results.scores]
 
 
@@ -43,7 +43,7 @@ def _duration(seconds: float | None) -> str:
     return f"{seconds * 1e6:.1f} us" if seconds < 1e-3 else f"{seconds * 1e3:.1f} ms"
 
 
-def scores_csv(results: Results) -> str:
+def scores_csv(results: Record) -> str:
     settings = ("env", "n_subchannels", "snr_db", "tau", "csi_error", "csi_delay", "delta_value")
     figures = [field.name for field in dataclasses.fields(Row) if field.repr]
     rows = (

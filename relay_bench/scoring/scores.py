@@ -6,11 +6,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from baselines.method import DEFAULT_GAP
-from relay_bench.results import Row, Scores
 from relay_bench.scoring.intervals import paired_ratio
 from relay_bench.scoring.labels import scenario_label
 from relay_bench.scoring.players import Player, baseline, ceiling
 from relay_bench.scoring.realizations import batches, count_for, hold_out, rows_are_alike
+from relay_bench.scoring.records import Row, Scores
 from relay_gym.channels.replay import ReplayChannel
 from relay_gym.common.arrays import Array
 from relay_gym.common.streams import Stream, generator

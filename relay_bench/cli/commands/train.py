@@ -38,8 +38,9 @@ def run(given: dict[str, Any]) -> int:
     from relay_bench.output.saving import REPORT
     from relay_bench.output.score_tables import score_tables
     from relay_bench.output.terminal import say, show
-    from relay_bench.results import RESULTS, Results
+    from relay_bench.results import Results
     from relay_bench.runs import RUN, Run
+    from relay_bench.scoring.records import RESULTS
 
     if resume:
         plan = Run.read(resume, {key: getattr(options, key, value) for key, value in given.items()})
