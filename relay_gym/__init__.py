@@ -1,6 +1,6 @@
 """Gymnasium environments for power allocation in a two-hop OFDM relay.
 
-Importing the package registers its four ids. Only the names in `__all__` are public.
+Importing the package registers its ids. Only the names in `__all__` are public.
 """
 
 from relay_gym.channels.base import ChannelModel

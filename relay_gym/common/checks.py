@@ -95,6 +95,17 @@ def check_hop_shapes(g: Any, h: Any, n_subchannels: int) -> tuple[Array, Array]:
     return g, h
 
 
+def check_episodes(name: str, values: Array, shape: tuple[int, int], count: int) -> Array:
+    """One episode's array of `shape`, or one for each of `count` episodes, as the latter."""
+    if values.shape not in (shape, (count, *shape)):
+        several = f" or {(count, *shape)}" if count > 1 else ""
+        raise ValueError(
+            f"{name} must have shape {shape}{several}, with one row for each step of an episode "
+            f"(episode_length = {shape[0]}), got {values.shape}"
+        )
+    return np.broadcast_to(values, (count, *shape))
+
+
 def stack_hops(g: Array, h: Array, first_row: int = 0) -> Array:
     """Both hops' checked coefficients as `[..., 2, N]`."""
     hops = [check_coefficients("g", g, first_row), check_coefficients("h", h, first_row)]

@@ -15,6 +15,9 @@ class Stream(enum.IntEnum):
     DELTA = 5
     MEAN_POWER = 6
     RANDOM_BASELINE = 7
+    SOLVE = 8
+    TUNING = 9
+    OPEN_SUITE = 10
 
 
 def generator(stream: Stream, seed: int = 0, part: int = 0) -> np.random.Generator:

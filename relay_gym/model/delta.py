@@ -1,34 +1,31 @@
 """The paper's delta*: the source's rate back-off that maximises the greedy rule's mean rate."""
 
 import functools
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from relay_gym.common.streams import Stream, generator
 from relay_gym.model.funding import fund_by_efficiency
 from relay_gym.model.physics import source_offer
+from relay_gym.model.radio import Radio
 from relay_gym.model.sampling import draw_independent
-
-if TYPE_CHECKING:
-    from relay_gym.scenario import Scenario
 
 _SAMPLED_LINKS = 60_000
 
 
-def optimal_delta(scenario: "Scenario") -> float:
+def optimal_delta(radio: Radio, source: str) -> float:
     # A user's model may be mutable or unhashable, so only its own scenario remembers the result.
-    return (_cached_search if scenario.hops.immutable else _search)(scenario)
+    return (_cached_search if radio.hops.immutable else _search)(radio, source)
 
 
-def _search(scenario: "Scenario") -> float:
-    realizations = max(2, _SAMPLED_LINKS // scenario.n)
-    peak = draw_independent(scenario, generator(Stream.DELTA), realizations).true
-    if scenario.relaying == "asf":
+def _search(radio: Radio, source: str) -> float:
+    realizations = max(2, _SAMPLED_LINKS // radio.n)
+    peak = draw_independent(radio, generator(Stream.DELTA), realizations).true
+    if radio.relaying == "asf":
         peak = np.sort(peak, axis=-1)
 
     def mean_rate(logit: float) -> float:
-        _, gamma, cost = source_offer(peak, scenario.source, _from_logit(logit))
+        _, gamma, cost = source_offer(peak, source, _from_logit(logit))
         return float((gamma * fund_by_efficiency(gamma, cost, skip=False)).sum())
 
     # Logits reach the tiny delta of a very low SNR. The sampled mean is jagged, so use grids.

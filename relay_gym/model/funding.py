@@ -3,7 +3,7 @@
 import numpy as np
 
 from relay_gym.common.arrays import Array, flat_index, row_sums, scatter
-from relay_gym.model.physics import RELAY_BUDGET
+from relay_gym.model.physics import RELAY_BUDGET, Offer
 
 
 def fund(cost: Array, priority: Array, *, skip: bool) -> Array:
@@ -27,3 +27,11 @@ def fund(cost: Array, priority: Array, *, skip: bool) -> Array:
 def fund_by_efficiency(gamma: Array, cost: Array, *, skip: bool) -> Array:
     """The paper's greedy order: most rate per unit of relay power first."""
     return fund(cost, gamma / np.maximum(cost, 1e-300), skip=skip)
+
+
+def forward(offer: Offer, funded: Array) -> tuple[Array, Array]:
+    """Both nodes' shares `[M, 2, N]` and the rates `[M, N]` when the relay pays for `funded`."""
+    shares = np.zeros((len(funded), 2, funded.shape[-1]))
+    shares[:, 0] = offer.alpha
+    np.copyto(shares[:, 1], offer.cost, where=funded)
+    return shares, offer.gamma * funded

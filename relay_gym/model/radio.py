@@ -1,0 +1,98 @@
+"""What every task shares: the power budgets, the channel, and how well it is known."""
+
+import dataclasses
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from relay_gym.channels.replay import ReplayChannel
+from relay_gym.channels.specs import TwoHops, resolve_channel
+from relay_gym.common.arrays import MAX_SUBCHANNELS, MAX_VALUES, Array
+from relay_gym.common.checks import check_choice, check_integer, check_number
+
+DEFAULT_SUBCHANNELS = 20
+Relaying = Literal["af", "asf"]
+RELAYINGS: tuple[Relaying, ...] = ("af", "asf")
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Radio:
+    """A task's module adds its own keywords in a subclass. `Scenario` joins and documents them."""
+
+    relaying: Relaying = "af"
+    n_subchannels: int | None = None
+    snr_db: float | tuple[float, float] = 20.0
+    tau: float = 1.0
+    channel: Any = "rayleigh"
+    episode_length: int = 1
+    csi_error: float = 0.0
+    csi_delay: int = 0
+
+    def __post_init__(self) -> None:
+        check_choice("relaying", self.relaying, RELAYINGS)
+        self._settle(
+            snr_db=_check_snr(self.snr_db),
+            tau=check_number("tau", self.tau, 1e-12, 1e12),
+            episode_length=check_integer("episode_length", self.episode_length, 1, MAX_VALUES),
+            csi_error=check_number("csi_error", self.csi_error, 0, 1),
+            csi_delay=check_integer("csi_delay", self.csi_delay, 0, 100_000),
+            n_subchannels=self._check_subchannels(),
+        )
+        if isinstance(self.hops, ReplayChannel):
+            # Holding the rows, not their path, lets a scenario travel to another machine.
+            self._settle(channel=self.hops)
+            check_integer("csi_delay for this file", self.csi_delay, 0, len(self.hops) - 1)
+        elif isinstance(self.channel, list):
+            self._settle(channel=tuple(self.channel))
+
+    def _settle(self, **checked: Any) -> None:
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    def _check_subchannels(self) -> int:
+        fixed = self.hops.n_subchannels
+        wanted = (
+            (fixed or DEFAULT_SUBCHANNELS) if self.n_subchannels is None else self.n_subchannels
+        )
+        n = check_integer("n_subchannels", wanted, 1, MAX_SUBCHANNELS)
+        if fixed not in (None, n):
+            raise ValueError(f"n_subchannels is {n}, but the channel has {fixed}; leave it out")
+        return n
+
+    @cached_property
+    def hops(self) -> TwoHops:
+        return resolve_channel(self.channel)
+
+    @cached_property
+    def n(self) -> int:
+        assert self.n_subchannels is not None
+        return self.n_subchannels
+
+    @cached_property
+    def perfect_csi(self) -> bool:
+        return not (self.csi_error or self.csi_delay)
+
+    @cached_property
+    def mean_power(self) -> Array:
+        return self.hops.mean_power(self.n)
+
+    @cached_property
+    def budget_split(self) -> Array:
+        return np.array([[1.0], [self.tau]]) / (1 + self.tau)
+
+    @cached_property
+    def budgets(self) -> Array:
+        """`P_S` and `P_R`, each repeated over the subchannels: `[2, N]`."""
+        if isinstance(self.snr_db, tuple):
+            raise ValueError(f"snr_db must be one number here, not the range {self.snr_db}")
+        return np.repeat(10 ** (self.snr_db / 10) * self.budget_split, self.n, axis=1)
+
+
+def _check_snr(snr_db: Any) -> float | tuple[float, float]:
+    if not isinstance(snr_db, tuple | list):
+        return check_number("snr_db", snr_db, -300, 300)
+    ends = [check_number("snr_db", end, -300, 300) for end in snr_db]
+    if len(ends) != 2 or ends[0] > ends[1]:
+        raise ValueError(f"snr_db must be a number or a (low, high) range, got {snr_db!r}")
+    return ends[0], ends[1]

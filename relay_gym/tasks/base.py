@@ -1,0 +1,112 @@
+"""What a task is. Environments, solvers, learners and the scorer use nothing else of it."""
+
+import abc
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from relay_gym.common.arrays import Array
+from relay_gym.model.links import Links, Outcome, outcome_of, pair_up
+from relay_gym.model.radio import Radio
+from relay_gym.model.sampling import Draw
+from relay_gym.tasks.coding import LOG_LIMIT, observe_gains, read_gains
+from relay_gym.tasks.layout import Layout
+
+# A named tuple of arrays with one row per episode, or None where steps do not affect each other.
+State = Any
+
+
+class Display(NamedTuple):
+    """What a task adds to the picture of a step."""
+
+    gauges: tuple[tuple[str, float, float], ...] = ()  # name, value, most
+    sent: Array | None = None  # [N] rates offered to the relay, in the order of g
+
+
+class Task(abc.ABC):
+    """The rules of one kind of problem, for M realizations at a time.
+
+    A step is `arrange`, `observe`, `decode`, `deliver` and `advance`. A decision is whatever
+    `decode` gives and `earn` takes; solvers make decisions without going through an action.
+    """
+
+    name: ClassVar[str]  # its key in every table
+    title: ClassVar[str]  # as in "applies to ... only"
+    ids: ClassVar[str]  # with {} for AF or ASF
+    selector: ClassVar[Mapping[str, str]]  # the keywords of `Scenario` that choose it
+    keywords: ClassVar[tuple[str, ...]] = ()  # those that only some tasks take
+    defaults: ClassVar[Mapping[str, Any]] = {}  # where they differ from `Scenario`'s
+    observation_layout: ClassVar[Layout] = Layout(2)
+    action_layout: ClassVar[Layout]
+    weight_blocks: ClassVar[int] = 0  # how many of the action's blocks are weights for shares
+    stateful: ClassVar[bool] = False  # whether an action affects later steps
+    options: ClassVar[tuple[str, ...]] = ()  # what `begin` may be given
+
+    def __init__(self, settings: Radio) -> None:
+        self.settings, self.n = settings, settings.n
+
+    def observation_space(self) -> Box:
+        size = self.observation_layout.size(self.n)
+        return Box(-LOG_LIMIT, LOG_LIMIT, (size,), np.float32)
+
+    def action_space(self) -> Box:
+        space = Box(-1.0, 1.0, (self.action_layout.size(self.n),), np.float32)
+        # A Stable-Baselines3 policy is shown only the spaces, and two tasks may have equal ones.
+        space.relay_task = self.name  # type: ignore[attr-defined]
+        return space
+
+    def derived(self) -> dict[str, Any]:
+        """Keywords that were left to be found from the channel's statistics, with their values."""
+        return {}
+
+    def begin(self, rng: np.random.Generator, count: int, given: Mapping[str, Array]) -> State:
+        """The state of `count` new episodes. `given` is from `check_options`."""
+        return None
+
+    def check_options(self, options: Mapping[str, Any], count: int) -> dict[str, Array]:
+        """The task's own `options` of `reset`, with one row for each of `count` episodes."""
+        return {}
+
+    def arrange(self, draw: Draw) -> Links:
+        return pair_up(self.settings.relaying, draw.true, draw.estimate)
+
+    def observe(self, links: Links, state: State) -> Array:
+        return observe_gains(links.seen)
+
+    @abc.abstractmethod
+    def decode(self, links: Links, state: State, action: Array) -> Array:
+        """The decision of actions that lie in the box."""
+
+    @abc.abstractmethod
+    def earn(self, links: Links, decision: Array) -> tuple[Array, Array]:
+        """The shares `[M, 2, N]` and rates `[M, N]` of a decision, in link order."""
+
+    def deliver(self, links: Links, state: State, decision: Array) -> Outcome:
+        """What a decision earns, with all that `info` reports."""
+        return outcome_of(links, *self.earn(links, decision))
+
+    def advance(self, state: State, outcome: Outcome) -> State:
+        return state
+
+    def read(self, observation: Array) -> tuple[Links, State]:
+        """Undo `observe`, so that a solver can act as a policy."""
+        peak = read_gains(observation, self.n)
+        return Links(peak, peak), None
+
+    def encode(self, state: State, decision: Array) -> Array:
+        """Undo `decode`, so that a solver can act as a policy."""
+        raise NotImplementedError(f"{self.title} has no way from a decision to an action")
+
+    def supply(self, state: State) -> Array | float:
+        """What each node can spend in a mean step of the episodes that begin in `state`."""
+        return 1.0
+
+    def timeline(self, episode: Outcome) -> dict[str, Array]:
+        """What a report plots over one episode: arrays `[T, 2]`, under their axis labels."""
+        return {}
+
+    def display(self, step: Outcome | None, state: State) -> Display:
+        """For one episode, without the leading axis. `state` is the one before the step."""
+        return Display()

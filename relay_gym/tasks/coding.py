@@ -1,0 +1,56 @@
+"""The codes that tasks share: weights for shares, and logarithms for gains."""
+
+import numpy as np
+
+from relay_gym.common.arrays import Array, row_sums
+
+# The bounds of an observed logarithm stand for zero and for infinity.
+LOG_LIMIT = 15.0
+
+
+def decode_shares(weights: Array) -> Array:
+    """Shares `[..., N]` of a node's budget: `w / max(1, sum(w))` for `w = (weights + 1) / 2`."""
+    doubled = weights.astype(np.float64)
+    doubled += 1.0
+    doubled *= 1 / np.maximum(row_sums(doubled), 2.0)[..., None]
+    return doubled
+
+
+def encode_shares(shares: Array) -> Array:
+    """Weights for `shares` `[M, ..., N]`, as one row each."""
+    # Only a node that spends everything may be scaled up, which saves float32 precision.
+    spent = shares.sum(axis=-1, keepdims=True) > 1 - 1e-9
+    weights = shares / np.where(spent, shares.max(axis=-1, keepdims=True), 1.0)
+    return encode_fractions(weights).reshape(len(shares), -1)
+
+
+def encode_fractions(fractions: Array) -> Array:
+    """Numbers in [0, 1] as entries of an action."""
+    action = (2 * fractions - 1).astype(np.float32)
+    # One too small for float32 is rounded up: rounding it to zero would kill its link.
+    least = np.nextafter(np.float32(-1), np.float32(0))
+    return np.where(fractions > 0, np.maximum(action, least), action)
+
+
+def observe_gains(peak: Array) -> Array:
+    """Each hop's SNR under equal power, as logarithms `[M, 2N]`."""
+    rows, _, n = peak.shape
+    features = peak.reshape(rows, 2 * n).clip(1e-30, 1e30, out=np.empty((rows, 2 * n), np.float32))
+    features *= 1 / n
+    return bounded_logs(features)
+
+
+def bounded_logs(features: Array) -> Array:
+    """Works in place."""
+    np.log10(features, out=features)
+    return features.clip(-LOG_LIMIT, LOG_LIMIT, out=features).astype(np.float32, copy=False)
+
+
+def read_logs(logs: Array) -> Array:
+    """Undo `bounded_logs`, to float32 precision."""
+    return np.where(logs > -LOG_LIMIT, 10 ** logs.astype(float), 0.0)
+
+
+def read_gains(observation: Array, n: int) -> Array:
+    """Undo `observe_gains`."""
+    return read_logs(observation[:, : 2 * n]).reshape(-1, 2, n) * n

@@ -1,0 +1,88 @@
+"""Cases II and IV: the source follows a fixed rule, and the relay picks the links to forward.
+
+Action `(N,)`: priorities. A decision is a mask `[M, N]` of the funded links.
+Observation `(4N,)`: each hop's SNR under equal power, each link's rate, and N times its cost.
+"""
+
+import dataclasses
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from relay_gym.common.arrays import Array
+from relay_gym.common.checks import check_choice, check_number
+from relay_gym.model.delta import optimal_delta
+from relay_gym.model.funding import forward, fund
+from relay_gym.model.links import Links
+from relay_gym.model.physics import Offer, source_offer
+from relay_gym.model.radio import Radio
+from relay_gym.model.sampling import Draw
+from relay_gym.tasks.base import State, Task
+from relay_gym.tasks.coding import bounded_logs, read_gains, read_logs
+from relay_gym.tasks.layout import Layout
+
+SOURCES = ("equal", "waterfilling")
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class FundingSettings(Radio):
+    delta: float | Literal["optimal"] = "optimal"
+    source: Literal["equal", "waterfilling"] = "equal"
+
+    def __post_init__(self) -> None:
+        check_choice("source", self.source, SOURCES)
+        if not (isinstance(self.delta, str) and self.delta == "optimal"):
+            name = 'delta, unless "optimal",'
+            self._settle(delta=check_number(name, self.delta, 0, 1, ends=False))
+        super().__post_init__()
+
+    @cached_property
+    def delta_value(self) -> float:
+        """The delta in force: the given number, or delta* for this scenario's statistics."""
+        return optimal_delta(self, self.source) if isinstance(self.delta, str) else self.delta
+
+
+class Funding(Task):
+    name = "funding"
+    title = "local CSI"
+    ids = "Relay{}LocalCSI-v0"
+    selector: ClassVar[Mapping[str, str]] = {"csi": "local"}
+    keywords = ("delta", "source")
+    observation_layout = Layout(4)
+    action_layout = Layout(1)
+
+    settings: FundingSettings
+
+    def derived(self) -> dict[str, Any]:
+        return {"delta": self.settings.delta_value}
+
+    def arrange(self, draw: Draw) -> Links:
+        true, seen, order, _ = super().arrange(draw)
+        offer = source_offer(true, self.settings.source, self.settings.delta_value)
+        return Links(true, seen, order, offer)
+
+    def observe(self, links: Links, state: State) -> Array:
+        assert links.offer is not None
+        # In float64, because a cost's last digits decide what fits the budget.
+        gains = links.seen.reshape(-1, 2 * self.n) / self.n
+        features = np.concatenate([gains, links.offer.gamma, links.offer.cost * self.n], axis=-1)
+        return bounded_logs(np.maximum(features, 1e-30, out=features))
+
+    def decode(self, links: Links, state: State, action: Array) -> Array:
+        assert links.offer is not None
+        return fund(np.where(action > -1, links.offer.cost, np.inf), action, skip=True)
+
+    def earn(self, links: Links, decision: Array) -> tuple[Array, Array]:
+        assert links.offer is not None
+        return forward(links.offer, decision)
+
+    def read(self, observation: Array) -> tuple[Links, State]:
+        peak = read_gains(observation, self.n)
+        gamma, cost = np.split(read_logs(observation[:, 2 * self.n :]), 2, axis=1)
+        # The source's shares are not observed, and no decision of the relay depends on them.
+        return Links(peak, peak, None, Offer(np.zeros_like(gamma), gamma, cost / self.n)), None
+
+    def encode(self, state: State, decision: Array) -> Array:
+        return np.where(decision, 1, -1).astype(np.float32)

@@ -1,0 +1,65 @@
+"""How observations and actions are laid out: blocks of N entries, then a few single ones."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from relay_gym.common.arrays import Array
+from relay_gym.common.checks import check_numeric
+
+
+class Layout(NamedTuple):
+    blocks: int
+    extras: int = 0
+
+    def size(self, n: int) -> int:
+        return self.blocks * n + self.extras
+
+    def subchannels(self, size: int) -> int | None:
+        """The N that gives `size` entries, if one does."""
+        n, rest = divmod(size - self.extras, self.blocks)
+        return n if n > 0 and not rest else None
+
+
+def check_observation(observation: Any, layout: Layout, n: int | None) -> tuple[Array, bool]:
+    """One observation or a batch, of any N if `n` is None, as a batch; and whether it was one."""
+    array = check_numeric("observation", observation, "fiu")
+    found = layout.subchannels(array.shape[-1]) if array.ndim in (1, 2) and array.size else None
+    if not found or n not in (None, found):
+        any_size = f"{layout.blocks}N" + (f" + {layout.extras}" if layout.extras else "")
+        size = any_size if n is None else layout.size(n)
+        raise ValueError(
+            f"observation must have shape ({size},) or (M, {size}) for this policy, "
+            f"got {array.shape}"
+        )
+    if not np.isfinite(array).all():
+        raise ValueError("observation must be finite, but it holds NaN or infinity")
+    return (array[None], True) if array.ndim == 1 else (array, False)
+
+
+def check_action(action: Any, shape: tuple[int, ...]) -> Array:
+    """The action, clipped to the box."""
+    given = check_numeric("action", action, "fiub")
+    if given.shape != shape:
+        raise ValueError(f"action must have shape {shape}, got {given.shape}")
+    # One pass settles the usual case: NaN fails this comparison too.
+    if not np.abs(given).max() <= 1:
+        if not np.isfinite(given).all():
+            raise ValueError("action must be finite, but it holds NaN or infinity")
+        given = given.clip(-1, 1)
+    return given if given.dtype.kind == "f" else given.astype(float)
+
+
+def running_state(state: Any, episode_start: Any, count: int) -> Array | None:
+    """A policy's `state` `[count, ...]` as `predict` got it, with zeros where an episode starts."""
+    if state is None:
+        return None
+    state = check_numeric("state", state, "f")
+    if state.ndim < 2 or len(state) != count:
+        raise ValueError(f"state must be what predict last returned, for {count} observation(s)")
+    if episode_start is None:
+        return state
+    starts = np.asarray(episode_start, dtype=bool).reshape(-1)
+    if len(starts) not in (1, count):
+        raise ValueError(f"episode_start must have one entry per observation, got {len(starts)}")
+    return (state.T * ~starts).T

@@ -1,0 +1,67 @@
+"""Episodes that are fixed in advance, so that several policies can play the same ones."""
+
+import time
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from relay_gym.common.arrays import Array
+from relay_gym.common.batches import each_array, merge_leading, take_rows
+from relay_gym.model.links import Links, Outcome
+from relay_gym.model.sampling import Draw, draw
+from relay_gym.tasks.base import State, Task
+from relay_gym.tasks.layout import check_action
+
+# Takes one step of every episode, and the step's number. Returns the decision.
+Decide = Callable[[Links, State, int], Array]
+# Takes observations, state and episode_start. Returns actions and the next state.
+Predict = Callable[[Any, Any, Array], tuple[Any, Any]]
+
+
+class Script:
+    """`count` episodes of `steps` steps. Flat arrays hold one episode after another."""
+
+    def __init__(self, task: Task, realizations: Draw, state: State = None) -> None:
+        self.task, self.realizations, self.state = task, realizations, state
+        self.count, self.steps = realizations.true.shape[:2]
+
+    @classmethod
+    def drawn(cls, task: Task, rng: np.random.Generator, count: int) -> "Script":
+        realizations = draw(task.settings, rng, count, task.settings.episode_length)
+        return cls(task, realizations, task.begin(rng, count, {}))
+
+    @cached_property
+    def links(self) -> Links:
+        return self.task.arrange(merge_leading(self.realizations))
+
+    def episodes(self, rows: slice | Array) -> "Script":
+        return Script(self.task, take_rows(self.realizations, rows), take_rows(self.state, rows))
+
+    def play_policy(self, predict: Predict, *, in_order: bool) -> tuple[Outcome, float]:
+        """Play a policy that takes batches. Also returns the seconds that it took."""
+        task, size = self.task, self.task.action_layout.size(self.task.n)
+        memory, seconds = None, 0.0
+
+        def decide(links: Links, state: State, step: int) -> Array:
+            nonlocal memory, seconds
+            began, rows = time.perf_counter(), len(links.true)
+            action, memory = predict(task.observe(links, state), memory, np.full(rows, step == 0))
+            decision = task.decode(links, state, check_action(action, (rows, size)))
+            seconds += time.perf_counter() - began
+            return decision
+
+        return self.play(decide, in_order=in_order), seconds
+
+    def play(self, decide: Decide, *, in_order: bool = False) -> Outcome:
+        """Steps that cannot affect each other are decided all at once, unless `in_order`."""
+        task, state = self.task, self.state
+        if self.steps == 1 or not (in_order or task.stateful):
+            return task.deliver(self.links, state, decide(self.links, state, 0))
+        outcomes = []
+        for step in range(self.steps):
+            links = take_rows(self.links, slice(step, None, self.steps))
+            outcomes.append(task.deliver(links, state, decide(links, state, step)))
+            state = task.advance(state, outcomes[-1])
+        return merge_leading(each_array(lambda *steps: np.stack(steps, axis=1), *outcomes))

@@ -1,0 +1,34 @@
+"""Cases I and III: with global CSI, split both nodes' power over the links.
+
+Action `(2N,)`: the source's weights, then the relay's. A decision is the shares `[M, 2, N]`.
+Observation `(2N,)`: each hop's SNR under equal power.
+"""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+from relay_gym.common.arrays import Array
+from relay_gym.model.links import Links
+from relay_gym.model.physics import link_rates
+from relay_gym.tasks.base import State, Task
+from relay_gym.tasks.coding import decode_shares, encode_shares
+from relay_gym.tasks.layout import Layout
+
+
+class Shares(Task):
+    name = "shares"
+    title = "global CSI"
+    ids = "Relay{}-v0"
+    selector: ClassVar[Mapping[str, str]] = {"csi": "global"}
+    keywords = ("csi_error", "csi_delay")
+    action_layout = Layout(2)
+    weight_blocks = 2
+
+    def decode(self, links: Links, state: State, action: Array) -> Array:
+        return decode_shares(action.reshape(links.true.shape))
+
+    def earn(self, links: Links, decision: Array) -> tuple[Array, Array]:
+        return decision, link_rates(links.true, decision)
+
+    def encode(self, state: State, decision: Array) -> Array:
+        return encode_shares(decision)

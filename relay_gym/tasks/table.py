@@ -1,0 +1,37 @@
+"""The table of tasks."""
+
+from typing import Any
+
+from relay_gym.common.checks import check_choice
+from relay_gym.model.radio import RELAYINGS
+from relay_gym.tasks.base import Task
+from relay_gym.tasks.funding import Funding
+from relay_gym.tasks.shares import Shares
+
+TASKS: dict[str, type[Task]] = {kind.name: kind for kind in (Shares, Funding)}
+
+
+def task_chosen(task: Any, csi: Any) -> type[Task]:
+    """The task that these two keywords of `Scenario` stand for."""
+    families = {kind.selector.get("task", "paper"): None for kind in TASKS.values()}
+    check_choice("task", task, families)
+    check_choice("csi", csi, ("global", "local"))
+    wanted = {"csi": csi} if task == "paper" else {"task": task}
+    return next(kind for kind in TASKS.values() if kind.selector == wanted)
+
+
+def ids_of(kind: type[Task]) -> dict[str, dict[str, Any]]:
+    """Each of a task's ids, with the keywords of `Scenario` that it stands for."""
+    return {
+        kind.ids.format(each.upper()): {"relaying": each, **kind.selector} for each in RELAYINGS
+    }
+
+
+def all_ids() -> dict[str, dict[str, Any]]:
+    return {name: case for kind in TASKS.values() for name, case in ids_of(kind).items()}
+
+
+def id_keywords(name: str) -> dict[str, Any]:
+    name = name.removeprefix("relay_gym:")
+    check_choice("env", name, all_ids())
+    return all_ids()[name]
