@@ -1,5 +1,6 @@
 """A Stable-Baselines3 `VecEnv` on the batched core."""
 
+import time
 from typing import Any
 
 import numpy as np
@@ -8,71 +9,87 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from relay_gym.common.arrays import Array
 from relay_gym.envs.episodes import Episodes
-from relay_gym.model.links import Links
-from relay_gym.scenario import Scenario, scenario_of
-from relay_gym.tasks.actions import action_space, check_action
-from relay_gym.tasks.observations import observation_space
+from relay_gym.envs.host import Host, assign_shared
+from relay_gym.envs.layers import layers, shared_scenario, step_limit, wrapper_names
+from relay_gym.envs.viewer import RENDER_FPS
+from relay_gym.model.links import Outcome
+from relay_gym.scenario import Scenario
 
 
-class RelayVecEnv(VecEnv):
+class _Unsaid(int):
+    """A default that can be told from the same number given on purpose."""
+
+
+_ONE = _Unsaid(1)
+
+
+class RelayVecEnv(Host, VecEnv):
     """`num_envs` copies of an environment for Stable-Baselines3, stepped as arrays.
 
-    `scenario` is a `Scenario`, or an environment to take it from. It does not render.
+    `scenario` is a `Scenario`, an id, or an environment without wrappers. An environment also
+    gives its step limit, its `rgb_array` rendering, and by default its number of copies.
     """
 
-    played: Links  # the realizations of the last step
-
     def __init__(
-        self, scenario: Scenario | Any, num_envs: int = 1, *, seed: int | None = None
+        self, scenario: Scenario | Any, num_envs: int = _ONE, *, seed: int | None = None
     ) -> None:
-        self.scenario, self.render_mode = scenario_of(scenario), None
-        self._episodes = Episodes(self.scenario, num_envs)
+        source, scenario = scenario, shared_scenario(scenario)
+        self._max_episode_steps = None
+        if not isinstance(source, Scenario | str):
+            _refuse_wrappers(source)
+            self._max_episode_steps = step_limit(source)
+        count = getattr(source, "num_envs", 1) if num_envs is _ONE else num_envs
+        pictures = getattr(source, "render_mode", None) == "rgb_array"
+        self._host(Episodes(scenario, count), "rgb_array" if pictures else None)
         self.np_random = np.random.default_rng(seed)
-        case = (self.scenario.csi, self.scenario.n)
-        super().__init__(num_envs, observation_space(*case), action_space(*case))
-        self._action_shape = (num_envs, *action_space(*case).shape)
+        task = scenario.rules
+        super().__init__(self._episodes.count, task.observation_space(), task.action_space())
+        self.metadata: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": RENDER_FPS}
+        self._returns, self._began = np.zeros(self.num_envs), time.time()
 
     def reset(self) -> Array:
         if self._seeds[0] is not None:
             self.np_random = np.random.default_rng(self._seeds[0])
-        first = None
+        options = None
         if any(self._options):
-            if not all(self._options):
-                raise ValueError("set_options must give g and h for every environment, or for none")
-            rows = {key: [each.get(key) for each in self._options] for key in self._options[0]}
-            first = self._episodes.first_realization(rows)
-        self._episodes.start(self.np_random, first=first)
+            if any(each.keys() != self._options[0].keys() for each in self._options):
+                raise ValueError("set_options must give the same keys for every environment")
+            options = {key: [each[key] for each in self._options] for key in self._options[0]}
+        self._episodes.start(self.np_random, given=self._episodes.given(options))
+        self._viewer.record(self._episodes, None)
+        self._returns = np.zeros(self.num_envs)
         self._reset_seeds()
         self._reset_options()
-        return self._episodes.observation.copy()
+        return self._episodes.observe()
 
     def step_async(self, actions: Array) -> None:
         if not self._episodes.started:
             raise ResetNeeded("Call reset() before step()")
-        self._actions = check_action(actions, self._action_shape)
+        self._actions = self._episodes.check(actions, (self.num_envs,))
 
     def step_wait(self) -> VecEnvStepReturn:
         episodes = self._episodes
-        self.played, outcome = episodes.links, episodes.play(self._actions)
-        ended = episodes.advance(self.np_random)
-        infos = [
-            {
-                "sum_rate": total,
-                "rates": rates,
-                "alpha": alpha,
-                "beta": beta,
-                "pairing": pairing,
-                "TimeLimit.truncated": False,
-            }
-            for total, rates, alpha, beta, pairing in zip(
-                outcome.sum_rate.tolist(), *outcome[1:], strict=True
-            )
-        ]
-        if ended.all():  # episodes have one length, so they end together
-            for info, observation in zip(infos, episodes.observation, strict=True):
-                info["terminal_observation"] = observation
+        outcome, length = episodes.play(self._actions), int(episodes.steps[0]) + 1
+        self._viewer.record(episodes, outcome)
+        self._returns = self._returns + outcome.sum_rate
+        # Episodes have one length, so they end together.
+        terminated = bool(episodes.advance(self.np_random, outcome).all())
+        truncated = not terminated and length == self._max_episode_steps
+        infos = _infos(outcome, truncated)
+        if terminated or truncated:
+            seconds = round(time.time() - self._began, 6)
+            for info, last, total in zip(
+                infos, episodes.observe(), self._returns.tolist(), strict=True
+            ):
+                info["terminal_observation"] = last
+                info["episode"] = {"r": total, "l": length, "t": seconds}
             episodes.start(self.np_random)
-        return episodes.observation.copy(), outcome.sum_rate.astype(np.float32), ended, infos
+            self._returns = np.zeros(self.num_envs)
+        ended = np.full(self.num_envs, terminated or truncated)
+        return episodes.observe(), outcome.sum_rate.astype(np.float32), ended, infos
+
+    def get_images(self) -> list[Array | None]:
+        return [self._viewer.render(row) for row in range(self.num_envs)]
 
     def close(self) -> None:
         pass
@@ -81,12 +98,34 @@ class RelayVecEnv(VecEnv):
         return [getattr(self, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        raise AttributeError(f"cannot set {attr_name}: the copies share one frozen scenario")
+        if set(self._get_indices(indices)) != set(range(self.num_envs)):
+            raise ValueError(f"the copies share one {attr_name}, so leave indices out")
+        assign_shared(self, attr_name, value)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **keywords: Any
     ) -> list[Any]:
-        raise AttributeError(f"cannot call {method_name}: there are no single environments inside")
+        if method_name != "set_wrapper_attr":  # how Stable-Baselines3's manual reaches inside
+            raise AttributeError(f"cannot call {method_name}: there are no single environments")
+        self.set_attr(args[0], args[1], indices)
+        return [True] * self.num_envs
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
+
+
+def _refuse_wrappers(env: Any) -> None:
+    writers = (
+        each for each in layers(env) if any(map(vars(each).get, ("results_writer", "video_folder")))
+    )
+    if names := [*wrapper_names(env), *(type(each).__name__ for each in writers)]:
+        raise ValueError(
+            f"RelayVecEnv steps arrays, so it cannot run {', '.join(names)}. Wrap the RelayVecEnv "
+            "in Stable-Baselines3's vector wrappers, or put your environments in a DummyVecEnv"
+        )
+
+
+def _infos(outcome: Outcome, truncated: bool) -> list[dict[str, Any]]:
+    columns: dict[str, Any] = {**outcome.info(), "sum_rate": outcome.sum_rate.tolist()}
+    columns["TimeLimit.truncated"] = [truncated] * len(outcome.sum_rate)
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

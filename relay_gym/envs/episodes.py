@@ -1,105 +1,185 @@
 """The batched core of every environment: M episodes that advance together."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 
 from relay_gym.common.arrays import MAX_BATCH, Array, check_size
-from relay_gym.common.checks import check_hop_shapes, check_integer, stack_hops
-from relay_gym.model.links import Links, Outcome, deliver, pair_up
+from relay_gym.common.batches import join_rows, take_rows, with_rows
+from relay_gym.common.checks import check_integer
+from relay_gym.envs.keywords import Given, check_options
+from relay_gym.model.links import Links, Outcome
 from relay_gym.model.sampling import Draw, draw, draw_from
 from relay_gym.scenario import Scenario
-from relay_gym.tasks.actions import decode
-from relay_gym.tasks.observations import observe
+from relay_gym.tasks.base import State
+from relay_gym.tasks.layout import check_action
+
+# One generator for all episodes, or one for each.
+Randomness = np.random.Generator | list[np.random.Generator]
+Drawn = TypeVar("Drawn")
+_NOTHING = Given(None, {})
 
 
 class Episodes:
-    """The current realization of each of `count` episodes. `start` must come first.
+    """The current step of each of `count` episodes. `start` must come first.
 
-    A mask of None means every episode, and takes the fast path.
+    A mask of None means every episode, and takes the fast path. Arrays are replaced and never
+    changed, so a caller may keep those of an earlier step.
     """
 
     links: Links
-    observation: Array
-    _ahead: Draw
+    state: State
+    _observation: Array | None  # made when first asked for
+    _ahead: Draw  # [count, 1] for the current step, or [count, T] for whole episodes
 
     def __init__(self, scenario: Scenario, count: int) -> None:
-        self.scenario = scenario
         self.count = check_integer("num_envs", count, 1, MAX_BATCH)
-        # A channel with memory is drawn an episode at a time, which makes its correlation exact.
-        memoryless = scenario.hops.memoryless and not scenario.csi_delay
-        self._span = 1 if memoryless else scenario.episode_length
-        check_size(
-            "num_envs x steps x n_subchannels",
-            (count, self._span + scenario.csi_delay, scenario.n),
-        )
-        self._steps = np.zeros(count, dtype=np.int64)
+        self.steps = np.zeros(count, dtype=np.int64)
         self.started = False
+        self._action_size = scenario.rules.action_layout.size(scenario.n)
+        self.upcoming = self._checked(scenario)
+        self._adopt(scenario)
         # After one large block is freed, glibc keeps that much heap instead of handing a step's
         # temporaries back to the system and faulting them in again. The block is never touched.
         np.empty(min(256 * count * scenario.n, 30_000_000), np.uint8)
-        if scenario.csi == "local":
-            _ = scenario.delta_value  # paid for once here, before any copy or worker is made
 
-    def start(
-        self, rng: np.random.Generator, mask: Array | None = None, first: Array | None = None
-    ) -> None:
-        """Begin new episodes, on the coefficients `first` `[count, 2, N]` if given."""
-        if first is None:
-            count = self.count if mask is None else int(mask.sum())
-            fresh = draw(self.scenario, rng, count, self._span)
-        else:
-            fresh = draw_from(
-                self.scenario, rng, first if mask is None else first[mask], self._span
+    def switch_to(self, scenario: Scenario) -> None:
+        """Use `scenario` from the next start on."""
+        if not isinstance(scenario, Scenario):
+            raise TypeError(f"scenario must be a Scenario, got {scenario!r}")
+        if (scenario.rules.name, scenario.n) != (self.task.name, self.scenario.n):
+            raise ValueError(
+                f"scenario has other spaces ({scenario.env_id}, N = {scenario.n}) than this "
+                f"environment ({self.scenario.env_id}, N = {self.scenario.n}); make a new one"
             )
-        if self.scenario.episode_length > 1:
-            self._steps[slice(None) if mask is None else mask] = 0
-        self._replace(mask, fresh)
-        self._arrange()
-        self.started = True
+        self.upcoming = self._checked(scenario)
+
+    def given(self, options: Mapping[str, Any] | None) -> Given:
+        return check_options(self.upcoming, options, self.count) if options else _NOTHING
+
+    def start(self, rng: Randomness, mask: Array | None = None, given: Given = _NOTHING) -> None:
+        """Begin new episodes."""
+        if self.upcoming is not self.scenario:
+            if mask is not None:
+                raise ValueError(
+                    "the copies share one scenario, so a new one needs a reset of them all; "
+                    "call reset() without reset_mask after assigning it"
+                )
+            self._adopt(self.upcoming)
+        whole = given.coefficients is not None and given.coefficients.shape[1] > 1
+        span = self.scenario.episode_length if whole else self._span
+        if mask is not None:
+            span = self._widen(rng, span)
+
+        def channels(rng: np.random.Generator, count: int, rows: Any) -> Draw:
+            if given.coefficients is None:
+                return draw(self.scenario, rng, count, span)
+            return draw_from(self.scenario, rng, given.coefficients[rows], span)
+
+        def states(rng: np.random.Generator, count: int, rows: Any) -> State:
+            return self.task.begin(rng, count, take_rows(given.own, rows))
+
+        fresh = self._drawn(channels, rng, mask)
+        self._begin(mask, fresh, self._drawn(states, rng, mask) if self.task.stateful else None)
+
+    def observe(self) -> Array:
+        """The current observations, which are the caller's to keep."""
+        if self._observation is None:
+            self._observation = self.task.observe(self.links, self.state)
+        return self._observation.copy()
+
+    def check(self, action: Any, shape: tuple[int, ...]) -> Array:
+        """The actions `[count, size]` for `play`, from a user's, whose leading axes are `shape`."""
+        return check_action(action, (*shape, self._action_size)).reshape(self.count, -1)
 
     def play(self, action: Array) -> Outcome:
-        return deliver(self.links, decode(self.links, action))
+        task = self.task
+        return task.deliver(self.links, self.state, task.decode(self.links, self.state, action))
 
-    def advance(self, rng: np.random.Generator, mask: Array | None = None) -> Array:
+    def advance(self, rng: Randomness, outcome: Outcome, mask: Array | None = None) -> Array:
         """Move on a step, and return which episodes ended. Those keep their last realization."""
+        if self.task.stateful:
+            after = self.task.advance(self.state, outcome)
+            self.state = (
+                after if mask is None else with_rows(self.state, mask, take_rows(after, mask))
+            )
+            self._observation = None
         moving = np.ones(self.count, dtype=bool) if mask is None else mask.copy()
         if self.scenario.episode_length == 1:
             return moving
-        ended = moving & (self._steps == self.scenario.episode_length - 1)
+        ended = moving & (self.steps == self.scenario.episode_length - 1)
         moving &= ~ended
         if moving.any():
-            self._steps += moving
-            if self._span == 1:
-                fresh = draw(self.scenario, rng, int(moving.sum()), 1)
-                self._replace(None if moving.all() else moving, fresh)
+            self.steps = self.steps + moving
+            if self._ahead.true.shape[1] == 1:
+                self._redraw(rng, None if moving.all() else moving)
             self._arrange()
         return ended
 
-    def first_realization(self, options: Mapping[str, Any] | None) -> Array | None:
-        """The coefficients that `reset(options=...)` asks for, as `[count, 2, N]`."""
-        if not options:
-            return None
-        if set(options) != {"g", "h"}:
-            raise ValueError(f"options must hold both g and h and no more, got {list(options)}")
-        first = stack_hops(*check_hop_shapes(options["g"], options["h"], self.scenario.n))
-        if first.ndim == 3 and len(first) != self.count:
-            raise ValueError(
-                f"g and h must have one row per environment ({self.count}), got {len(first)}"
-            )
-        return np.broadcast_to(first, (self.count, 2, self.scenario.n))
+    def _checked(self, scenario: Scenario) -> Scenario:
+        steps = scenario.episode_length if scenario.rules.stateful else 1
+        check_size("num_envs x episode_length", (self.count, steps))
+        steps = _span(scenario) + scenario.csi_delay
+        check_size("num_envs x steps x n_subchannels", (self.count, steps, scenario.n))
+        scenario.rules.derived()  # paid for once here, before any copy or worker is made
+        return scenario
 
-    def _replace(self, mask: Array | None, fresh: Draw) -> None:
-        if mask is not None:
-            # Copies, because the links of the step just played are views of these arrays.
-            true, seen = self._ahead.true.copy(), self._ahead.seen.copy()
-            true[mask], seen[mask] = fresh
-            fresh = Draw(true, seen)
-        self._ahead = fresh
+    def _adopt(self, scenario: Scenario) -> None:
+        self.scenario, self.task, self._span = scenario, scenario.rules, _span(scenario)
+
+    def _drawn(
+        self,
+        sample: Callable[[np.random.Generator, int, Any], Drawn],
+        rng: Randomness,
+        mask: Array | None,
+    ) -> Drawn:
+        """`sample(generator, count, rows)` for the episodes in `mask`."""
+        if isinstance(rng, list):
+            rows = range(self.count) if mask is None else np.flatnonzero(mask)
+            return join_rows([sample(rng[row], 1, [row]) for row in rows])
+        if mask is None:
+            return sample(rng, self.count, slice(None))
+        return sample(rng, int(mask.sum()), mask)
+
+    def _begin(self, mask: Array | None, realizations: Draw, state: State) -> None:
+        if mask is None:
+            self._ahead, self.state = realizations, state
+            self.steps = np.zeros(self.count, dtype=np.int64)
+        else:
+            self._ahead = with_rows(self._ahead, mask, realizations)
+            self.state, self.steps = with_rows(self.state, mask, state), self.steps * ~mask
+        self._arrange()
+        self.started = True
+
+    def _redraw(self, rng: Randomness, mask: Array | None) -> None:
+        fresh = self._drawn(lambda rng, count, _: draw(self.scenario, rng, count, 1), rng, mask)
+        self._ahead = fresh if mask is None else with_rows(self._ahead, mask, fresh)
+
+    def _widen(self, rng: Randomness, span: int) -> int:
+        """Hold at least `span` steps of every episode, and return how many are held."""
+        if self._ahead.true.shape[1] < span:
+            future = self._drawn(
+                lambda rng, count, _: draw(self.scenario, rng, count, span), rng, None
+            )
+            now = self.steps[:, None] == np.arange(span)
+            self._ahead = with_rows(future, now, take_rows(self._ahead, (slice(None), 0)))
+        return self._ahead.true.shape[1]
 
     def _arrange(self) -> None:
-        now = (slice(None), 0) if self._span == 1 else (np.arange(self.count), self._steps)
-        seen = None if self.scenario.perfect_csi else self._ahead.seen[now]
-        self.links = pair_up(self.scenario, self._ahead.true[now], seen)
-        self.observation = observe(self.links)
+        true, estimate, budgets = self._ahead
+        now = (slice(None), 0) if true.shape[1] == 1 else (np.arange(self.count), self.steps)
+        self.links = self.task.arrange(
+            Draw(
+                true[now],
+                None if estimate is None else estimate[now],
+                None if budgets is None else budgets[now],
+            )
+        )
+        self._observation = None
+
+
+def _span(scenario: Scenario) -> int:
+    """A channel with memory is drawn an episode at a time, which makes its correlation exact."""
+    memoryless = scenario.hops.memoryless and not scenario.csi_delay
+    return 1 if memoryless else scenario.episode_length

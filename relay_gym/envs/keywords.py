@@ -1,19 +1,66 @@
-"""Turns the keywords of `gym.make` and `gym.make_vec` into a scenario."""
+"""Checks the keywords of `gym.make` and `gym.make_vec`, and the options of `reset`."""
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
-from relay_gym.common.checks import check_choice, check_keywords
+import numpy as np
+
+from relay_gym.common.arrays import Array
+from relay_gym.common.checks import (
+    allowed_text,
+    check_choice,
+    check_episodes,
+    check_hop_shapes,
+    check_numeric,
+    stack_hops,
+)
 from relay_gym.scenario import Scenario, keywords_for
+from relay_gym.tasks.table import task_chosen
 
 
 def scenario_from(
     keywords: Mapping[str, Any], render_mode: str | None, modes: list[str]
 ) -> Scenario:
     check_choice("render_mode", render_mode, [None, *modes])
-    # The other CSI's keywords pass here, because the scenario can say why they do not apply.
+    # Other tasks' keywords pass here, because the scenario can say why they do not apply.
     known = {field.name for field in dataclasses.fields(Scenario)}
-    allowed = [*keywords_for(keywords.get("csi", "global")), "render_mode"]
-    check_keywords("The environment", set(keywords) - known, allowed)
+    for key in keywords.keys() - known:
+        kind = task_chosen(keywords.get("task", "paper"), keywords.get("csi", "global"))
+        # TorchRL tries its own keywords first, and drops one only on reading Python's words.
+        raise TypeError(
+            f"got an unexpected keyword argument {key!r}: the environment has no keyword {key!r}; "
+            f"it takes {allowed_text(key, [*keywords_for(kind), 'render_mode'])}"
+        )
     return Scenario(**keywords)
+
+
+class Given(NamedTuple):
+    """What `reset(options=...)` fixes, with one row per environment."""
+
+    coefficients: Array | None  # [count, 1 or T, 2, N]
+    own: dict[str, Array]  # the task's options
+
+
+def check_options(scenario: Scenario, options: Mapping[str, Any], count: int) -> Given:
+    task = scenario.rules
+    hops = options.keys() - set(task.options)
+    if hops and hops != {"g", "h"}:
+        more = f"may hold {', '.join(task.options)}" if task.options else "no more"
+        raise ValueError(f"options must hold both g and h and {more}, got {list(options)}")
+    own = task.check_options({key: options[key] for key in options.keys() - hops}, count)
+    if not hops:
+        return Given(None, own)
+    g, h = (check_numeric(hop, options[hop], "iufc") for hop in "gh")
+    whole = (scenario.episode_length, scenario.n)
+    if task.stateful and (
+        own or g.shape not in ((scenario.n,), (count, scenario.n)) or g.shape == whole
+    ):
+        g, h = (
+            check_episodes(hop, each, whole, count) for hop, each in zip("gh", (g, h), strict=True)
+        )
+        return Given(stack_hops(g, h), own)
+    first = stack_hops(*check_hop_shapes(g, h, scenario.n))
+    if first.ndim == 3 and len(first) != count:
+        raise ValueError(f"g and h must have one row per environment ({count}), got {len(first)}")
+    return Given(np.broadcast_to(first, (count, 2, scenario.n))[:, None], own)

@@ -1,26 +1,22 @@
-"""The paper's four cases under their Gymnasium ids."""
-
-from typing import Any
+"""Gives each task its Gymnasium ids."""
 
 import gymnasium
 
-CASES: dict[str, dict[str, Any]] = {
-    "RelayAF-v0": {"relaying": "af", "csi": "global"},
-    "RelayAFLocalCSI-v0": {"relaying": "af", "csi": "local"},
-    "RelayASF-v0": {"relaying": "asf", "csi": "global"},
-    "RelayASFLocalCSI-v0": {"relaying": "asf", "csi": "local"},
-}
+from relay_gym.tasks.base import Task
+from relay_gym.tasks.table import TASKS, ids_of
 
 
-def env_id(relaying: str, csi: str) -> str:
-    return next(name for name, case in CASES.items() if case == {"relaying": relaying, "csi": csi})
-
-
-def register_environments() -> None:
-    for name, case in CASES.items():
+def register_task(kind: type[Task]) -> None:
+    TASKS[kind.name] = kind
+    for name, keywords in ids_of(kind).items():
         gymnasium.register(
             name,
             entry_point="relay_gym.env:RelayEnv",
             vector_entry_point="relay_gym.vector:RelayVectorEnv",
-            kwargs=dict(case),
+            kwargs=keywords,
         )
+
+
+def register_environments() -> None:
+    for kind in TASKS.values():
+        register_task(kind)

@@ -7,13 +7,12 @@ from gymnasium.error import ResetNeeded
 
 from relay_gym.common.arrays import Array
 from relay_gym.envs.episodes import Episodes
+from relay_gym.envs.host import Host
 from relay_gym.envs.keywords import scenario_from
-from relay_gym.envs.rendering import RENDER_FPS, Viewer
-from relay_gym.tasks.actions import action_space, check_action
-from relay_gym.tasks.observations import observation_space
+from relay_gym.envs.viewer import RENDER_FPS
 
 
-class RelayEnv(gymnasium.Env[Array, Array]):
+class RelayEnv(Host, gymnasium.Env[Array, Array]):
     """Power allocation in a two-hop relay over N orthogonal subchannels.
 
     One step is one channel realization. A link is a subchannel of each hop: the same one for
@@ -47,43 +46,42 @@ class RelayEnv(gymnasium.Env[Array, Array]):
     metadata = {"render_modes": ["human", "rgb_array", "ansi"], "render_fps": RENDER_FPS}  # noqa: RUF012
 
     def __init__(self, render_mode: str | None = None, **keywords: Any) -> None:
-        self.scenario = scenario_from(keywords, render_mode, self.metadata["render_modes"])
-        self.render_mode = render_mode
-        self.action_space = action_space(self.scenario.csi, self.scenario.n)
-        self.observation_space = observation_space(self.scenario.csi, self.scenario.n)
-        self._action_shape = self.action_space.shape
-        self._episodes = Episodes(self.scenario, 1)
-        self._viewer = Viewer(self.scenario, render_mode)
-        self._ended = False
+        scenario = scenario_from(keywords, render_mode, self.metadata["render_modes"])
+        self._host(Episodes(scenario, 1), render_mode)
+        self.action_space = scenario.rules.action_space()
+        self.observation_space = scenario.rules.observation_space()
+        self._ended = self._just_stepped = False
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        first = self._episodes.first_realization(options)
+        """Begin an episode, and return its first observation and an empty `info`."""
+        episodes = self._episodes
+        given = episodes.given(options)
         super().reset(seed=seed)
-        self._episodes.start(self.np_random, first=first)
-        self._ended = False
-        self._viewer.record(self._episodes.links, None)
-        return self._episodes.observation[0].copy(), {}
+        episodes.start(self.np_random, given=given)
+        # A vector wrapper resets before anyone can render the step that ended the episode.
+        if not self._just_stepped or seed is not None or options:
+            self._viewer.record(episodes, None)
+        self._ended = self._just_stepped = False
+        return episodes.observe()[0], {}
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        """Play `action` on the realization last observed, and move on to the next."""
         episodes = self._episodes
         if not episodes.started:
             raise ResetNeeded("Call reset() before step()")
         if self._ended:
+            if episodes.task.stateful:
+                raise ResetNeeded("The episode has ended. Call reset().")
             gymnasium.logger.warn("The episode has ended, so step() replays it. Call reset().")
-        outcome = episodes.play(check_action(action, self._action_shape)[None])
-        self._viewer.record(episodes.links, outcome)
-        self._ended = self.scenario.episode_length == 1 or bool(episodes.advance(self.np_random)[0])
-        sum_rate = float(outcome.sum_rate[0])
-        info = {
-            "sum_rate": sum_rate,
-            "rates": outcome.rates[0],
-            "alpha": outcome.alpha[0],
-            "beta": outcome.beta[0],
-            "pairing": outcome.pairing[0],
-        }
-        return episodes.observation[0].copy(), sum_rate, self._ended, False, info
+        outcome = episodes.play(episodes.check(action, ()))
+        self._viewer.record(episodes, outcome)
+        self._ended = bool(episodes.advance(self.np_random, outcome)[0])
+        self._just_stepped = True
+        info: dict[str, Any] = {key: values[0] for key, values in outcome.info().items()}
+        info["sum_rate"] = sum_rate = float(info["sum_rate"])
+        return episodes.observe()[0], sum_rate, self._ended, False, info
 
     def render(self) -> Any:
         return self._viewer.render(0)

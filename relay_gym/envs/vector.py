@@ -5,24 +5,25 @@ from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
+from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from relay_gym.common.arrays import Array
-from relay_gym.common.checks import check_choice
-from relay_gym.envs.episodes import Episodes
+from relay_gym.common.arrays import MAX_VALUES, Array
+from relay_gym.common.checks import check_choice, check_integer
+from relay_gym.envs.episodes import Episodes, Randomness
+from relay_gym.envs.host import Host, assign_shared
 from relay_gym.envs.keywords import scenario_from
-from relay_gym.envs.rendering import RENDER_FPS, Viewer
+from relay_gym.envs.viewer import RENDER_FPS
 from relay_gym.model.links import Outcome
-from relay_gym.tasks.actions import action_space, check_action
-from relay_gym.tasks.observations import observation_space
 
 
-class RelayVectorEnv(VectorEnv):
+class RelayVectorEnv(Host, VectorEnv):
     """`num_envs` copies of `RelayEnv`, stepped as arrays, with `SyncVectorEnv`'s results.
 
-    All copies draw from one generator. With one-step episodes the default `autoreset_mode`,
-    NEXT_STEP, spends every other step on a reset; SAME_STEP does not.
+    All copies draw from one generator, unless `reset` is given a list of seeds. With one-step
+    episodes the default `autoreset_mode`, NEXT_STEP, spends every other step on a reset;
+    SAME_STEP does not.
     """
 
     metadata = {  # noqa: RUF012
@@ -36,68 +37,108 @@ class RelayVectorEnv(VectorEnv):
         num_envs: int = 1,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
+        max_episode_steps: int | None = None,
         **keywords: Any,
     ) -> None:
-        self.scenario = scenario_from(keywords, render_mode, self.metadata["render_modes"])
+        scenario = scenario_from(keywords, render_mode, self.metadata["render_modes"])
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
-        self.render_mode = render_mode
-        self._episodes = Episodes(self.scenario, num_envs)
+        if max_episode_steps not in (None, -1):  # to gym.make, -1 means no limit
+            check_integer("max_episode_steps", max_episode_steps, 1, MAX_VALUES)
+        self._max_episode_steps = None if max_episode_steps == -1 else max_episode_steps
+        self._host(Episodes(scenario, num_envs), render_mode)
         self.num_envs = self._episodes.count
-        self.single_action_space = action_space(self.scenario.csi, self.scenario.n)
-        self.single_observation_space = observation_space(self.scenario.csi, self.scenario.n)
+        self.single_action_space = scenario.rules.action_space()
+        self.single_observation_space = scenario.rules.observation_space()
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
-        self._action_shape = (self.num_envs, *self.single_action_space.shape)
-        self._viewer = Viewer(self.scenario, render_mode)
         self._ended = np.zeros(self.num_envs, dtype=bool)
+        self._generators: list[np.random.Generator] = []  # one per copy, after a list of seeds
 
     def reset(
-        self, *, seed: int | Sequence[int] | None = None, options: dict[str, Any] | None = None
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
     ) -> tuple[Array, dict[str, Any]]:
+        """Begin new episodes: in every copy, or in those of `options["reset_mask"]`."""
         options = dict(options or {})
         mask = self._reset_mask(options.pop("reset_mask", None))
-        first = self._episodes.first_realization(options)
-        if isinstance(seed, Sequence):
-            given = [entry for entry in seed if entry is not None]
-            seed = int(np.random.SeedSequence(given).generate_state(1)[0]) if given else None
-        super().reset(seed=seed)
-        self._episodes.start(self.np_random, mask, first)
+        given = self._episodes.given(options)
+        if isinstance(seed, Sequence | np.ndarray):
+            self._seed_each(seed, mask)
+        elif seed is not None:
+            super().reset(seed=seed)
+            self._generators = []
+        self._episodes.start(self._randomness, mask, given)
         self._ended[slice(None) if mask is None else mask] = False
-        self._viewer.record(self._episodes.links, None)
-        return self._episodes.observation.copy(), {}
+        self._viewer.record(self._episodes, None, mask)
+        return self._episodes.observe(), {}
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        episodes, rng = self._episodes, self.np_random
+        """Play one action in each copy, and reset those that `autoreset_mode` says to."""
+        episodes, rng = self._episodes, self._randomness
         if not episodes.started:
             raise ResetNeeded("Call reset() before step()")
-        actions = check_action(actions, self._action_shape)
-        playing, truncated = ~self._ended, np.zeros(self.num_envs, dtype=bool)
+        actions = episodes.check(actions, (self.num_envs,))
         if self.autoreset_mode is AutoresetMode.DISABLED and self._ended.any():
             raise ResetNeeded("An episode has ended: call reset(options={'reset_mask': ...})")
 
+        playing = ~self._ended
+        terminated, truncated = np.zeros((2, self.num_envs), dtype=bool)
         rewards, info = np.zeros(self.num_envs), dict[str, Any]()
         if playing.any():
+            mask = None if playing.all() else playing
             outcome = episodes.play(actions)
-            self._viewer.record(episodes.links, outcome)
-            info = _info(outcome, playing)
-            rewards = info["sum_rate"].copy()
-        terminated = episodes.advance(rng, playing)
+            self._viewer.record(episodes, outcome, mask)
+            rewards = outcome.sum_rate * playing
+            if self._max_episode_steps:
+                truncated = playing & (episodes.steps + 1 >= self._max_episode_steps)
+            terminated = episodes.advance(rng, outcome, mask)
 
-        if self.autoreset_mode is not AutoresetMode.SAME_STEP:
-            restarting, self._ended = self._ended, terminated.copy()
+        ended = terminated | truncated
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and ended.any():
+            restarting, info = ended, _final_info(outcome, episodes.observe(), ended)
         else:
-            restarting = terminated
-            if terminated.any():
-                info = _final_info(outcome, episodes.observation, terminated)
+            restarting, self._ended = self._ended, ended
+            info = _info(outcome, playing) if playing.any() else {}
         if restarting.any():
             episodes.start(rng, None if restarting.all() else restarting)
-        return episodes.observation.copy(), rewards, terminated, truncated, info
+        return episodes.observe(), rewards, terminated, truncated, info
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        return (getattr(self, name),) * self.num_envs
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Set the scenario, or one of its keywords, for all copies."""
+        if isinstance(values, list | tuple):
+            if len(values) != self.num_envs or any(each != values[0] for each in values):
+                raise ValueError(f"the copies share one {name}, so give {self.num_envs} equal ones")
+            values = values[0]
+        assign_shared(self, name, values)
 
     def render(self) -> tuple[Any, ...] | None:
         if self.render_mode is None:
             return None
         return tuple(self._viewer.render(index) for index in range(self.num_envs))
+
+    @property
+    def _randomness(self) -> Randomness:
+        return self._generators or self.np_random
+
+    def _seed_each(self, seeds: Sequence[int | None] | Array, mask: Array | None) -> None:
+        if len(seeds) != self.num_envs:
+            raise ValueError(
+                f"seed must hold one seed per copy ({self.num_envs}), got {len(seeds)}"
+            )
+        chosen = {
+            row: seeding.np_random(check_integer("seed", seed, 0))[0]
+            for row, seed in enumerate(seeds)
+            if seed is not None and (mask is None or mask[row])
+        }
+        if chosen:
+            others = self._generators or self.np_random.spawn(self.num_envs)
+            self._generators = [chosen.get(row, other) for row, other in enumerate(others)]
 
     def _reset_mask(self, mask: Any) -> Array | None:
         if mask is None:
@@ -123,7 +164,7 @@ def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
 def _info(outcome: Outcome, mask: Array) -> dict[str, Any]:
     """Gymnasium's layout: zeros outside the mask, which stands under each `_key`."""
     info, everyone = {}, mask.all()
-    for key, values in outcome._asdict().items():
+    for key, values in outcome.info().items():
         info[key] = values if everyone else (values.T * mask).T
         info[f"_{key}"] = mask.copy()
     return info

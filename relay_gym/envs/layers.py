@@ -1,0 +1,127 @@
+"""Looks through a user's wrappers, of Gymnasium or Stable-Baselines3, to our environments."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import gymnasium
+
+from relay_gym.envs.host import Host
+from relay_gym.scenario import Scenario
+from relay_gym.tasks.table import id_keywords
+
+_LIBRARIES = ("gymnasium", "stable_baselines3")
+# The libraries' wrappers that change neither observations nor actions.
+_BYSTANDERS = {
+    "Autoreset",
+    "HumanRendering",
+    "Monitor",
+    "OrderEnforcing",
+    "PassiveEnvChecker",
+    "RecordEpisodeStatistics",
+    "RecordVideo",
+    "RenderCollection",
+    "TimeLimit",
+    "VecCheckNan",
+    "VecMonitor",
+    "VecVideoRecorder",
+}
+_CONTAINERS = {"DummyVecEnv", "SyncVectorEnv", "SubprocVecEnv", "AsyncVectorEnv"}
+
+
+def link_of(layer: Any) -> str | None:
+    """The attribute that holds the layer below, or a list of them."""
+    if isinstance(layer, Host):
+        return None
+    if isinstance(layer, gymnasium.Wrapper | gymnasium.vector.VectorWrapper):
+        return "env"
+    return next((name for name in ("venv", "envs") if name in getattr(layer, "__dict__", ())), None)
+
+
+def layers(env: Any) -> Iterator[Any]:
+    """`env` and all that is inside it in this process, outermost first."""
+    yield env
+    if link := link_of(env):
+        below = getattr(env, link)
+        for each in below if link == "envs" else [below]:
+            yield from layers(each)
+
+
+def is_bystander(layer: Any) -> bool:
+    return _library_name(layer) in _BYSTANDERS
+
+
+def is_remote(layer: Any) -> bool:
+    """Whether the layer's environments live in other processes."""
+    return not isinstance(layer, Host) and not link_of(layer) and hasattr(layer, "get_attr")
+
+
+def wrapper_names(env: Any) -> list[str]:
+    """The layers that may change what a policy sees or does."""
+    names = []
+    for layer in layers(env):
+        if is_remote(layer):
+            names += remote_wrapper_names(layer)
+        own = isinstance(layer, Host) and type(layer).__module__.startswith(
+            ("relay_gym.", "agents.")
+        )
+        if not own and _library_name(layer) not in _BYSTANDERS | _CONTAINERS:
+            names.append(type(layer).__name__)
+    return list(dict.fromkeys(names))
+
+
+def remote_wrapper_names(layer: Any) -> list[str]:
+    # By their text: asking a worker for a wrapper that cannot be pickled would kill the worker.
+    call = layer.env_method if hasattr(layer, "env_method") else layer.call
+    chains = (re.findall(r"<(\w+)", text.split("<RelayEnv")[0]) for text in call("__str__"))
+    return [name for chain in chains for name in chain if name not in _BYSTANDERS]
+
+
+def step_limit(env: Any) -> int | None:
+    """The fewest steps after which some layer truncates an episode."""
+    limits = [vars(layer).get("_max_episode_steps") for layer in layers(env)]
+    for layer in filter(is_remote, layers(env)):
+        call = layer.env_method if hasattr(layer, "env_method") else layer.call
+        if all(call("has_wrapper_attr", "_max_episode_steps")):
+            limits += layer.get_attr("_max_episode_steps")
+    return min(filter(None, limits), default=None)
+
+
+def scenarios_in(env: Any) -> list[Scenario]:
+    """The scenario of each of our environments inside `env`."""
+    found = []
+    for layer in layers(env):
+        if isinstance(layer, Host):
+            found.append(layer.scenario)
+        elif is_remote(layer):
+            found += layer.get_attr("scenario")
+    return found
+
+
+def scenario_of(env: Any) -> Scenario:
+    """The scenario of an id, or of any single, vector or wrapped environment; or `env` itself."""
+    if isinstance(env, Scenario):
+        return env
+    if isinstance(env, str):
+        return Scenario(**id_keywords(env))
+    found = next(iter(scenarios_in(env)), None)
+    found = found or getattr(getattr(env, "unwrapped", env), "scenario", None)
+    if not isinstance(found, Scenario):
+        raise TypeError(f"env must be a relay-gym environment, its id or a Scenario, got {env!r}")
+    return found
+
+
+def shared_scenario(env: Any) -> Scenario:
+    """The same, but copies that differ are refused."""
+    scenario = scenario_of(env)
+    for other in scenarios_in(env):
+        if other is not scenario and other.describe() != scenario.describe():
+            raise ValueError(
+                f"the copies in {type(env).__name__} have different scenarios; give them one by one"
+            )
+    return scenario
+
+
+def _library_name(layer: Any) -> str | None:
+    kind = type(layer)
+    return kind.__name__ if kind.__module__.partition(".")[0] in _LIBRARIES else None
