@@ -11,11 +11,9 @@ from relay_gym.model.funding import fund_by_efficiency
 
 def stop_at_misfit(problem: Problem) -> Answer:
     """As in the paper: stop at the first link that does not fit."""
-    assert problem.offer is not None
     return Answer(fund_by_efficiency(problem.offer.gamma, problem.offer.cost, skip=False))
 
 
 def skip_misfits(problem: Problem) -> Answer:
     """Spend what is left on the later links that still fit."""
-    assert problem.offer is not None
     return Answer(fund_by_efficiency(problem.offer.gamma, problem.offer.cost, skip=True))

@@ -34,7 +34,7 @@ def allocate(problem: Problem) -> Answer:
     live, peak = live_links(problem.peak)
     shares = np.zeros(peak.shape)
     for row in np.flatnonzero(live.any(axis=-1)):
-        costs = _Costs(peak[row], problem.tau)
+        costs = _Costs(peak[row], problem.scenario.tau)
         shares[row] = costs.shares(_refine(costs, _best_start(costs, live[row])))
     return Answer(shares)
 

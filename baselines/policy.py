@@ -2,23 +2,27 @@
 
 from typing import Any
 
-from baselines.registry import check_name
-from baselines.solving import decide
+from baselines.method import Problem
+from baselines.registry import baseline_for, resolve
 from relay_gym.common.arrays import Array
 from relay_gym.common.checks import check_integer
 from relay_gym.common.streams import Stream, generator
-from relay_gym.scenario import Scenario, scenario_of
-from relay_gym.tasks.actions import encode_funding, encode_shares
-from relay_gym.tasks.observations import check_observation, links_in
-
-# A float32 observation blurs costs by less than this, and the optimum fills the budget tightly.
-_COST_MARGIN = 1 + 3e-7
+from relay_gym.envs.layers import scenario_of
+from relay_gym.scenario import Scenario
+from relay_gym.tasks.layout import check_observation, running_state
 
 
 class BaselinePolicy:
     def __init__(self, name: str, scenario: Scenario, seed: int) -> None:
-        check_name(name, scenario)
-        self.name, self._scenario = name, scenario
+        baseline = baseline_for(name, scenario)
+        if baseline.knows:
+            raise ValueError(
+                f"{name} cannot act as a policy in {scenario.env_id}: it {baseline.knows}. "
+                "Use baselines.solve or relay_bench.evaluate"
+            )
+        self.name, self.scenario = name, scenario
+        self._method = baseline.as_policy or baseline.method
+        self.remembers = baseline.remembers
         self._rng = generator(Stream.RANDOM_BASELINE, check_integer("seed", seed, 0))
 
     def predict(
@@ -27,21 +31,20 @@ class BaselinePolicy:
         state: Any = None,
         episode_start: Any = None,
         deterministic: bool = True,
-    ) -> tuple[Array, None]:
-        """The action for one observation or a batch, as in Stable-Baselines3."""
-        scenario = self._scenario
-        batch, single = check_observation(observation, scenario.csi, scenario.n)
-        links = links_in(batch, scenario.csi)
-        if links.offer is not None and self.name == "optimal":
-            links = links._replace(offer=links.offer._replace(cost=links.offer.cost * _COST_MARGIN))
-        decision = decide(self.name, scenario, links, self._rng).decision
-        action = encode_shares(decision) if links.offer is None else encode_funding(decision)
-        return action[0] if single else action, None
+    ) -> tuple[Array, Array | None]:
+        """The action and next state for one observation or a batch, as in Stable-Baselines3."""
+        task = self.scenario.rules
+        batch, single = check_observation(observation, task.observation_layout, task.n)
+        links, observed = task.read(batch)
+        memory = running_state(state, episode_start, len(batch)) if self.remembers else None
+        answer = resolve(self._method)(Problem(self.scenario, links, self._rng, observed, memory))
+        action = task.encode(observed, answer.decision)
+        return action[0] if single else action, answer.memory
 
 
 def as_policy(name: str, env: Any, *, seed: int = 0) -> BaselinePolicy:
     """The baseline `name` with Stable-Baselines3's `predict`, for `env`'s raw observations.
 
-    `env` is a single or vector environment, or a `Scenario`. `seed` is for "random".
+    `env` is a single or vector environment, an id or a `Scenario`. `seed` is for "random".
     """
     return BaselinePolicy(name, scenario_of(env), seed)

@@ -1,46 +1,88 @@
-"""The table of baselines."""
+"""The table of what each task has for baselines."""
 
+import dataclasses
+import functools
 import pkgutil
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
-from baselines.method import Method
+from baselines.method import DEFAULT_GAP, Method
 from relay_gym.common.checks import check_choice
 from relay_gym.scenario import Scenario
 
-# Named as text, so that cvxpy and numba load only for those who use them.
-_METHODS = {
-    "global": {
-        "optimal": "oracle.certified:allocate",
-        "paper-convex": "paper_convex:allocate",
-        "asymptotic": "asymptotic:allocate",
-        "alternating": "alternating:allocate",
-        "waterfilling": "waterfilling:allocate",
-        "equal": "equal:allocate",
-        "random": "random_action:allocate",
-    },
-    "local": {
-        "optimal": "oracle.knapsack:allocate",
-        "paper-greedy": "greedy:stop_at_misfit",
-        "greedy-fill": "greedy:skip_misfits",
-        "random": "random_action:allocate",
-    },
+
+class Baseline(NamedTuple):
+    """Methods are named as text, so that cvxpy and numba load only for those who use them."""
+
+    method: str  # module:function
+    as_policy: str | None = None  # another method, for problems read from observations
+    plans: bool = False  # it takes whole episodes at once
+    remembers: bool = False  # it carries `memory` from step to step
+    knows: str | None = None  # what no policy can know, if it uses that
+    plays_as: Mapping[str, Any] | None = None  # the keywords of another task, whose rules it has
+    applies: Callable[[Scenario], bool] = lambda _: True
+    note: Callable[[Scenario], str | None] = lambda _: None  # for the tables that it is in
+
+    def scenario_for(self, scenario: Scenario) -> Scenario:
+        return dataclasses.replace(scenario, **self.plays_as) if self.plays_as else scenario
+
+
+class Offering(NamedTuple):
+    baselines: Mapping[str, Baseline]  # "optimal" is 100%
+    usual_gap: float | None = DEFAULT_GAP  # a wider one is noted; None if gaps are always printed
+
+
+_RANDOM = Baseline("baselines.random_action:allocate")
+
+OFFERINGS = {
+    "shares": Offering(
+        {
+            "optimal": Baseline("baselines.oracle.certified:allocate"),
+            "paper-convex": Baseline("baselines.paper_convex:allocate"),
+            "asymptotic": Baseline("baselines.asymptotic:allocate"),
+            "alternating": Baseline("baselines.alternating:allocate"),
+            "waterfilling": Baseline("baselines.waterfilling:allocate"),
+            "equal": Baseline("baselines.equal:allocate"),
+            "random": _RANDOM,
+        }
+    ),
+    "funding": Offering(
+        {
+            "optimal": Baseline(
+                "baselines.oracle.knapsack:allocate",
+                as_policy="baselines.oracle.knapsack:allocate_observed",
+            ),
+            "paper-greedy": Baseline("baselines.greedy:stop_at_misfit"),
+            "greedy-fill": Baseline("baselines.greedy:skip_misfits"),
+            "random": _RANDOM,
+        }
+    ),
 }
-ALL_NAMES = tuple({name: None for methods in _METHODS.values() for name in methods})
+
+
+def all_names() -> list[str]:
+    return list({name: None for each in OFFERINGS.values() for name in each.baselines})
+
+
+def offering(scenario: Scenario) -> Offering:
+    return OFFERINGS[scenario.rules.name]
 
 
 def names(scenario: Scenario) -> list[str]:
     """The baselines that apply to `scenario`."""
-    return list(_METHODS[scenario.csi])
+    return [name for name, each in offering(scenario).baselines.items() if each.applies(scenario)]
 
 
-def check_name(name: str, scenario: Scenario) -> None:
-    if name in ALL_NAMES and name not in names(scenario):
+def baseline_for(name: str, scenario: Scenario) -> Baseline:
+    if name in all_names() and name not in names(scenario):
         raise ValueError(
-            f"baseline name={name!r} does not apply to {scenario.env_id}, which has "
-            f"{scenario.csi} CSI; choose from {', '.join(names(scenario))}"
+            f"baseline name={name!r} does not apply to {scenario.env_id} with these settings; "
+            f"choose from {', '.join(names(scenario))}"
         )
     check_choice("baseline name", name, names(scenario))
+    return offering(scenario).baselines[name]
 
 
-def method(name: str, scenario: Scenario) -> Method:
-    check_name(name, scenario)
-    return pkgutil.resolve_name(f"baselines.{_METHODS[scenario.csi][name]}")
+@functools.cache
+def resolve(method: str) -> Method:
+    return pkgutil.resolve_name(method)

@@ -7,15 +7,25 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from baselines.method import Answer, Problem
-from baselines.registry import method
+from baselines.playing import play
+from baselines.registry import baseline_for
 from relay_gym.common.arrays import MAX_BATCH, Array, check_size, row_chunks
-from relay_gym.common.checks import check_hop_shapes, check_integer, check_number, stack_hops
+from relay_gym.common.batches import take_rows
+from relay_gym.common.checks import (
+    check_episodes,
+    check_hop_shapes,
+    check_integer,
+    check_number,
+    check_numeric,
+    stack_hops,
+)
 from relay_gym.common.streams import Stream, generator
-from relay_gym.model.links import Links, deliver, pair_up
 from relay_gym.model.physics import power_gain
+from relay_gym.model.sampling import Draw
 from relay_gym.scenario import Scenario
+from relay_gym.tasks.script import Script
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -39,9 +49,10 @@ class Solution:
 def solve(
     name: str,
     scenario: Scenario,
-    g: Any,
-    h: Any,
+    g: ArrayLike,
+    h: ArrayLike,
     *,
+    harvest: ArrayLike | None = None,
     seed: int = 0,
     gap: float | None = None,
     work_limit: int | None = None,
@@ -60,59 +71,56 @@ def solve(
             best point and a wider bound. By default 20,000, and 4,000,000 for local CSI.
         threads: For "optimal". By default `NUMBA_NUM_THREADS`, or every core.
     """
-    allocate, budgets = method(name, scenario), scenario.budgets
+    baseline, task, budgets = baseline_for(name, scenario), scenario.rules, scenario.budgets
     rng = generator(Stream.RANDOM_BASELINE, check_integer("seed", seed, 0))
     if gap is not None:
         gap = check_number("gap", gap, 0, 1)
     if work_limit is not None:
         work_limit = check_integer("work_limit", work_limit, 1, 100_000_000)
-    g, h = check_hop_shapes(g, h, scenario.n)
-    batch_shape, (g, h) = g.shape[:-1], np.atleast_2d(g, h)
+    options = {} if harvest is None else {"harvest": harvest}
+    for key in options.keys() - task.options:
+        raise ValueError(f"{key} does not apply to {scenario.env_id}")
+    g, h = _check_hops(scenario, g, h)
+    shape = g.shape
+    # Without a state, only a baseline that remembers takes the rows as one episode.
+    steps = shape[-2] if (task.stateful or baseline.remembers) and g.ndim > 1 and g.size else 1
+    g, h = (each.reshape(-1, scenario.n) for each in (g, h))
     check_size("g", g.shape)
-    check_integer("the number of realizations", len(g), 0, MAX_BATCH)
-    fields = {
+    count = check_integer("the number of realizations", len(g), 0, MAX_BATCH) // steps
+    state = task.begin(generator(Stream.SOLVE, seed), count, task.check_options(options, count))
+    fields: dict[str, Array] = {
         "sum_rate": np.empty(len(g)),
         "alpha": np.empty(g.shape),
         "beta": np.empty(g.shape),
         "pairing": np.empty(g.shape, np.int32),
     }
-    bound = np.empty(len(g)) if name == "optimal" else None
+    bound = np.empty(count)
 
-    def solve_rows(rows: slice) -> None:
+    def solve_episodes(episodes: slice) -> None:
+        rows = slice(episodes.start * steps, episodes.stop * steps)
         peak = power_gain(stack_hops(g[rows], h[rows], rows.start)) * budgets
-        links = pair_up(scenario, peak)
-        answer = allocate(Problem(links.seen, links.offer, scenario.tau, rng, gap, work_limit))
-        outcome = deliver(links, answer.decision)
+        script = Script(task, Draw(peak.reshape(-1, steps, 2, task.n)), take_rows(state, episodes))
+        outcome, _, proof = play(name, scenario, script, rng, gap, work_limit)
         for key, whole in fields.items():
             whole[rows] = getattr(outcome, key)
-        if bound is not None:
-            bound[rows] = answer.upper_bound
+        if proof:
+            bound[episodes] = proof.upper_bound
 
-    if scenario.csi == "local":
-        _ = scenario.delta_value  # found once, before the threads start
-    _over_chunks(solve_rows, len(g), scenario.n, _thread_count(name, threads))
-    row = slice(None) if batch_shape else 0
-    fields = {key: values[row] for key, values in fields.items()}
-    return Solution(**fields, upper_bound=None if bound is None else bound[row])
+    task.derived()  # found once, before the threads start
+    _over_chunks(solve_episodes, count, steps * task.n, _thread_count(name, threads))
+    fields = {key: each.reshape(shape[:-1] + each.shape[1:])[()] for key, each in fields.items()}
+    bounded = shape[: -2 if baseline.plans else -1]
+    return Solution(**fields, upper_bound=bound.reshape(bounded)[()] if name == "optimal" else None)
 
 
-def decide(
-    name: str,
-    scenario: Scenario,
-    links: Links,
-    rng: np.random.Generator,
-    threads: int | None = None,
-) -> Answer:
-    """The baseline's answer for links that are already paired."""
-    allocate = method(name, scenario)
-
-    def decide_rows(rows: slice) -> Answer:
-        part = links.rows(rows)
-        return allocate(Problem(part.seen, part.offer, scenario.tau, rng))
-
-    answers = _over_chunks(decide_rows, len(links.seen), scenario.n, _thread_count(name, threads))
-    decisions, bounds = zip(*answers, strict=True)
-    return Answer(np.concatenate(decisions), None if bounds[0] is None else np.concatenate(bounds))
+def _check_hops(scenario: Scenario, g: Any, h: Any) -> tuple[Array, Array]:
+    if not scenario.rules.stateful:
+        return check_hop_shapes(g, h, scenario.n)
+    g, h = check_numeric("g", g, "iufc"), check_numeric("h", h, "iufc")
+    if g.shape != h.shape:
+        raise ValueError(f"g and h must have the same shape, got {g.shape} and {h.shape}")
+    check_episodes("g", g, (scenario.episode_length, scenario.n), len(g) if g.ndim == 3 else 1)
+    return g, h
 
 
 def _thread_count(name: str, threads: int | None) -> int:

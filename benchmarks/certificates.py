@@ -1,27 +1,33 @@
 """The largest certified gap over easy and hard channels, for AF and ASF."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 import baselines
+from baselines.playing import Proof
 from benchmarks.measuring import Figure, rayleigh
-from relay_bench.scoring.scores import largest_gap
+from relay_bench.scoring.tally import relative_gaps
 from relay_gym import TDL, Scenario
 from relay_gym.common.arrays import Array
+from relay_gym.model.radio import RELAYINGS
 
 _SNRS_DB = (-10, 0, 10, 20, 30, 60)
 
 
-def worst_gap(hops: Array, csi: str, taus: Sequence[float] = (1,)) -> float:
+def worst_gap(hops: Array, csi: Any, taus: Sequence[float] = (1,)) -> float:
     scenarios = (
         Scenario(relaying=relaying, csi=csi, n_subchannels=hops.shape[-1], snr_db=snr_db, tau=tau)
-        for relaying in ("af", "asf")
+        for relaying in RELAYINGS
         for snr_db in _SNRS_DB
         for tau in taus
     )
     solutions = (baselines.solve("optimal", scenario, *hops) for scenario in scenarios)
-    return max(largest_gap(each.sum_rate, np.asarray(each.upper_bound)) for each in solutions)
+    return max(
+        relative_gaps(Proof(each.sum_rate, np.asarray(each.upper_bound))).max()
+        for each in solutions
+    )
 
 
 def run() -> Iterator[Figure]:

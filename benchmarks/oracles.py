@@ -3,6 +3,7 @@
 import math
 import tempfile
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from scipy import optimize
@@ -55,7 +56,7 @@ def milp(peak: Array) -> None:
     optimize.milp(-gamma, integrality=1, bounds=(0, 1), constraints=budget)
 
 
-def oracle(csi: str, count: int, n: int = 20, threads: int = 1) -> Callable[[], object]:
+def oracle(csi: Any, count: int, n: int = 20, threads: int = 1) -> Callable[[], object]:
     scenario = Scenario(csi=csi, n_subchannels=n, snr_db=20 + 10 * math.log10(n / 20))
     g, h = rayleigh(count, n)
     return lambda: baselines.solve("optimal", scenario, g, h, threads=threads)

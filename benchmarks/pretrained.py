@@ -4,6 +4,7 @@ import itertools
 import math
 import statistics
 from collections.abc import Iterator
+from typing import Any
 
 from benchmarks.measuring import Figure
 from relay_bench import evaluate
@@ -11,7 +12,8 @@ from relay_gym import Scenario
 
 
 def run() -> Iterator[Figure]:
-    axes = (("af", "asf"), (4, 20, 64, 256), (-10, 0, 10, 20), (0.5, 1, 2))
+    csi: Any
+    axes: Any = (("af", "asf"), (4, 20, 64, 256), (-10, 0, 10, 20), (0.5, 1, 2))
     for csi, mean, worst in (("global", 99.5, 98), ("local", 99, -math.inf)):
         scenarios = [
             Scenario(

@@ -7,7 +7,7 @@ import gymnasium
 import numpy as np
 
 from benchmarks.measuring import Figure, seconds, time_ratio
-from relay_gym.envs.registration import CASES
+from relay_gym.tasks.table import all_ids
 
 
 def vector_step(name: str) -> Callable[[], object]:
@@ -28,7 +28,7 @@ def run() -> Iterator[Figure]:
     first = seconds(lambda: gymnasium.make("RelayAFLocalCSI-v0", snr_db=21))
     yield Figure("seconds for a gym.make that finds delta*", first, most=1)
     rng = np.random.default_rng(0)
-    for name in CASES:
+    for name in all_ids():
         limits = (3, 1.5) if name == "RelayAF-v0" else (math.inf, math.inf)
         ratio = time_ratio(vector_step(name), lambda: rng.standard_exponential((1024, 40)), 41, 10)
         yield Figure(f"{name}: vector step over drawing its gains", ratio, most=limits[0])

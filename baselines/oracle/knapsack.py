@@ -21,10 +21,11 @@ from relay_gym.model.physics import RELAY_BUDGET
 _WORK_LIMIT = 4_000_000
 _FIRST_TRY = 20_000
 _ROUNDING = 1e-12
+# A float32 observation blurs costs by less than this, and the optimum fills the budget tightly.
+_COST_MARGIN = 1 + 3e-7
 
 
 def allocate(problem: Problem) -> Answer:
-    assert problem.offer is not None
     _, gamma, cost = problem.offer
     usable = (cost <= RELAY_BUDGET) & (gamma > 0)
     gamma, cost = gamma * usable, np.where(usable, np.maximum(cost, 1e-300), 2.0)
@@ -38,6 +39,12 @@ def allocate(problem: Problem) -> Answer:
         funded[row] = choices[np.argmax(np.dot(choices, gamma[row]))]
         bound[row] = min(bound[row], max(side[1][0] for side in sides))
     return Answer(funded, bound * (1 + _ROUNDING))
+
+
+def allocate_observed(problem: Problem) -> Answer:
+    """For costs that were read from an observation."""
+    offer = problem.offer._replace(cost=problem.offer.cost * _COST_MARGIN)
+    return allocate(problem._replace(links=problem.links._replace(offer=offer)))
 
 
 def _by_efficiency(gamma: Array, cost: Array, toll: Array) -> Array:

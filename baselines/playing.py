@@ -1,0 +1,65 @@
+"""Lets a baseline play a script."""
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.method import Answer, Problem
+from baselines.registry import baseline_for, resolve
+from relay_gym.common.arrays import Array
+from relay_gym.model.links import Links, Outcome
+from relay_gym.scenario import Scenario
+from relay_gym.tasks.base import State
+from relay_gym.tasks.script import Script
+
+
+class Proof(NamedTuple):
+    """For each realization, or each planned episode, on the channel that the solver saw."""
+
+    reached: Array
+    upper_bound: Array
+
+
+class Played(NamedTuple):
+    outcome: Outcome
+    seconds: float  # spent deciding
+    proof: Proof | None = None
+
+
+def play(
+    name: str,
+    scenario: Scenario,
+    script: Script,
+    rng: np.random.Generator,
+    gap: float | None = None,
+    work_limit: int | None = None,
+) -> Played:
+    baseline = baseline_for(name, scenario)
+    method, scenario = resolve(baseline.method), baseline.scenario_for(scenario)
+    if baseline.plays_as:
+        script = Script(scenario.rules, script.realizations)
+    answers: list[Answer] = []
+    seconds = 0.0
+
+    def decide(links: Links, state: State, step: int) -> Array:
+        nonlocal seconds
+        memory = answers[-1].memory if step else None
+        began = time.perf_counter()
+        answers[:] = [method(Problem(scenario, links, rng, state, memory, gap, work_limit))]
+        seconds += time.perf_counter() - began
+        return answers[0].decision
+
+    if baseline.plans:
+        plan = decide(script.links, script.state, 0)
+        outcome = script.play(lambda _, __, step: plan[step :: script.steps], in_order=True)
+    else:
+        outcome = script.play(decide, in_order=baseline.remembers)
+    decision, bound, _ = answers[0]
+    if bound is None:
+        return Played(outcome, seconds)
+    reached = outcome.sum_rate
+    if not scenario.perfect_csi:
+        believed = script.links._replace(true=script.links.seen)
+        reached = script.task.earn(believed, decision)[1].sum(axis=-1)
+    return Played(outcome, seconds, Proof(reached.reshape(len(bound), -1).sum(axis=-1), bound))
