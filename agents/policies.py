@@ -15,8 +15,10 @@ from stable_baselines3.td3.policies import Actor as TD3Actor
 from stable_baselines3.td3.policies import TD3Policy
 from torch import Tensor, nn
 
-from agents.networks.actors import SetActor, csi_of
 from agents.networks.critics import ActionValue, StateValue
+from agents.networks.head import Head
+from agents.registry import OFFERINGS, offering, resolve
+from relay_gym.tasks.table import TASKS
 
 
 class _SetSizes(BaseModel):
@@ -36,12 +38,24 @@ class _SetSizes(BaseModel):
         observation, action = self.observation_space.shape, self.action_space.shape
         return int(torch.Size(observation or ()).numel()), int(torch.Size(action or ()).numel())
 
-    def _set_actor(self) -> SetActor:
-        return SetActor(csi_of(*self._sizes()), self.width, self.depth)
+    def _head(self) -> type[Head]:
+        observation, action = self._sizes()
+        named = getattr(self.action_space, "relay_task", None)
+        for name in [named] if named else OFFERINGS:
+            n = TASKS[name].observation_layout.subchannels(observation)
+            if n and TASKS[name].action_layout.size(n) == action:
+                return resolve(offering(name).head)
+        raise ValueError(
+            f"a set policy needs a relay-gym environment's own spaces, got {observation} "
+            f"observations and {action} actions"
+        )
+
+    def _set_actor(self) -> Head:
+        return self._head()(self.width, self.depth)
 
     def _with_set_critics(self, critic: ContinuousCritic) -> ContinuousCritic:
         for index in range(critic.n_critics):
-            network = ActionValue(csi_of(*self._sizes()), self._sizes()[0], self.width)
+            network = ActionValue(self._head(), self._sizes()[0], self.width)
             critic.q_networks[index] = network
             critic.add_module(f"qf{index}", network)
         return critic.to(self.device)
@@ -55,7 +69,7 @@ class _SharedLogStd(nn.Module):
         self.value, self.size = nn.Parameter(torch.tensor(initial)), size
 
     def forward(self, observation: Tensor) -> Tensor:
-        return self.value.expand(len(observation), self.size)
+        return self.value.expand(observation.shape[0], self.size)
 
 
 class _Unsquash(nn.Module):
@@ -72,7 +86,7 @@ class SetPPOPolicy(_SetSizes, ActorCriticPolicy):
     def _build(self, lr_schedule: Schedule) -> None:
         self.mlp_extractor = MlpExtractor(self.features_dim, [], nn.Identity, self.device)
         self.action_net = self._set_actor()
-        self.value_net = StateValue(self.action_net.csi)  # type: ignore[assignment]
+        self.value_net = StateValue(self._head())  # type: ignore[assignment]
         self.log_std = nn.Parameter(torch.full((1,), float(self.log_std_init)))
         options: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)

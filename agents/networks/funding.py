@@ -1,0 +1,28 @@
+"""The set network for the relay's priorities."""
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from agents.networks.features import feature_count, link_features, per_link
+from agents.networks.head import Head
+from agents.networks.layers import SetLayers
+
+
+class FundingHead(Head):
+    blocks = value_inputs = 4
+    critic_depth = 2
+
+    def __init__(self, width: int = 32, depth: int = 3) -> None:
+        super().__init__(width, depth)
+        self.layers = SetLayers(feature_count(4), 1, width, depth)
+
+    def forward(self, observation: Tensor) -> Tensor:
+        logs = per_link(observation, 4)
+        output = self.layers(link_features(logs, merit=logs[..., 2] - logs[..., 3]))
+        return 0.9 * functional.softsign(output[..., 0])  # never -1: spare power costs nothing
+
+    @classmethod
+    def critic_features(cls, observation: Tensor, action: Tensor) -> Tensor:
+        chosen = torch.stack([action, 4 * (action - action.mean(dim=1, keepdim=True))], dim=-1)
+        return torch.cat([cls.value_features(observation), chosen], dim=-1)

@@ -1,0 +1,39 @@
+"""What a task's set network is."""
+
+from typing import Any, ClassVar
+
+from torch import Tensor, nn
+
+from agents.networks.features import bounded, per_link
+
+
+class Head(nn.Module):
+    """A permutation-equivariant actor whose weights serve any N: observations to actions.
+
+    It also says what the task's critics are given.
+    """
+
+    kind: ClassVar[str] = "set"  # in policy.json
+    blocks: ClassVar[int] = 2  # of an observation
+    value_inputs: ClassVar[int] = 2
+    critic_inputs: ClassVar[int] = 6
+    critic_depth: ClassVar[int] = 1
+
+    def __init__(self, width: int = 32, depth: int = 3) -> None:
+        super().__init__()
+        self.config: dict[str, Any] = {"kind": self.kind, "width": width, "depth": depth}
+
+    @classmethod
+    def value_features(cls, observation: Tensor) -> Tensor:
+        """`[M, N, value_inputs]`."""
+        return bounded(per_link(observation, cls.blocks))
+
+    @classmethod
+    def critic_features(cls, observation: Tensor, action: Tensor) -> Tensor:
+        """`[M, N, critic_inputs]`."""
+        raise NotImplementedError
+
+    @classmethod
+    def horizon(cls, observation: Tensor) -> Tensor | float:
+        """About how many steps' rewards a value holds, so that a critic's output is near 1."""
+        return 1.0

@@ -1,0 +1,38 @@
+"""The set network for both nodes' shares."""
+
+import torch
+from torch import Tensor
+
+from agents.networks.features import (
+    as_blocks,
+    feature_count,
+    gated_weights,
+    link_features,
+    per_link,
+    shares_of,
+    weaker_hop,
+)
+from agents.networks.head import Head
+from agents.networks.layers import SetLayers
+
+
+class SharesHead(Head):
+    def __init__(self, width: int = 32, depth: int = 3) -> None:
+        super().__init__(width, depth)
+        self.layers = SetLayers(feature_count(2), 3, width, depth)
+
+    def forward(self, observation: Tensor) -> Tensor:
+        logs = per_link(observation, 2)
+        output = self.layers(link_features(logs, weaker_hop(logs)))
+        return as_blocks(gated_weights(output[..., :2], output[..., 2:]))
+
+    @classmethod
+    def critic_features(cls, observation: Tensor, action: Tensor) -> Tensor:
+        logs = cls.value_features(observation)
+        return torch.cat([logs, snr_features(logs, shares_of(per_link(action, 2)))], dim=-1)
+
+
+def snr_features(logs: Tensor, shares: Tensor) -> Tensor:
+    """Two views of each hop's SNR under `shares`."""
+    snr = shares * logs.shape[1] * 10**logs
+    return torch.cat([torch.log1p(snr), torch.log10(snr + 0.1)], dim=-1)
