@@ -7,15 +7,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from agents.agent import Agent
-from baselines.solving import decide
-from relay_gym.common.arrays import Array
+from baselines.playing import play
+from relay_gym.common.batches import split_leading
 from relay_gym.common.storage import reading, write_file
 from relay_gym.common.streams import Stream, generator
-from relay_gym.model.links import earn, pair_up
 from relay_gym.model.sampling import draw_independent
 from relay_gym.scenario import Scenario
-from relay_gym.tasks.actions import check_action, decode
-from relay_gym.tasks.observations import observe
+from relay_gym.tasks.script import Script
 
 CURVE = "curve.csv"
 _LINKS = 20_000
@@ -29,23 +27,21 @@ class Point(NamedTuple):
 
 
 class Yardstick:
-    """Fixed realizations, with their optimum."""
+    """Fixed episodes, with their optimum."""
 
-    def __init__(self, scenario: Scenario, seed: int) -> None:
-        rng = generator(Stream.LEARNING_CURVE, seed)
-        self._links = pair_up(
-            scenario, *draw_independent(scenario, rng, max(8, _LINKS // scenario.n))
-        )
-        self._observation = observe(self._links)
-        self._optimum = self._mean_rate(decide("optimal", scenario, self._links, rng).decision)
+    def __init__(self, scenario: Scenario, seed: int, *, in_episodes: bool) -> None:
+        rng, task = generator(Stream.LEARNING_CURVE, seed), scenario.rules
+        count = max(8, _LINKS // scenario.n)
+        if in_episodes:
+            self._script = Script.drawn(task, rng, max(2, 2 * count // scenario.episode_length))
+        else:
+            self._script = Script(task, split_leading(draw_independent(scenario, rng, count), 1))
+        self._optimum = float(play("optimal", scenario, self._script, rng).outcome.sum_rate.mean())
 
     def measure(self, agent: Agent, step: int, seconds: float) -> Point:
-        action, _ = agent.predict(self._observation)
-        rate = self._mean_rate(decode(self._links, check_action(action, action.shape)))
+        outcome, _ = self._script.play_policy(agent.predict, in_order=agent.remembers)
+        rate = float(outcome.sum_rate.mean())
         return Point(step, round(seconds, 3), rate, rate / self._optimum if self._optimum else 1.0)
-
-    def _mean_rate(self, decision: Array) -> float:
-        return float(earn(self._links, decision)[1].sum(axis=-1).mean())
 
 
 def write_curve(folder: Path, curve: list[Point]) -> None:

@@ -12,15 +12,13 @@ import numpy as np
 import torch
 from rich.progress import track
 
-from agents.learners.base import ADAM, ascend, seed_libraries
-from agents.learners.direct import objective
-from agents.networks.actors import SetActor
+from agents.learners.batch import Batch
+from agents.learners.steps import ADAM, ascend, seed_libraries
+from agents.registry import offering, resolve
 from agents.storage import policy_files
 from agents.threads import torch_threads
 from relay_gym import TDL, Rayleigh, Rician, Scenario
 from relay_gym.common.streams import Stream, generator
-from relay_gym.model.links import pair_up
-from relay_gym.model.sampling import draw_independent
 
 _WIDTH, _DEPTH = 48, 4
 _UPDATES = 12_000
@@ -28,7 +26,7 @@ _SCENARIOS_PER_UPDATE, _LINKS_PER_SCENARIO = 4, 1_500
 _LEARNING_RATE = 5e-3
 
 
-def random_scenario(csi: str, rng: np.random.Generator) -> Scenario:
+def random_scenario(csi: Any, rng: np.random.Generator) -> Scenario:
     n = round(2 ** rng.uniform(0.5, 9))
     wide = rng.random() < 0.25
     per_subchannel_db = rng.uniform(-35, 55) if wide else rng.uniform(-14, 23)
@@ -61,10 +59,14 @@ def _random_channel(n: int, rng: np.random.Generator) -> Any:
     return tuple(Rayleigh(variance=each) for each in variances)
 
 
-def pretrain(csi: str, folder: Path, updates: int, seed: int) -> None:
+def pretrain(csi: Any, folder: Path, updates: int, seed: int) -> None:
     rng = generator(Stream.TRAINING, seed)
     seed_libraries(rng)
-    actor = SetActor(csi, _WIDTH, _DEPTH)
+    task = Scenario(csi=csi).rules.name
+    actor, objective = (
+        resolve(offering(task).head)(_WIDTH, _DEPTH),
+        resolve(offering(task).objective),
+    )
     optimizer = torch.optim.Adam(actor.parameters(), **ADAM)
     # A fixed pool, because each local scenario first has to find its delta*.
     pool = [
@@ -77,11 +79,18 @@ def pretrain(csi: str, folder: Path, updates: int, seed: int) -> None:
             optimizer.param_groups[0]["lr"] = _LEARNING_RATE * warm_up * (1 - progress)
             for index in rng.integers(len(pool), size=_SCENARIOS_PER_UPDATE):
                 scenario = pool[index]
-                drawn = draw_independent(scenario, rng, _LINKS_PER_SCENARIO // scenario.n + 1)
-                gain = gain + objective(actor, pair_up(scenario, *drawn), progress)
+                batch = Batch.drawn(scenario.rules, rng, _LINKS_PER_SCENARIO // scenario.n + 1)
+                gain = gain + objective(batch, actor(batch.inputs), progress)
             ascend(optimizer, gain / _SCENARIOS_PER_UPDATE)
     settings = {"training": {"updates": updates, "learning_rate": _LEARNING_RATE}}
-    record = {"csi": csi, "algo": "direct", "model_based": True, "seed": seed, "settings": settings}
+    record = {
+        "task": task,
+        "csi": csi,
+        "algo": "direct",
+        "model_based": True,
+        "seed": seed,
+        "settings": settings,
+    }
     policy_files.save(folder, actor, record)
 
 

@@ -9,21 +9,24 @@ from relay_gym.common.settings import setting
 
 class Algorithm(NamedTuple):
     learner: str  # module:class, as text so that this file needs no torch
-    model_based: bool  # whether it learns from the rate's formula or a solver, not from rewards
+    model_based: bool  # whether it uses anything but what `reset` and `step` return
 
 
 ALGORITHMS = {
-    "ppo": Algorithm("ppo:PPOLearner", model_based=False),
-    "sac": Algorithm("off_policy:SACLearner", model_based=False),
-    "td3": Algorithm("off_policy:TD3Learner", model_based=False),
-    "direct": Algorithm("direct:DirectLearner", model_based=True),
+    "ppo": Algorithm("agents.learners.ppo:PPOLearner", model_based=True),
+    "stock-ppo": Algorithm("agents.learners.stock_ppo:StockPPOLearner", model_based=False),
+    "sac": Algorithm("agents.learners.off_policy:SACLearner", model_based=False),
+    "td3": Algorithm("agents.learners.off_policy:TD3Learner", model_based=False),
+    "direct": Algorithm("agents.learners.direct:DirectLearner", model_based=True),
 }
 POLICIES = ("set", "mlp")
 
 
 @dataclasses.dataclass(frozen=True)
 class TrainSettings:
-    algo: str = setting("ppo", "the learning algorithm", choices=ALGORITHMS)
+    algo: str = setting(
+        "ppo", "the learning algorithm; ppo and direct are model-based", choices=ALGORITHMS
+    )
     policy: str = setting("set", "one network shared by all links, or a flat one", choices=POLICIES)
     timesteps: int | None = setting(
         None, "realizations to train on (default: by algorithm and N)", metavar="STEPS"

@@ -9,9 +9,11 @@ from typing import Any
 
 import torch
 
+from agents import registry
 from agents.agent import Agent
 from agents.curve import Point, Yardstick, tensorboard_log, write_curve
-from agents.learners.base import Learner, learner_class, seed_libraries
+from agents.learners.base import Learner
+from agents.learners.steps import seed_libraries
 from agents.settings import ALGORITHMS, TrainSettings
 from agents.storage import checkpoint, policy_files
 from agents.threads import torch_threads
@@ -32,7 +34,7 @@ def resolve(scenario: Scenario, settings: TrainSettings) -> TrainSettings:
         raise ValueError(
             f"device={settings.device!r} is not available here; try cpu or auto"
         ) from None
-    default = max(1, learner_class(settings.algo).default_links // scenario.n)
+    default = max(1, _learner_class(scenario, settings).default_links // scenario.n)
     return dataclasses.replace(settings, timesteps=settings.timesteps or default)
 
 
@@ -46,17 +48,20 @@ def train(
     settings = resolve(scenario, settings)
     assert settings.timesteps is not None
     record = _describe(scenario, settings)
-    if scenario.hops.immutable:  # independent realizations teach more than a slow episode's
+    in_episodes = scenario.rules.stateful
+    if scenario.hops.immutable and not in_episodes:
+        # Independent realizations teach more than a slow episode's.
         scenario = dataclasses.replace(scenario, episode_length=1)
 
     with torch_threads(settings.threads):
         seed_libraries(generator(Stream.TRAINING, settings.seed))
-        learner = learner_class(settings.algo)(scenario, settings)
-        agent, yardstick = Agent(learner.actor, record), Yardstick(scenario, settings.seed)
+        learner = _learner_class(scenario, settings)(scenario, settings)
+        agent = Agent(learner.actor, record)
+        yardstick = Yardstick(scenario, settings.seed, in_episodes=in_episodes)
         curve = checkpoint.restore(folder, learner, record) or [yardstick.measure(agent, 0, 0.0)]
         report(curve[-1])
 
-        batch = learner.env.num_envs
+        batch = learner.batch_steps
         total = batch * math.ceil(settings.timesteps / batch)
         stretch = batch * min(_LONGEST_STRETCH, math.ceil(total / batch / _STRETCHES))
         with tensorboard_log(folder, curve) as log:
@@ -76,8 +81,14 @@ def train(
     return policy_files.load(folder)
 
 
+def _learner_class(scenario: Scenario, settings: TrainSettings) -> type[Learner]:
+    own = registry.offering(scenario.rules.name).learners
+    return registry.resolve(own.get(settings.algo, ALGORITHMS[settings.algo].learner))
+
+
 def _describe(scenario: Scenario, settings: TrainSettings) -> dict[str, Any]:
     return {
+        "task": scenario.rules.name,
         "csi": scenario.csi,
         "algo": settings.algo,
         "model_based": ALGORITHMS[settings.algo].model_based,
@@ -88,7 +99,10 @@ def _describe(scenario: Scenario, settings: TrainSettings) -> dict[str, Any]:
 
 
 def _save_model(path: Path, learner: Learner, steps: int) -> None:
+    learner.rest()
     learner.model.num_timesteps = steps
+    # Loading restores it, so that `evaluate` marks the model as it marks the run folder.
+    vars(learner.model)["model_based"] = ALGORITHMS[learner.settings.algo].model_based
     with atomic(path) as partial:
         # The schedule is a closure of this run; loading rebuilds one from the learning rate.
         learner.model.save(partial, exclude=["lr_schedule"])

@@ -1,21 +1,22 @@
 """What the training loop needs of an algorithm."""
 
 import abc
-import pkgutil
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.utils import set_random_seed
 
-from agents.networks.actors import Actor
-from agents.settings import ALGORITHMS, TrainSettings
+from agents.agent import Actor
+from agents.learners.steps import seed_libraries
+from agents.registry import offering
+from agents.settings import TrainSettings
 from agents.vec_env import RelayVecEnv
 from relay_gym.scenario import Scenario
 
-ADAM: dict[str, Any] = {"betas": (0.9, 0.98), "eps": 1e-8, "fused": True}
+# What model.zip keeps. Training on at the peak rate would undo what was learned.
+_RESTING_RATE = 1e-5
 
 
 class Learner(abc.ABC):
@@ -32,13 +33,18 @@ class Learner(abc.ABC):
     actor: Actor  # the deterministic policy; it shares the model's weights
 
     def __init__(self, scenario: Scenario, settings: TrainSettings) -> None:
-        self.scenario, self.is_set = scenario, settings.policy == "set"
-        self.env = RelayVecEnv(scenario, max(4, self.links_per_step // scenario.n))
-        self._build(settings.device)
+        self.scenario, self.settings, self.is_set = scenario, settings, settings.policy == "set"
+        self.offering = offering(scenario.rules.name)
+        self.env = RelayVecEnv(scenario, self._copies())
+        self.batch_steps = self.env.num_envs  # the fewest steps that it can train for
+        self._build()
         self.model.set_logger(Logger(None, []))
 
+    def _copies(self) -> int:
+        return max(4, self.links_per_step // self.scenario.n)
+
     @abc.abstractmethod
-    def _build(self, device: str) -> None:
+    def _build(self) -> None:
         """Set `model` and `actor`."""
 
     @abc.abstractmethod
@@ -55,27 +61,15 @@ class Learner(abc.ABC):
         seed_libraries(rng)
         self.env.np_random = rng
         # A flat network needs smaller steps than the set network, whose gradient averages links.
-        rate = self.learning_rate * (1 - progress) * (1 if self.is_set else 0.2)
+        self._set_rate(self.learning_rate * (1 - progress) * (1 if self.is_set else 0.2))
+        self._learn(steps, progress)
+
+    def rest(self) -> None:
+        """Give the model settings under which `learn` is safe, on one environment or many."""
+        self.model.learning_rate = _RESTING_RATE
+        self._set_rate(_RESTING_RATE)
+
+    def _set_rate(self, rate: float) -> None:
         self.model.lr_schedule = lambda _: rate
         for optimizer in self.optimizers():
             optimizer.param_groups[0]["lr"] = rate
-        self._learn(steps, progress)
-
-
-def seed_libraries(rng: np.random.Generator) -> None:
-    set_random_seed(int(rng.integers(2**32)))
-
-
-def anneal(first: float, last: float, progress: float) -> float:
-    return first * (last / first) ** progress
-
-
-def learner_class(algo: str) -> type[Learner]:
-    return pkgutil.resolve_name(f"agents.learners.{ALGORITHMS[algo].learner}")
-
-
-def ascend(optimizer: torch.optim.Optimizer, gain: torch.Tensor, max_norm: float = 0.3) -> None:
-    optimizer.zero_grad()
-    (-gain).backward()
-    torch.nn.utils.clip_grad_norm_(optimizer.param_groups[0]["params"], max_norm)
-    optimizer.step()

@@ -7,8 +7,10 @@ import torch
 from stable_baselines3 import SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
 
-from agents.learners.base import ADAM, Learner, anneal
-from agents.networks.actors import MlpActor, SetActor
+from agents.learners.base import Learner
+from agents.learners.steps import ADAM, anneal
+from agents.networks.head import Head
+from agents.networks.mlp import MlpActor
 from agents.policies import SetSACPolicy, SetTD3Policy
 
 
@@ -19,7 +21,7 @@ class _OffPolicyLearner(Learner):
 
     model: SAC | TD3
 
-    def _keywords(self, device: str) -> dict[str, Any]:
+    def _keywords(self) -> dict[str, Any]:
         return {
             "env": self.env,
             "learning_rate": self.learning_rate,
@@ -30,11 +32,11 @@ class _OffPolicyLearner(Learner):
             "gamma": 0.0,
             # A second critic guards against bootstrapped errors, and nothing is bootstrapped.
             "policy_kwargs": {"optimizer_kwargs": ADAM, "n_critics": 1},
-            "device": device,
+            "device": self.settings.device,
         }
 
     def _find_actor(self) -> None:
-        found = [part for part in self.model.actor.modules() if isinstance(part, SetActor)]
+        found = [part for part in self.model.actor.modules() if isinstance(part, Head)]
         parts = [getattr(self.model.actor, "latent_pi", torch.nn.Identity()), self.model.actor.mu]
         self.actor = found[0] if found else MlpActor.sharing(parts, "relu", True)
 
@@ -51,10 +53,10 @@ class _OffPolicyLearner(Learner):
 class SACLearner(_OffPolicyLearner):
     model: SAC
 
-    def _build(self, device: str) -> None:
+    def _build(self) -> None:
         # The automatic entropy target would keep weak links from ever switching off.
         self.model = SAC(
-            SetSACPolicy if self.is_set else "MlpPolicy", ent_coef=0.02, **self._keywords(device)
+            SetSACPolicy if self.is_set else "MlpPolicy", ent_coef=0.02, **self._keywords()
         )
         self._find_actor()
 
@@ -64,8 +66,8 @@ class SACLearner(_OffPolicyLearner):
 
 
 class TD3Learner(_OffPolicyLearner):
-    def _build(self, device: str) -> None:
-        self.model = TD3(SetTD3Policy if self.is_set else "MlpPolicy", **self._keywords(device))
+    def _build(self) -> None:
+        self.model = TD3(SetTD3Policy if self.is_set else "MlpPolicy", **self._keywords())
         self._find_actor()
 
     def _learn(self, steps: int, progress: float) -> None:

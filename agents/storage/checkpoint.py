@@ -39,7 +39,7 @@ def restore(folder: Path, learner: Learner, record: dict[str, Any]) -> list[Poin
     except safetensors.SafetensorError as error:
         raise ValueError(f"{path} is damaged ({error}); delete it to train from step 0") from None
     state = from_json(text, _FORMAT, path)
-    if any(state.get(key) != record[key] for key in ("algo", "csi", "seed", "timesteps")):
+    if any(state.get(key) != record[key] for key in ("algo", "task", "seed", "timesteps")):
         raise ValueError(f"{path} is from a run with other settings")
     with reading(path):
         weights: dict[str, Tensor] = {}

@@ -8,11 +8,13 @@ from typing import Any
 import safetensors.torch
 import torch
 
-from agents.agent import Agent
-from agents.networks.actors import Actor, MlpActor, SetActor, csi_of
+from agents.agent import Actor, Agent
+from agents.networks.mlp import MlpActor
+from agents.registry import OFFERINGS, offering, resolve
 from relay_gym.common.checks import check_choice, check_integer
 from relay_gym.common.storage import read_json, reading, write_file, write_json
-from relay_gym.scenario import scenario_of
+from relay_gym.envs.layers import scenario_of
+from relay_gym.tasks.table import TASKS
 
 RECORD, WEIGHTS = "policy.json", "policy.safetensors"
 PRETRAINED = Path(__file__).parents[1] / "weights"
@@ -20,7 +22,7 @@ _FORMAT = "relay-gym policy"
 
 
 def save(folder: Path, actor: Actor, record: dict[str, Any]) -> None:
-    """`record` has `csi`, `algo`, `model_based`, `settings` and `seed`."""
+    """`record` has `task`, `csi`, `algo`, `model_based`, `settings` and `seed`."""
     weights = safetensors.torch.save(
         {key: value.cpu() for key, value in actor.state_dict().items()}
     )
@@ -32,7 +34,7 @@ def save(folder: Path, actor: Actor, record: dict[str, Any]) -> None:
 def load(path: str | os.PathLike[str], env: Any = None) -> Agent:
     """The policy in a run folder. It is safe to load a stranger's.
 
-    Given `env` (an environment or a `Scenario`), a policy that cannot act there is refused.
+    Given `env` (an environment, an id or a `Scenario`), a policy that cannot act there is refused.
     """
     folder = Path(path).expanduser()
     if not (folder / RECORD).is_file():
@@ -41,7 +43,7 @@ def load(path: str | os.PathLike[str], env: Any = None) -> Agent:
         raise FileNotFoundError(f"{folder} is not a finished run folder: it has no {RECORD}{hint}")
     record, weights = read_json(folder / RECORD, _FORMAT), (folder / WEIGHTS).read_bytes()
     with reading(folder / RECORD):
-        actor, digest = _empty_actor(record["csi"], record["network"]), record["sha256"]
+        actor, digest = _empty_actor(record["task"], record["network"]), record["sha256"]
         _ = record["algo"] + "", record["model_based"], record["settings"].keys()
     if hashlib.sha256(weights).hexdigest() != digest:
         raise ValueError(f"{folder / WEIGHTS} is damaged or from another run: its checksum differs")
@@ -59,20 +61,24 @@ def load(path: str | os.PathLike[str], env: Any = None) -> Agent:
 
 
 def pretrained(env: Any) -> Agent:
-    """The shipped agent for `env`'s kind of CSI. It serves AF and ASF at any N and SNR."""
-    return load(PRETRAINED / scenario_of(env).csi)
+    """The shipped agent for `env`: an environment, an id or a `Scenario`."""
+    scenario = scenario_of(env)
+    return load(PRETRAINED / offering(scenario.rules.name).pretrained(scenario))
 
 
-def _empty_actor(csi: str, network: dict[str, Any]) -> Actor:
-    check_choice("csi", csi, ("global", "local"))
-    check_choice("kind", network["kind"], ("set", "mlp"))
+def _empty_actor(task: str, network: dict[str, Any]) -> Actor:
+    check_choice("task", task, OFFERINGS)
+    names = filter(None, (offering(task).head, offering(task).memory_head))
+    heads = {head.kind: head for head in map(resolve, names)}
+    check_choice("kind", network["kind"], [*heads, "mlp"])
     # On the meta device a declared size costs no memory until real weights are seen to match it.
     with torch.device("meta"):
-        if network["kind"] == "set":
+        if network["kind"] in heads:
             width = check_integer("width", network["width"], 1, 2**16)
-            return SetActor(csi, width, check_integer("depth", network["depth"], 0, 256))
+            return heads[network["kind"]](width, check_integer("depth", network["depth"], 0, 256))
         check_integer("the number of layer sizes", len(network["sizes"]), 2, 256)
         sizes = [check_integer("sizes", size, 1, 2**24) for size in network["sizes"]]
-        if csi_of(sizes[0], sizes[-1]) != csi:
-            raise ValueError(f"its layer sizes do not fit {csi} CSI")
+        n = TASKS[task].observation_layout.subchannels(sizes[0])
+        if not n or TASKS[task].action_layout.size(n) != sizes[-1]:
+            raise ValueError(f"its layer sizes do not fit {TASKS[task].title}")
         return MlpActor(sizes, network["activation"], network["squash"])

@@ -10,9 +10,10 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from relay_gym.common.migrations import MIGRATIONS
 from relay_gym.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _PACKAGES = ("numpy", "scipy", "gymnasium", "numba", "cvxpy", "torch", "stable-baselines3")
 
 
@@ -68,6 +69,9 @@ def from_json(text: str | bytes, kind: str, source: Path) -> dict[str, Any]:
         )
     if content.get("format") != kind:
         raise ValueError(f"{source} is not a {kind} file: its format is {content.get('format')!r}")
+    with reading(source):
+        for older in range(version, FORMAT_VERSION):
+            MIGRATIONS.get((kind, older), lambda _: None)(content)
     return content
 
 

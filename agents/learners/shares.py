@@ -1,0 +1,47 @@
+"""What the model of the link tells a learner about both nodes' shares."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from agents.learners.batch import Batch, relative
+from agents.networks.features import per_link, shares_of
+from relay_gym.common.arrays import Array
+from relay_gym.model.physics import BITS_PER_NAT, link_rates
+from relay_gym.tasks.coding import decode_shares
+
+_NUDGE = 1e-3
+
+
+def sum_rate(peak: Tensor, weights: Tensor) -> Tensor:
+    """The differentiable twin of the task, for peak SNRs `[M, 2, N]` and weights `[M, 2N]`."""
+    u, v = (peak * shares_of(per_link(weights, 2)).transpose(1, 2)).unbind(dim=1)
+    # Dividing first keeps float32 finite at a very high SNR.
+    return torch.log1p(u * (v / (u + v + 1))).sum(dim=-1) * BITS_PER_NAT
+
+
+def objective(batch: Batch, action: Tensor, progress: float) -> Tensor:
+    rates = sum_rate(batch.tensor(batch.links.true), action)
+    return relative(rates, rates)
+
+
+def credit(batch: Batch, action: Array, usual: Array) -> Array:
+    return link_credit(batch.links.true, action, usual)
+
+
+def link_credit(peak: Array, action: Array, usual: Array) -> Array:
+    """Each link's own change of rate, less the price of the extra power that it takes.
+
+    To first order that is its whole effect on the sum rate, and it leaves out the other links'
+    noise. A node's price is found by replaying the `usual` action with a little less power.
+    """
+    action, usual = action.reshape(peak.shape), usual.reshape(peak.shape)
+    shares = decode_shares(usual)
+    rates = link_rates(peak, shares)
+    total = (usual + 1.0).sum(axis=-1, keepdims=True) / 2
+    tried = (action + 1.0) / 2 / np.maximum(total, 1)
+    gain = link_rates(peak, tried) - rates
+    for node, less in enumerate(1 - _NUDGE * np.eye(2)[..., None]):
+        price = (rates - link_rates(peak, shares * less)).sum(axis=-1, keepdims=True) / _NUDGE
+        gain -= price * (total[:, node] >= 1) * (tried - shares)[:, node]
+    return gain

@@ -1,0 +1,65 @@
+"""Stable-Baselines3's own PPO, on nothing but what `reset` and `step` return."""
+
+import math
+import warnings
+from typing import Any
+
+import torch
+from stable_baselines3 import PPO
+
+from agents.learners.base import Learner
+from agents.learners.steps import ADAM
+from agents.networks.head import Head
+from agents.networks.mlp import MlpActor
+from agents.policies import SetPPOPolicy
+
+
+class PPOModel(Learner):
+    """A learner whose model.zip is a PPO's."""
+
+    model: PPO
+
+    def _build(self) -> None:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "You have specified a mini-batch size")
+            self.model = PPO(
+                SetPPOPolicy if self.is_set else "MlpPolicy",
+                self.env,
+                learning_rate=self.learning_rate,
+                gamma=self.offering.discount,
+                device=self.settings.device,
+                **self._keywords(),
+            )
+        policy = self.model.policy
+        if isinstance(policy.action_net, Head):
+            self.actor = policy.action_net
+        else:
+            self.actor = MlpActor.sharing(
+                [policy.mlp_extractor.policy_net, policy.action_net], "tanh", False
+            )
+
+    def _keywords(self) -> dict[str, Any]:
+        return {"n_steps": 1, "n_epochs": 1, "policy_kwargs": {"optimizer_kwargs": ADAM}}
+
+    def optimizers(self) -> list[torch.optim.Optimizer]:
+        return [self.model.policy.optimizer]
+
+    def rest(self) -> None:
+        super().rest()
+        self.model.n_steps, self.model.batch_size, self.model.n_epochs = 128, 128, 1
+
+
+class StockPPOLearner(PPOModel):
+    links_per_step = 10_240
+    default_links = 12_000_000
+    learning_rate = 5e-3
+
+    def _keywords(self) -> dict[str, Any]:
+        # Fresh channels are cheap, and reusing a batch at this learning rate is unstable.
+        return super()._keywords() | {
+            "batch_size": max(2, math.ceil(self.env.num_envs / 2)),
+            "policy_kwargs": {"optimizer_kwargs": ADAM, "log_std_init": -2.0},
+        }
+
+    def _learn(self, steps: int, progress: float) -> None:
+        self.model.learn(steps)
