@@ -10,10 +10,9 @@ from typing import Any
 from relay_bench.importing import import_reference, is_reference
 from relay_gym import ChannelModel, Scenario, load_channels
 from relay_gym.channels.specs import MODELS, is_file, parse_settings
-from relay_gym.common.checks import check_choice
 from relay_gym.common.settings import setting
-from relay_gym.envs.registration import CASES
 from relay_gym.files.loading import VALUES
+from relay_gym.tasks.table import all_ids, id_keywords
 
 # These take several values where a command scores a grid.
 GRID_KEYS = ("env", "n_subchannels", "snr_db", "tau", "channel", "csi_error", "csi_delay")
@@ -36,7 +35,7 @@ class FileOptions:
 
 @dataclasses.dataclass(frozen=True)
 class ModelOptions:
-    env: str = setting("RelayAF-v0", f"one of {', '.join(CASES)}", metavar="ID")
+    env: str = setting("RelayAF-v0", f"one of {', '.join(all_ids())}", metavar="ID")
     n_subchannels: int | None = setting(None, "N (default: 20, or the file's)", metavar="N")
     snr_db: float | str = setting(
         Scenario.snr_db, "total SNR in dB, or a range LOW:HIGH", metavar="DB"
@@ -62,13 +61,12 @@ class ModelOptions:
 @dataclasses.dataclass(frozen=True)
 class ScenarioOptions(FileOptions, ModelOptions):
     def build(self) -> Scenario:
-        env = self.env.removeprefix("relay_gym:")
-        check_choice("env", env, CASES)
+        case = id_keywords(self.env)
         keywords = {
             key: getattr(self, key) for key in _keys(ModelOptions) if hasattr(Scenario, key)
         }
         keywords |= {"snr_db": _snr(self.snr_db), "channel": self._channel()}
-        return Scenario(**(CASES[env] | keywords))
+        return Scenario(**(case | keywords))
 
     def anchored(self, folder: Path) -> "ScenarioOptions":
         """With relative paths taken from `folder`, so that they hold from anywhere."""

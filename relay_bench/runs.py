@@ -13,7 +13,7 @@ from relay_bench.output.figures import learning_curves, png
 from relay_bench.output.saving import write_results
 from relay_bench.results import Results
 from relay_bench.scoring.evaluation import Evaluation, applicable_baselines
-from relay_bench.scoring.realizations import count_for, hold_out
+from relay_bench.scoring.realizations import check_realizations, hold_out
 from relay_gym.common.storage import read_json, reading, write_file, write_json
 from relay_gym.scenario import Scenario
 
@@ -39,8 +39,9 @@ class Run:
         evaluation_seed: int,
     ) -> "Run":
         """Checks all that can be checked before training. `scenario` is what `options` builds."""
-        count_for(hold_out(scenario)[1], realizations)
-        return cls(options, scenario, resolve(scenario, training), realizations, evaluation_seed)
+        check_realizations(realizations)
+        training = resolve(hold_out(scenario)[0], training)
+        return cls(options, scenario, training, realizations, evaluation_seed)
 
     @classmethod
     def read(cls, folder: Path, changes: dict[str, Any]) -> "Run":

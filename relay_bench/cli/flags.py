@@ -2,10 +2,11 @@
 
 import argparse
 import dataclasses
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
+from relay_bench.importing import import_reference, is_reference
 from relay_bench.options import GRID_KEYS, FileOptions, ModelOptions, types_of
 
 
@@ -61,3 +62,20 @@ def add_workers(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--workers", type=int, metavar="COUNT", help="local processes (default: one per core)"
     )
+
+
+def add_wrapper(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--wrapper",
+        nargs="+",
+        action="extend",
+        metavar="MODULE:NAME",
+        help="classes or functions that wrap the environment for your own policy, innermost first",
+    )
+
+
+def wrappers(given: Mapping[str, Any]) -> list[Any]:
+    for text in given.get("wrapper", ()):
+        if not is_reference(text):
+            raise ValueError(f"--wrapper must be module:name or file.py:name, got {text!r}")
+    return [import_reference(text) for text in given.get("wrapper", ())]

@@ -98,12 +98,7 @@ def rate_against_snr(results: Record) -> Figure | None:
     families: dict[str, list[Scores]] = defaultdict(list)
     for scores in [*results.scores, *results.snr_profile]:
         if not isinstance(scores.settings["snr_db"], list):
-            # A held-out file's delta is a number found for each SNR, so take the label's word.
-            settings = {
-                **scores.settings,
-                **({} if "delta=" in scores.scenario else {"delta": "optimal"}),
-            }
-            families[scenario_label(settings, with_snr=False)].append(scores)
+            families[scenario_label(scores.settings, with_snr=False)].append(scores)
     titles = [title for title, members in families.items() if len(members) > 1][:_MAX_PANELS]
     if not titles:
         return None

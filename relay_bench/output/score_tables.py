@@ -6,7 +6,11 @@ from relay_bench.output.tables import Table, as_csv, figure
 from relay_bench.scoring.records import Record, Row, Scores
 
 _HEADINGS = ("policy", "rate", "of optimal", "95% CI", "5th pct", "unused", "time")
-_TAGS = {"agent, model-based": " (model-based)", "ceiling": " (ceiling)"}
+_TAGS = {
+    "agent, model-based": " (model-based)",
+    "user, model-based": " (model-based)",
+    "ceiling": " (ceiling)",
+}
 
 
 def score_tables(results: Record) -> list[Table]:

@@ -1,7 +1,7 @@
 """The rate curves behind the paper's figures. All curves of one N share their fading."""
 
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from relay_gym.common.streams import Stream, generator
 
 # Finer where the rate passes 2 bits/s/Hz, at which the paper reads off a gain in dB.
 SNRS_DB = (0, 2.5, 5, 7.5, 10, 12.5, 15, 20, 25, 30, 35, 40)
-_CASES = {
+_CASES: dict[str, Any] = {
     "I": ("af", "global"),
     "II": ("af", "local"),
     "III": ("asf", "global"),
@@ -25,8 +25,8 @@ class Curve(NamedTuple):
     case: str
     n: int = 20
     tau: float = 1.0
-    source: str = "equal"
-    delta: float | str = "optimal"
+    source: Literal["equal", "waterfilling"] = "equal"
+    delta: float | Literal["optimal"] = "optimal"
 
     @property
     def paper_method(self) -> str:

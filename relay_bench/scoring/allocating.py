@@ -1,56 +1,72 @@
 """One policy's allocation for every realization of a scenario."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
+from baselines.playing import Played, Proof
 from relay_bench.output.tables import Table
 from relay_bench.scoring.labels import scenario_label
 from relay_bench.scoring.players import baseline, player_for
-from relay_bench.scoring.realizations import batches, count_for
-from relay_bench.scoring.scores import gap_notes, largest_gap, trained_on_file
+from relay_bench.scoring.realizations import check_realizations, count_for, scripts
+from relay_bench.scoring.scores import files_trained_on, gap_notes
+from relay_bench.scoring.tally import relative_gaps
+from relay_bench.scoring.venues import Wrapper, venues_for
 from relay_gym.common.arrays import Array, check_size
+from relay_gym.common.batches import join_rows
 from relay_gym.common.checks import check_integer
 from relay_gym.common.streams import Stream, generator
-from relay_gym.model.links import deliver
 from relay_gym.scenario import Scenario
+from relay_gym.tasks.script import Script
 
 
 class Allocating:
     """Checks everything when it is made. An `agent`, if given, takes the baseline's place."""
 
     def __init__(
-        self, scenario: Scenario, name: str, agent: str | None, realizations: int | None, seed: int
+        self,
+        scenario: Scenario,
+        name: str,
+        agent: str | None,
+        realizations: int | None,
+        seed: int,
+        wrappers: Sequence[Wrapper] = (),
     ) -> None:
         self._scenario, self._budgets = scenario, scenario.budgets
-        self._player = player_for(agent) if agent else baseline(name, threads=None)
+        self._player = player_for(agent) if agent else baseline(name)
         self._player.check(scenario)
-        self._count, self._seed = count_for(scenario, realizations), check_integer("seed", seed, 0)
+        if wrappers and not self._player.uses_wrappers:
+            raise ValueError(f"wrapper applies to your own policies only, not {self._player.name}")
+        self._session = self._player.enter(*venues_for(scenario, wrappers))
+        self._count = count_for(scenario, check_realizations(realizations))
+        self._seed = check_integer("seed", seed, 0)
+        self._proofs: list[Proof] = []
         check_size("The allocations", (self._count, scenario.n))
 
     def run(self, advance: Callable[[float], None]) -> dict[str, Array]:
         scenario, rng, parts = self._scenario, generator(Stream.RANDOM_BASELINE, self._seed), []
-        for links in batches(scenario, self._count, Stream.EVALUATION, self._seed):
+        for script in scripts(scenario, self._count, Stream.EVALUATION, self._seed):
             try:
-                answer = self._player.decide(scenario, links, rng)
+                played = self._session.play(script, rng)
             except Exception as error:  # a user's policy may raise anything
                 raise ValueError(
                     f"{self._player.name} failed: {type(error).__name__}: {error}"
                 ) from error
-            gains = links.physical() / self._budgets
-            part = {
-                **deliver(links, answer.decision)._asdict(),
-                "g_power": gains[:, 0],
-                "h_power": gains[:, 1],
-            }
-            # A bound found for an estimate says nothing of the true channel.
-            if answer.upper_bound is not None and scenario.perfect_csi:
-                part = {"sum_rate": part["sum_rate"], "upper_bound": answer.upper_bound} | part
-            parts.append(part)
-            advance(len(gains) / self._count)
-        joined = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
-        return {"realization": np.arange(self._count) + scenario.csi_delay, **joined}
+            parts.append(self._columns(script, played))
+            advance(script.count * script.steps / self._count)
+        return {"realization": np.arange(self._count) + scenario.csi_delay, **join_rows(parts)}
+
+    def _columns(self, script: Script, played: Played) -> dict[str, Array]:
+        gains, info = script.links.physical() / self._budgets, played.outcome.info()
+        first = {"sum_rate": info["sum_rate"]}
+        # A bound found for an estimate says nothing of the true channel.
+        if played.proof and self._scenario.perfect_csi:
+            self._proofs.append(played.proof)
+            steps = len(gains) // len(played.proof.upper_bound)
+            name = "upper_bound" if steps == 1 else "episode_upper_bound"
+            first[name] = played.proof.upper_bound.repeat(steps)
+        return {**first, **info, "g_power": gains[:, 0], "h_power": gains[:, 1]}
 
     def record(self) -> dict[str, Any]:
         return {
@@ -59,7 +75,8 @@ class Allocating:
         }
 
     def summary(self, arrays: dict[str, Array]) -> Table:
-        rates, notes = arrays["sum_rate"], []
+        rates = arrays["sum_rate"]
+        notes = [f"{self._player.name}: {note}" for note in self._session.notes()]
         rows = [
             ["realizations", f"{len(rates):,}"],
             ["mean sum rate (bits/s/Hz)", f"{rates.mean():.6g}"],
@@ -67,11 +84,11 @@ class Allocating:
             ["source's budget spent", f"{arrays['alpha'].sum() / len(rates):.1%}"],
             ["relay's budget spent", f"{arrays['beta'].sum() / len(rates):.1%}"],
         ]
-        if "upper_bound" in arrays:
-            gap = largest_gap(rates, arrays["upper_bound"])
+        if self._proofs:
+            gap = float(relative_gaps(join_rows(self._proofs)).max())
             rows.append(["largest certified gap", f"{gap:.1e}"])
-            notes += gap_notes(gap)
-        if trained_on_file(self._player, self._scenario):
+            notes += gap_notes(self._scenario, gap)
+        if files_trained_on(self._player, self._scenario):
             notes.append("The agent trained on most of these rows, so this is no fair score.")
         title = f"{self._player.name} on {scenario_label(self._scenario.describe())}"
         return Table(title, ["figure", "value"], rows, notes)

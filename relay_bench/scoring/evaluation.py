@@ -1,19 +1,21 @@
 """`evaluate`: any mix of policies on the same realizations."""
 
 import dataclasses
-from collections.abc import Callable, Iterable
-from typing import Any
+import functools
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Literal
 
-from baselines.registry import ALL_NAMES
+from baselines.registry import all_names
 from relay_bench.results import Results
-from relay_bench.scoring.players import baseline, players_for
-from relay_bench.scoring.realizations import count_for
+from relay_bench.scoring.players import Player, baseline, players_for
+from relay_bench.scoring.realizations import check_realizations, count_for
 from relay_bench.scoring.scores import score
 from relay_bench.scoring.suites import SUITES
+from relay_bench.scoring.venues import Venue, Wrapper, check_playable, venue_of, venues_for
 from relay_gym.common.checks import check_choice, check_integer
 from relay_gym.common.storage import package_versions
 from relay_gym.common.streams import Stream
-from relay_gym.scenario import Scenario, scenario_of
+from relay_gym.scenario import Scenario
 
 _PROFILE_OFFSETS_DB = (-10, -5, 5, 10)
 _PROFILE_LINKS = 4000
@@ -21,24 +23,32 @@ _PROFILE_LINKS = 4000
 
 def evaluate(
     policies: Any = None,
-    scenarios: Scenario | Iterable[Scenario] | None = None,
+    scenarios: Any = None,
     *,
     realizations: int | None = None,
     seed: int | None = None,
-    suite: str | None = None,
+    suite: Literal["standard", "open"] | None = None,
+    wrapper: Wrapper | Sequence[Wrapper] = (),
 ) -> Results:
     """Score `policies` beside "optimal", on realizations that no training run draws.
 
+    Your own policies act through your environment's wrappers, with running statistics frozen.
+    Baselines and stored agents see the raw environment. The score is the true sum rate.
+
     Args:
         policies: One, a list, or a dict by name. Each is a baseline's name, "pretrained", a run
-            folder, "module:name", anything with `predict`, or a function from observation to
-            action. By default every baseline. In a grid, each is scored where it applies.
-        scenarios: One or several; environments do too. By default `Scenario()`.
-        realizations: By default 2,000 (fewer above N = 64), or every row of a file.
+            folder, "module:name", anything with `predict`, a torch module, or a function from
+            observation to action. By default every baseline. In a grid, each is scored where it
+            applies.
+        scenarios: One or several scenarios, ids or environments. By default the environment
+            that a model holds, or else `Scenario()`.
+        realizations: Steps, rounded up to whole episodes. By default 2,000 (12,800 with
+            batteries; fewer above N = 64), or every row of a file.
         seed: By default 0.
-        suite: "standard" fixes the three arguments above, so that results compare.
+        suite: Fixes the three arguments above, so that results compare.
+        wrapper: One or several functions that take a scenario's environment and wrap it.
     """
-    return Evaluation(policies, scenarios, realizations, seed, suite).run()
+    return Evaluation(policies, scenarios, realizations, seed, suite, wrapper).run()
 
 
 class Evaluation:
@@ -51,33 +61,41 @@ class Evaluation:
         realizations: int | None = None,
         seed: int | None = None,
         suite: str | None = None,
+        wrapper: Wrapper | Sequence[Wrapper] = (),
     ) -> None:
         check_choice("suite", suite, (None, *SUITES))
         self._stream, self._settings = Stream.EVALUATION, dict[str, Any](suite=suite)
         if suite:
             if (scenarios, realizations, seed) != (None, None, None):
                 raise ValueError("suite fixes the scenarios, realizations and seed; leave them out")
-            self._settings["suite_version"], realizations, scenarios = SUITES[suite]
-            self._stream = Stream.STANDARD_SUITE
-        scenarios = Scenario() if scenarios is None else scenarios
-        self._scenarios = [
-            scenario_of(each)
-            for each in (scenarios if isinstance(scenarios, Iterable) else [scenarios])
-        ]
-        if not self._scenarios:
-            raise ValueError("scenarios must hold at least one Scenario")
-        count_for(self._scenarios[0], realizations)
-        self._realizations, self._seed = realizations, check_integer("seed", seed or 0, 0)
-        if policies is None:
-            policies = applicable_baselines(self._scenarios)
-        self._players = players_for(policies, self._scenarios)
+            self._settings["suite_version"], self._stream, realizations, scenarios = SUITES[suite]
+        self._realizations = check_realizations(realizations)
+        self._seed = check_integer("seed", seed or 0, 0)
+        players = players_for([] if policies is None else policies)
+        if scenarios is None:
+            scenarios, players = _at_home(players)
+        wrappers = list(wrapper) if isinstance(wrapper, Sequence) else [wrapper]
+        self._venues = venues_for(scenarios, wrappers)
+        places = [venue.scenario for venue in self._venues]
+        self._players = players_for(applicable_baselines(places)) if policies is None else players
+        for player in self._players:
+            if not any(map(player.applies_to, places)):
+                player.check(places[0])
+        if any(player.uses_wrappers for player in self._players):
+            for venue in self._venues:
+                check_playable(venue.env)
+        elif wrappers:
+            raise ValueError(
+                "wrapper applies to your own policies only, and none is given; baselines and "
+                "stored agents see the raw environment"
+            )
 
     def run(
         self, advance: Callable[[float], None] = lambda _: None, *, profile: bool = False
     ) -> Results:
         """`advance` hears of parts of the work, which sum to 1. `profile` adds nearby SNRs."""
-        jobs = [(scenario, self._realizations) for scenario in self._scenarios]
-        first = self._scenarios[0]
+        jobs = [(venue, self._realizations) for venue in self._venues]
+        first, env = self._venues[0]
         if (
             profile
             and len(jobs) == 1
@@ -86,10 +104,10 @@ class Evaluation:
         ):
             few = min(count_for(first, self._realizations), max(2, _PROFILE_LINKS // first.n))
             jobs += [
-                (dataclasses.replace(first, snr_db=first.snr_db + step), few)
+                (Venue(dataclasses.replace(first, snr_db=first.snr_db + step), env), few)
                 for step in _PROFILE_OFFSETS_DB
             ]
-        sizes = [count_for(*job) for job in jobs]
+        sizes = [count_for(venue.scenario, wanted) for venue, wanted in jobs]
         scores = []
         for job, size in zip(jobs, sizes, strict=True):
 
@@ -97,7 +115,7 @@ class Evaluation:
                 advance(part * weight)
 
             scores.append(score(self._players, *job, self._stream, self._seed, scaled))
-        main = len(self._scenarios)
+        main = len(self._venues)
         names = [player.name for player in self._players]
         return Results(
             settings={**self._settings, "realizations": self._realizations, "policies": names},
@@ -115,4 +133,21 @@ class Evaluation:
 
 def applicable_baselines(scenarios: Iterable[Scenario]) -> list[str]:
     scenarios = list(scenarios)
-    return [name for name in ALL_NAMES if any(map(baseline(name).applies_to, scenarios))]
+    return [name for name in all_names() if any(map(baseline(name).applies_to, scenarios))]
+
+
+def _at_home(players: list[Player]) -> tuple[list[Scenario], list[Player]]:
+    """The scenarios that the players hold, and the players, each kept to its own."""
+    homes = {each.name: venue_of(each.home).scenario for each in players if each.home is not None}
+    scenarios = {str(each.describe()): each for each in homes.values()}
+
+    def check(home: Scenario, scenario: Scenario) -> None:
+        if scenario.describe() != home.describe():
+            raise ValueError("it holds another environment")
+
+    return list(scenarios.values()) or [Scenario()], [
+        dataclasses.replace(each, check=functools.partial(check, homes[each.name]))
+        if each.name in homes
+        else each
+        for each in players
+    ]

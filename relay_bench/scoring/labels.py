@@ -1,12 +1,12 @@
 """Short names for scenarios, from their stored settings."""
 
 from collections.abc import Mapping
+from types import SimpleNamespace
 from typing import Any
 
 from relay_gym.channels.specs import MODELS
 from relay_gym.scenario import Scenario
-
-_SHOWN_IF_SET = ("tau", "delta", "source", "csi_error", "csi_delay")
+from relay_gym.tasks.table import task_chosen
 
 
 def scenario_label(settings: Mapping[str, Any], *, with_snr: bool = True) -> str:
@@ -14,7 +14,12 @@ def scenario_label(settings: Mapping[str, Any], *, with_snr: bool = True) -> str
     if with_snr:
         snr = settings["snr_db"]
         parts.append(f"{snr[0]:g} to {snr[1]:g} dB" if isinstance(snr, list) else f"{snr:g} dB")
-    parts += _changed({key: settings[key] for key in _SHOWN_IF_SET if key in settings}, Scenario)
+    kind = task_chosen(settings.get("task", "paper"), settings["csi"])
+    shown = [key for key in ("tau", *kind.keywords, "episode_length") if key in settings]
+    usual = SimpleNamespace(
+        **{key: kind.defaults.get(key, getattr(Scenario, key)) for key in shown}
+    )
+    parts += _changed({key: settings[key] for key in shown}, usual)
     named = channel_label(settings["channel"])
     return ", ".join(parts if named == "rayleigh" else [*parts, named])
 
@@ -40,6 +45,8 @@ def _changed(settings: Mapping[str, Any], defaults: Any) -> list[str]:
 
 
 def _short(value: Any) -> str:
+    if isinstance(value, dict):
+        return str(value["file"])
     if isinstance(value, list):
         return f"[{', '.join(map(_short, value[:3]))}{', ...' if value[3:] else ''}]"
     return f"{value:g}" if isinstance(value, float) else str(value)

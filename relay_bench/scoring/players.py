@@ -1,26 +1,47 @@
 """One face for all that can be scored: baselines, stored agents and users' own policies."""
 
 import dataclasses
+import functools
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from baselines.method import Answer
-from baselines.registry import ALL_NAMES, check_name
-from baselines.solving import decide
+from baselines.playing import Played, play
+from baselines.policy import BaselinePolicy
+from baselines.registry import all_names, baseline_for
 from relay_bench.importing import import_reference, is_reference
+from relay_bench.scoring.user_play import UserPlay
 from relay_bench.scoring.user_policy import UserPolicy
-from relay_gym.common.arrays import Array
+from relay_bench.scoring.venues import Venue
 from relay_gym.common.checks import allowed_text
-from relay_gym.model.links import Links
+from relay_gym.envs.layers import scenarios_in
 from relay_gym.scenario import Scenario
-from relay_gym.tasks.actions import ACTION_BLOCKS, check_action, decode
-from relay_gym.tasks.observations import observe
+from relay_gym.tasks.script import Script
 
-Decide = Callable[[Scenario, Links, np.random.Generator], Answer]
+Play = Callable[[Script, np.random.Generator], Played]
+
+
+class Session(NamedTuple):
+    """A player in one venue."""
+
+    play: Play
+    notes: Callable[[], list[str]] = list  # once all is played
+    warms_up: bool = True  # whether it may first play an episode that does not count
+
+
+@runtime_checkable
+class StoredAgent(Protocol):
+    """What `agents.load` returns, described here so that other players need no torch."""
+
+    record: dict[str, Any]
+    remembers: bool
+
+    def predict(self, observation: Any, state: Any, episode_start: Any) -> tuple[Any, Any]: ...
+
+    def check_fits(self, scenario: Scenario) -> None: ...
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,10 +50,13 @@ class Player:
 
     name: str
     kind: str
-    decide: Decide
-    check: Callable[[Scenario], None] = lambda _: None
+    enter: Callable[[Venue], Session]
+    check: Callable[[Scenario], object] = lambda _: None
     trained_on: Mapping[str, Any] | None = None  # the description of its training scenario
     curve: Sequence[Any] = ()
+    home: Any = None  # the environment or scenario that it holds
+    uses_wrappers: bool = False
+    baseline: str | None = None  # its name in the table of baselines
     is_reference: bool = False  # the oracle, without which nothing can be scored
 
     def applies_to(self, scenario: Scenario) -> bool:
@@ -43,23 +67,32 @@ class Player:
         return True
 
 
-def baseline(name: str, threads: int | None = 1) -> Player:
+def baseline(name: str) -> Player:
     return Player(
         name,
         "baseline",
-        lambda scenario, links, rng: decide(name, scenario, links, rng, threads),
-        lambda scenario: check_name(name, scenario),
+        lambda venue: Session(functools.partial(play, name, venue.scenario)),
+        functools.partial(baseline_for, name),
+        baseline=name,
         is_reference=name == "optimal",
     )
 
 
 def ceiling() -> Player:
-    """The optimum for nodes that know the true channel. It is scored on links paired by that."""
-    return dataclasses.replace(baseline("optimal"), name="optimal, perfect CSI", kind="ceiling")
+    """The optimum for nodes that know the true channel, and pair the subchannels by it."""
+
+    def enter(venue: Venue) -> Session:
+        def knowing(script: Script, rng: np.random.Generator) -> Played:
+            truth = Script(script.task, script.realizations._replace(estimate=None), script.state)
+            return play("optimal", venue.scenario, truth, rng)
+
+        return Session(knowing)
+
+    return Player("optimal, perfect CSI", "ceiling", enter, is_reference=True)
 
 
-def players_for(policies: Any, scenarios: Sequence[Scenario]) -> list[Player]:
-    """Players with distinct names. Each must apply to at least one of `scenarios`."""
+def players_for(policies: Any) -> list[Player]:
+    """Players with distinct names. "optimal" is left out, because it is always scored."""
     if isinstance(policies, Mapping):
         players = [
             dataclasses.replace(player_for(each), name=str(key)) for key, each in policies.items()
@@ -73,10 +106,8 @@ def players_for(policies: Any, scenarios: Sequence[Scenario]) -> list[Player]:
         players = [player_for(each) for each in (policies if several else [policies])]
     taken, distinct = {"optimal", ceiling().name}, []
     for player in players:
-        if not any(map(player.applies_to, scenarios)):
-            player.check(scenarios[0])
         if player.name == "optimal" and player.is_reference:
-            continue  # always scored
+            continue
         name, copy = player.name, 1
         while name in taken:
             copy += 1
@@ -87,24 +118,32 @@ def players_for(policies: Any, scenarios: Sequence[Scenario]) -> list[Player]:
 
 
 def player_for(policy: Any) -> Player:
-    if isinstance(policy, str) and policy in ALL_NAMES:
+    if isinstance(policy, str) and policy in all_names():
         return baseline(policy)
     if isinstance(policy, str) and policy == "pretrained":
         return _pretrained()
     if isinstance(policy, str | os.PathLike):
         return _named(policy)
-    if type(policy).__module__ == "agents.agent":  # told by name, so that others need no torch
-        return _agent(policy.record["algo"], policy)
     if isinstance(policy, type):
         policy = policy()
+    if isinstance(policy, StoredAgent):
+        return _agent(policy.record["algo"], policy)
+    if isinstance(policy, BaselinePolicy):
+        return Player(policy.name, "user", lambda _: _raw_session(policy), home=policy.scenario)
     if not (callable(policy) or hasattr(policy, "predict")):
         raise TypeError(f"a policy must be a name, a function or have predict(), got {policy!r}")
-    name = getattr(policy, "name", None) or getattr(policy, "__name__", type(policy).__name__)
-    return Player(str(name), "user", _acting(UserPolicy(policy).actions))
+    return _users(policy)
 
 
 def _named(text: str | os.PathLike[str]) -> Player:
     folder = Path(text).expanduser()
+    if folder.suffix.lower() == ".zip" and not folder.is_dir():
+        raise ValueError(
+            f"{folder} is not loaded, because a Stable-Baselines3 file can run code. If you trust "
+            "it, put these two lines (with your algorithm) in my_agent.py, and give --agent "
+            f"my_agent.py:model. `from stable_baselines3 import PPO` "
+            f"`model = PPO.load({str(folder)!r})`"
+        )
     if folder.exists():
         from agents.curve import CURVE, read_curve
         from agents.storage.policy_files import load
@@ -115,37 +154,46 @@ def _named(text: str | os.PathLike[str]) -> Player:
         return dataclasses.replace(player_for(import_reference(str(text))), name=str(text))
     raise ValueError(
         f"policy {str(text)!r} is no existing run folder, no module:name, and none of "
-        + allowed_text(text, [*ALL_NAMES, "pretrained"])
+        + allowed_text(text, [*all_names(), "pretrained"])
     )
 
 
-def _agent(name: str, agent: Any) -> Player:
-    from agents.threads import torch_threads
+def _users(policy: Any) -> Player:
+    user = UserPolicy(policy)
 
+    def enter(venue: Venue) -> Session:
+        playing = UserPlay(user, venue)
+        return Session(playing.play, playing.notes, warms_up=False)
+
+    name = getattr(policy, "name", None) or getattr(policy, "__name__", type(policy).__name__)
+    kind = "user, model-based" if getattr(user.owner, "model_based", False) is True else "user"
+    held = user.held_env()
+    return Player(
+        str(name), kind, enter, home=held if scenarios_in(held) else None, uses_wrappers=True
+    )
+
+
+def _raw_session(policy: StoredAgent | BaselinePolicy) -> Session:
+    """The project's own policies see the raw environment, whatever wrappers the user has."""
+    return Session(
+        lambda script, _: Played(*script.play_policy(policy.predict, in_order=policy.remembers)),
+        warms_up=not isinstance(policy, BaselinePolicy),  # whose random stream would move on
+    )
+
+
+def _agent(name: str, agent: StoredAgent) -> Player:
     kind = "agent, model-based" if agent.record["model_based"] else "agent"
-    # Timed on one thread, as the solvers are.
-    act = torch_threads(1)(_acting(lambda observations, _: agent.predict(observations)[0]))
-    return Player(name, kind, act, agent.check_fits, agent.record["settings"].get("scenario"))
+    trained_on = agent.record["settings"].get("scenario")
+    return Player(name, kind, lambda _: _raw_session(agent), agent.check_fits, trained_on)
 
 
 def _pretrained() -> Player:
+    from agents.registry import offering
     from agents.storage.policy_files import pretrained
 
-    agents = {csi: _agent("pretrained", pretrained(Scenario(csi=csi))) for csi in ACTION_BLOCKS}
     return Player(
         "pretrained",
-        agents["global"].kind,
-        lambda scenario, links, rng: agents[scenario.csi].decide(scenario, links, rng),
+        "agent, model-based",
+        lambda venue: _raw_session(pretrained(venue.scenario)),
+        lambda scenario: offering(scenario.rules.name),
     )
-
-
-def _acting(actions: Callable[[Array, int], Array]) -> Decide:
-    """`actions` takes a batch of observations and the size of an action."""
-
-    def act(scenario: Scenario, links: Links, _: np.random.Generator) -> Answer:
-        size = ACTION_BLOCKS[scenario.csi] * scenario.n
-        return Answer(
-            decode(links, check_action(actions(observe(links), size), (len(links.true), size)))
-        )
-
-    return act

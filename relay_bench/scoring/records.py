@@ -27,6 +27,8 @@ class Row:
     error: str | None = None
     percentiles: list[float] | None = dataclasses.field(default=None, repr=False)  # 0 to 100
     example: list[list[float]] | None = dataclasses.field(default=None, repr=False)  # alpha, beta
+    # The first episode's series [T, 2], by label, where a task has a state.
+    timeline: dict[str, list[list[float]]] | None = dataclasses.field(default=None, repr=False)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Scores:
     certified_gap: float  # the largest on any realization
     notes: list[str]
     rows: list[Row]
+    mean_gap: float | None = None  # over episodes, where the oracle does not close its gap
 
 
 @dataclasses.dataclass(frozen=True)

@@ -18,6 +18,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--agent", help="run folders, module:name, or pretrained (the default)", **several
     )
+    flags.add_wrapper(parser)
     parser.add_argument("--suite", choices=SUITES, help="a fixed set of scenarios and seeds")
     flags.add_realizations(parser)
     flags.add_seed(parser)
@@ -41,7 +42,12 @@ def run(given: dict[str, Any]) -> int:
     )
     policies = [*given.get("agent", ["pretrained"]), *rivals]
     evaluation = Evaluation(
-        policies, scenarios, given.get("realizations"), given.get("seed"), suite
+        policies,
+        scenarios,
+        given.get("realizations"),
+        given.get("seed"),
+        suite,
+        flags.wrappers(given),
     )
     with claim(given.get("out") or fresh_folder("results", "benchmark")) as folder:
         with progress_bar("scoring") as advance:

@@ -15,6 +15,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     policy = parser.add_mutually_exclusive_group()
     policy.add_argument("--baseline", metavar="NAME", help="a solver (default: optimal)")
     policy.add_argument("--agent", help="a run folder, module:name, or pretrained")
+    flags.add_wrapper(parser)
     parser.add_argument("--format", choices=_FORMATS, help="(default: --out's ending, or csv)")
     flags.add_realizations(parser)
     flags.add_seed(parser)
@@ -37,6 +38,7 @@ def run(given: dict[str, Any]) -> int:
         given.get("agent"),
         given.get("realizations"),
         given.get("seed", 0),
+        flags.wrappers(given),
     )
     out: Path = given.get("out") or fresh_folder("results", "solve")
     ending = out.suffix.lower().lstrip(".")

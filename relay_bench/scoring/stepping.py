@@ -1,0 +1,65 @@
+"""Plays a script in an environment, through `reset` and `step`, as the user's own loop would."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from relay_gym.common.batches import join_rows, take_rows
+from relay_gym.envs.layers import wrapper_names
+from relay_gym.envs.scripted import ScriptedEpisodes
+from relay_gym.model.links import Outcome
+from relay_gym.tasks.script import Predict, Script
+
+# A wrapper may take a decision apart into many steps of its own, but not without end.
+_MOST_STEPS_PER_ENTRY = 100
+
+
+def step_through(
+    env: Any, cores: Sequence[ScriptedEpisodes], script: Script, predict: Predict, seed: int
+) -> tuple[Outcome, float]:
+    """Each copy of `env` plays one episode at a time. Also returns the policy's seconds."""
+    ends = np.cumsum([core.count for core in cores])
+    outcomes, seconds = [], 0.0
+    for first in range(0, script.count, ends[-1]):
+        for core, end in zip(cores, ends, strict=True):
+            # Copies that are left over replay the last episode.
+            rows = np.minimum(first + np.arange(end - core.count, end), script.count - 1)
+            core.cue(script.episodes(rows))
+        seconds += _play_episodes(env, cores, script, predict, None if first else seed)
+        outcomes += [core.outcome() for core in cores]
+    played = len(outcomes) // len(cores) * ends[-1]
+    kept = take_rows(join_rows(outcomes), slice(script.count * script.steps))
+    return kept, seconds * script.count / played
+
+
+def _play_episodes(
+    env: Any, cores: Sequence[ScriptedEpisodes], script: Script, predict: Predict, seed: int | None
+) -> float:
+    counts = [core.count for core in cores]
+    if isinstance(env, gymnasium.Env | gymnasium.vector.VectorEnv):
+        observation, _ = env.reset(seed=seed)
+    else:
+        if seed is not None:
+            env.seed(seed)
+        observation = env.reset()
+    state, starts, seconds = None, np.ones(sum(counts), dtype=bool), 0.0
+    entries = script.steps * script.task.action_layout.size(script.task.n)
+    for _ in range(_MOST_STEPS_PER_ENTRY * entries):
+        began = time.perf_counter()
+        action, state = predict(observation, state, starts)
+        seconds += time.perf_counter() - began
+        observation, _, *flags, _ = env.step(action)
+        starts = np.any(flags, axis=0).reshape(-1)
+        finished = np.repeat([core.finished for core in cores], counts)
+        if finished.all():
+            return seconds
+        if (starts & ~finished).any():
+            raise ValueError(f"{_named(env)} ends episodes early, but they are scored whole")
+    raise ValueError(f"{_named(env)} does not step the environment to its end")
+
+
+def _named(env: Any) -> str:
+    return f"a wrapper ({', '.join(wrapper_names(env))})"

@@ -1,0 +1,97 @@
+"""What one player has earned so far in one venue."""
+
+import numpy as np
+
+from baselines.playing import Played, Proof
+from relay_bench.scoring.intervals import paired_ratio
+from relay_bench.scoring.players import Player, Session
+from relay_bench.scoring.records import Row
+from relay_bench.scoring.venues import Venue
+from relay_gym.common.arrays import Array
+from relay_gym.common.batches import take_rows
+from relay_gym.common.streams import Stream, generator
+from relay_gym.tasks.script import Script
+
+_PERCENTS = np.arange(101)
+
+
+class Tally:
+    def __init__(self, player: Player, venue: Venue, seed: int) -> None:
+        self.player, self._venue = player, venue
+        self._rng = generator(Stream.RANDOM_BASELINE, seed)
+        self._session: Session | None = None
+        self._rates: list[Array] = []
+        self.gaps: list[Array] = []
+        self._seconds = 0.0
+        self._spent, self._supplied = np.zeros(2), np.zeros(2)
+        self._example: list[list[float]] | None = None
+        self._timeline: dict[str, list[list[float]]] | None = None
+        self._error: str | None = None
+
+    @property
+    def rates(self) -> Array:
+        return np.concatenate(self._rates)
+
+    def play(self, script: Script) -> None:
+        if self._error:
+            return
+        try:
+            if self._session is None:
+                self._session = self.player.enter(self._venue)
+                if self._session.warms_up:  # importing, compiling and tuning are not decisions
+                    self._session.play(script.episodes(slice(1)), generator(Stream.RANDOM_BASELINE))
+            self._count(script, self._session.play(script, self._rng))
+        except Exception as error:
+            if self.player.is_reference:
+                raise
+            self._error = f"{type(error).__name__}: {error}"
+
+    def _count(self, script: Script, played: Played) -> None:
+        outcome, seconds, proof = played
+        if not self._rates:
+            self._example = [outcome.alpha[0].tolist(), outcome.beta[0].tolist()]
+            series = script.task.timeline(take_rows(outcome, slice(script.steps)))
+            self._timeline = {label: values.tolist() for label, values in series.items()} or None
+        self._rates.append(outcome.sum_rate)
+        self._seconds += seconds
+        self._spent += outcome.alpha.sum(), outcome.beta.sum()
+        self._supplied += len(outcome.sum_rate) * script.task.supply(script.state)
+        if proof:
+            self.gaps.append(relative_gaps(proof))
+
+    def notes(self) -> list[str]:
+        if self._error or self._session is None:
+            return []
+        return [f"{self.player.name}: {note}" for note in self._session.notes()]
+
+    def row(self, label: str, reference: Array, dependent: bool) -> Row:
+        if self._error:
+            return Row(label, self.player.name, self.player.kind, error=self._error)
+        scenario, rates = self._venue.scenario, self.rates
+        percentiles = np.percentile(rates, _PERCENTS).tolist()
+        share = low = high = None
+        if reference.any():
+            # Steps of one episode depend on each other, so an episode is one sample.
+            starts = np.arange(0, len(rates), scenario.episode_length)
+            ours, best = (np.add.reduceat(each, starts) for each in (rates, reference))
+            share, low, high = paired_ratio(ours, best, dependent=dependent)
+        spent, supplied = (each @ [1, scenario.tau] for each in (self._spent, self._supplied))
+        return Row(
+            label,
+            self.player.name,
+            self.player.kind,
+            mean_rate=float(rates.mean()),
+            share=share,
+            share_low=low,
+            share_high=high,
+            p5_rate=percentiles[5],
+            unused_power=max(0.0, float(1 - spent / supplied)) if supplied else 0.0,
+            seconds_per_decision=self._seconds / len(rates),
+            percentiles=percentiles,
+            example=self._example,
+            timeline=self._timeline,
+        )
+
+
+def relative_gaps(proof: Proof) -> Array:
+    return (proof.upper_bound - proof.reached) / np.maximum(proof.reached, 1e-90)

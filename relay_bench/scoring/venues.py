@@ -1,0 +1,83 @@
+"""Where a policy is scored: a scenario, and the user's wrappers if there are any."""
+
+import dataclasses
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import gymnasium
+
+from relay_gym.envs.layers import (
+    is_remote,
+    layers,
+    remote_wrapper_names,
+    shared_scenario,
+    step_limit,
+    wrapper_names,
+)
+from relay_gym.scenario import Scenario
+
+Wrapper = Callable[[gymnasium.Env[Any, Any]], Any]
+
+
+class Venue(NamedTuple):
+    scenario: Scenario
+    env: Any = None  # None if the user gave only a scenario or an id
+
+    @property
+    def wrappers(self) -> list[str]:
+        return [] if self.env is None else wrapper_names(self.env)
+
+
+def venues_for(places: Any, wrappers: Sequence[Wrapper] = ()) -> list[Venue]:
+    """One venue for each scenario, id or environment."""
+    several = isinstance(places, Iterable) and not isinstance(places, str)
+    venues = [venue_of(each) for each in (places if several else [places])]
+    if not venues:
+        raise ValueError("scenarios must hold at least one Scenario")
+    return [_wrapped(venue, wrappers) for venue in venues] if wrappers else venues
+
+
+def venue_of(place: Any) -> Venue:
+    scenario = shared_scenario(place)
+    if isinstance(place, Scenario | str):
+        return Venue(scenario)
+    if (limit := step_limit(place) or scenario.episode_length) < scenario.episode_length:
+        if scenario.rules.stateful:
+            raise ValueError(
+                f"TimeLimit (max_episode_steps={limit}) cuts the episodes of {scenario.env_id} "
+                f"short, and they are scored whole; use episode_length={limit} instead"
+            )
+        scenario = dataclasses.replace(scenario, episode_length=limit)
+    return Venue(scenario, place)
+
+
+def check_playable(env: Any) -> None:
+    for layer in filter(is_remote, layers(env)):
+        if names := list(dict.fromkeys(remote_wrapper_names(layer))):
+            raise ValueError(
+                f"cannot play through {', '.join(names)}, which {type(layer).__name__} keeps in "
+                "other processes; give the same environment in a DummyVecEnv, or a single one"
+            )
+
+
+def single_env(scenario: Scenario) -> gymnasium.Env[Any, Any]:
+    return gymnasium.make(scenario.env_id, disable_env_checker=True, **scenario.keywords())
+
+
+def _wrapped(venue: Venue, wrappers: Sequence[Wrapper]) -> Venue:
+    if venue.wrappers:
+        raise ValueError(
+            f"wrapper is for scenarios and ids; this environment has {venue.wrappers[0]} already"
+        )
+    env = single_env(venue.scenario)
+    for wrapper in wrappers:
+        name = getattr(wrapper, "__name__", repr(wrapper))
+        try:
+            env = wrapper(env)
+            shared_scenario(env)
+        except Exception as error:  # a user's wrapper may raise anything
+            raise ValueError(
+                f"wrapper {name} must take an environment and return it wrapped: "
+                f"{type(error).__name__}: {error}"
+            ) from error
+    return venue_of(env)
