@@ -34,7 +34,12 @@ def in_this_process(function, jobs, workers):
 
 @pytest.fixture
 def small_budgets(monkeypatch):
-    for learner in ("ppo.PPOLearner", "direct.DirectLearner", "off_policy._OffPolicyLearner"):
+    for learner in (
+        "ppo.PPOLearner",
+        "direct.DirectLearner",
+        "off_policy._OffPolicyLearner",
+        "stock_ppo.StockPPOLearner",
+    ):
         monkeypatch.setattr(f"agents.learners.{learner}.default_links", 1)
     monkeypatch.setattr(realizations, "DEFAULT_REALIZATIONS", 4)
     monkeypatch.setattr(reproduce, "_REALIZATIONS", 2)

@@ -5,11 +5,9 @@ import torch
 from stable_baselines3 import PPO, SAC, TD3
 
 import agents
-from agents.learners import twin
-from agents.learners.credit import link_credit
+from agents.learners import shares
 from relay_gym import Scenario
-from relay_gym.model.links import deliver, pair_up
-from relay_gym.tasks.actions import decode
+from relay_gym.model.links import pair_up
 from tests.helpers import rayleigh
 
 POLICIES = [(PPO, agents.SetPPOPolicy), (SAC, agents.SetSACPolicy), (TD3, agents.SetTD3Policy)]
@@ -17,8 +15,8 @@ PEAK = 50 * abs(rayleigh(16, 5)).transpose(1, 0, 2) ** 2
 
 
 def sum_rate(action):
-    links = pair_up(Scenario(n_subchannels=5), PEAK)
-    return deliver(links, decode(links, action.clip(-1, 1))).sum_rate
+    task, links = Scenario(n_subchannels=5).rules, pair_up("af", PEAK)
+    return task.deliver(links, None, task.decode(links, None, action.clip(-1, 1))).sum_rate
 
 
 def build(algorithm, policy, name, n=6, **keywords):
@@ -29,7 +27,7 @@ def build(algorithm, policy, name, n=6, **keywords):
 def test_the_twin_matches_numpy():
     action = np.random.default_rng(0).uniform(-1.3, 1.3, (16, 10))
     action[:4] = action[:4] / 10 - 0.9  # some that leave power unspent
-    assert twin.sum_rate(torch.tensor(PEAK), torch.tensor(action)).numpy() == pytest.approx(
+    assert shares.sum_rate(torch.tensor(PEAK), torch.tensor(action)).numpy() == pytest.approx(
         sum_rate(action)
     )
 
@@ -39,7 +37,7 @@ def test_link_credits_add_up_to_the_gain_in_sum_rate():
     usual = rng.uniform(-0.9, 0.9, (16, 10))
     usual[:4] = usual[:4] / 20 - 0.9
     action = usual + 1e-5 * rng.normal(size=usual.shape)
-    credit = link_credit(pair_up(Scenario(n_subchannels=5), PEAK), action, usual)
+    credit = shares.link_credit(PEAK, action, usual)
     assert credit.sum(axis=1) == pytest.approx(sum_rate(action) - sum_rate(usual), abs=1e-7)
 
 

@@ -24,6 +24,7 @@ def weights(folder):
         ("direct", "set", {}, 15_000, 0.98),
         ("direct", "set", {"csi": "local"}, 15_000, 0.99),
         ("direct", "set", {"csi_error": 0.3}, 25_000, 1.02),
+        ("stock-ppo", "set", {}, 60_000, 0.9),
         ("sac", "set", {}, 40_000, 0.9),
         ("td3", "set", {}, 40_000, 0.9),
     ],
@@ -58,7 +59,7 @@ def test_an_interrupted_run_ends_with_the_same_weights(tmp_path, algo, policy):
     assert [each.step for each in logged] == [each.step for each in read_curve(tmp_path / "whole")]
 
     observation = gym.make("RelayAF-v0").reset(seed=0)[0]
-    model = getattr(stable_baselines3, algo.replace("direct", "ppo").upper()).load(
+    model = getattr(stable_baselines3, algo.upper() if algo in ("sac", "td3") else "PPO").load(
         tmp_path / "whole/model.zip"
     )
     expected = agent.predict(observation)[0]

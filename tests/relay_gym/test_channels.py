@@ -23,10 +23,8 @@ def sample(model, *shape):
 def drawn(episodes, steps=1, **keywords):
     """True and seen power gains."""
     scenario = Scenario(**keywords)
-    return [
-        each / scenario.budgets
-        for each in draw(scenario, np.random.default_rng(0), episodes, steps)
-    ]
+    true, seen, _ = draw(scenario, np.random.default_rng(0), episodes, steps)
+    return [each / scenario.budgets for each in (true, true if seen is None else seen)]
 
 
 @pytest.mark.parametrize("model", MODELS)

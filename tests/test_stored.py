@@ -1,0 +1,92 @@
+"""What a released version promises: its seeded results, and that its files still open."""
+
+import json
+import shutil
+
+import gymnasium as gym
+import pytest
+from stable_baselines3 import PPO
+
+import agents
+from agents.curve import read_curve
+from relay_bench import Results, evaluate
+from relay_gym import Scenario
+from tests import released
+from tests.helpers import DATA
+
+STORED = DATA / "format_1"
+
+
+@pytest.mark.parametrize("name", ["run", "mlp"])
+def test_a_version_1_policy_still_earns_its_stored_score(name):
+    stored = Results.load(STORED / name)
+    settings = stored.scores[0].settings
+    scenario = Scenario(csi=settings["csi"], n_subchannels=settings["n_subchannels"])
+    again = evaluate(STORED / name, scenario, realizations=stored.scores[0].realizations)
+    assert again.rows[1].mean_rate == pytest.approx(stored.rows[1].mean_rate, rel=1e-4)
+
+
+def test_a_version_1_model_zip_opens_and_agrees_with_its_policy():
+    observation = gym.make("RelayAF-v0", n_subchannels=4).reset(seed=0)[0]
+    action, _ = PPO.load(STORED / "run/model.zip").predict(observation, deterministic=True)
+    assert action == pytest.approx(agents.load(STORED / "run").predict(observation)[0])
+
+
+def test_version_1_results_open_whole(tmp_path):
+    Results.load(STORED / "results.json").save(tmp_path)
+    before, after = (
+        json.loads((folder / "results.json").read_text()) for folder in (STORED, tmp_path)
+    )
+    assert (before.pop("format_version"), after.pop("format_version")) == (1, 2)
+    assert holds(after, before)
+
+
+def holds(whole, part):
+    """Whether `whole` is `part` with some more keys."""
+    if isinstance(part, dict):
+        return all(holds(whole[key], value) for key, value in part.items())
+    if isinstance(part, list):
+        return len(whole) == len(part) and all(map(holds, whole, part))
+    return whole == part
+
+
+def test_a_version_1_ppo_is_marked_model_based(command, tmp_path):
+    folder = shutil.copytree(STORED / "run", tmp_path / "run")
+    assert agents.load(folder).record["model_based"] is True
+    assert "ppo (model-based)" in command("train", "--resume", folder)[1]
+    assert "run (model-based)" in str(evaluate(folder, realizations=2))
+
+
+def test_a_version_1_sweep_goes_on_without_redoing_a_cell(command, tmp_path, monkeypatch):
+    folder = shutil.copytree(STORED / "sweep", tmp_path / "sweep")
+    asked = []
+    monkeypatch.setattr(
+        "relay_bench.sweep.executors.in_processes", lambda _, jobs, __: asked.extend(jobs) or []
+    )
+    code, out, _ = command("sweep", folder / "grid.toml", "--out", folder)
+    assert (code, asked) == (0, [])
+    assert "ppo (set, 3,000,000 steps, model-based)" in out
+
+
+@pytest.mark.parametrize("name", released.EXTRA)
+def test_seeded_results_are_the_released_ones(name):
+    stored = json.loads((DATA / "released.json").read_text())[name]
+    for label, figures in released.figures(name).items():
+        assert figures == pytest.approx(stored[label], rel=1e-5), label
+
+
+def test_a_version_1_checkpoint_resumes(command, tmp_path):
+    folder = shutil.copytree(STORED / "interrupted", tmp_path / "run")
+    before = read_curve(folder)
+    assert command("train", "--resume", folder)[0] == 0
+    assert read_curve(folder)[:-1] == before
+
+
+def test_a_newer_format_asks_for_an_upgrade(command, tmp_path):
+    folder = shutil.copytree(STORED / "run", tmp_path / "run")
+    for path in folder.glob("*.json"):
+        path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 3}))
+    with pytest.raises(ValueError, match="upgrade relay-gym"):
+        Results.load(folder)
+    assert "upgrade relay-gym" in command("train", "--resume", folder)[2]
+    assert "upgrade relay-gym" in command("benchmark", "--agent", folder)[2]
