@@ -12,10 +12,13 @@ from relay_gym import ChannelModel, Scenario, load_channels
 from relay_gym.channels.specs import MODELS, is_file, parse_settings
 from relay_gym.common.settings import setting
 from relay_gym.files.loading import VALUES
+from relay_gym.model.harvest import MODELS as HARVESTS
+from relay_gym.model.harvest import is_trace_file
 from relay_gym.tasks.table import all_ids, id_keywords
 
 # These take several values where a command scores a grid.
 GRID_KEYS = ("env", "n_subchannels", "snr_db", "tau", "channel", "csi_error", "csi_delay")
+_PATHS = {"channel": is_file, "channel_h": is_file, "harvest": is_trace_file}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -47,7 +50,9 @@ class ModelOptions:
         "tdl-c:delay_spread=100e-9,doppler_hz=30",
     )
     channel_h: str | None = setting(None, "the second hop's own model or file", metavar="CHANNEL")
-    episode_length: int = setting(Scenario.episode_length, "steps in an episode", metavar="STEPS")
+    episode_length: int | None = setting(
+        None, "steps in an episode (default: 1, and 64 with batteries)", metavar="STEPS"
+    )
     delta: float | str = setting(Scenario.delta, "local CSI: the source's back-off, or optimal")
     source: str = setting(
         Scenario.source, "local CSI: the source's split", choices=("equal", "waterfilling")
@@ -56,6 +61,11 @@ class ModelOptions:
         Scenario.csi_error, "global CSI: the estimate's error, 0 to 1", metavar="E"
     )
     csi_delay: int = setting(Scenario.csi_delay, "global CSI: the estimate's age", metavar="STEPS")
+    battery: float = setting(Scenario.battery, "battery: each node's capacity", metavar="UNITS")
+    initial_charge: float = setting(
+        Scenario.initial_charge, "battery: the share of it at the start", metavar="SHARE"
+    )
+    harvest: str = setting(Scenario.harvest, f"battery: a file, or one of {', '.join(HARVESTS)}")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -66,14 +76,16 @@ class ScenarioOptions(FileOptions, ModelOptions):
             key: getattr(self, key) for key in _keys(ModelOptions) if hasattr(Scenario, key)
         }
         keywords |= {"snr_db": _snr(self.snr_db), "channel": self._channel()}
-        return Scenario(**(case | keywords))
+        return Scenario(
+            **case, **{key: value for key, value in keywords.items() if value is not None}
+        )
 
     def anchored(self, folder: Path) -> "ScenarioOptions":
         """With relative paths taken from `folder`, so that they hold from anywhere."""
         paths: dict[str, Any] = {
             key: str((folder / Path(value).expanduser()).resolve())
-            for key in ("channel", "channel_h")
-            if (value := getattr(self, key)) and is_file(value)
+            for key, names_file in _PATHS.items()
+            if (value := getattr(self, key)) and names_file(value)
         }
         return dataclasses.replace(self, **paths)
 

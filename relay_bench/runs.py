@@ -56,7 +56,7 @@ class Run:
                 TrainSettings(**settings["training"]),
             )
             realizations, seed = settings["realizations"], settings["evaluation_seed"]
-            digest = settings["scenario"]["channel"].get("sha256")
+            digests = _digests(settings["scenario"])
         movable = {key: changes[key] for key in ("device", "threads") if key in changes}
         run = cls.plan(
             options, options.build(), dataclasses.replace(training, **movable), realizations, seed
@@ -71,8 +71,8 @@ class Run:
                 raise ValueError(
                     f"--resume keeps the run's own settings: its {key} is {kept[key]}, not {value}"
                 )
-        if run.scenario.hops.describe().get("sha256") != digest:
-            raise ValueError(f"{options.channel} has changed since this run began")
+        for key, _ in digests.items() ^ _digests(run.scenario.describe()).items():
+            raise ValueError(f"{getattr(options, key)} has changed since this run began")
         return run
 
     def settings(self) -> dict[str, Any]:
@@ -105,3 +105,9 @@ class Run:
         write_file(folder / "curve.png", png(learning_curves(results.curves)))
         write_results(results, folder)
         return results
+
+
+def _digests(described: dict[str, Any]) -> dict[str, str]:
+    """The checksum of each file in a scenario's description."""
+    files = {key: each for key, each in described.items() if isinstance(each, dict)}
+    return {key: each["sha256"] for key, each in files.items() if "sha256" in each}

@@ -8,6 +8,7 @@ from typing import Any, Literal
 from relay_gym.common.checks import explain_keywords
 from relay_gym.common.recording import Recording
 from relay_gym.tasks.base import Task
+from relay_gym.tasks.battery import BatterySettings
 from relay_gym.tasks.funding import FundingSettings
 from relay_gym.tasks.table import TASKS, ids_of, task_chosen
 
@@ -28,11 +29,12 @@ def _with_task_defaults(cls: Any) -> Any:
 @explain_keywords
 @_with_task_defaults
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Scenario(FundingSettings):
+class Scenario(BatterySettings, FundingSettings):
     """A task, with its power budgets and its channel.
 
     Args:
-        task: "paper" for the paper's four cases.
+        task: "paper" for the paper's four cases, which `relaying` and `csi` choose among;
+            "battery"; or "source". The last two imply their `csi`.
         relaying: "af" forwards on the same subchannel; "asf" pairs subchannels by rank.
         csi: "global" if the source knows both hops; "local" if it knows only its own.
         n_subchannels: N. By default 20, or what the channel fixes.
@@ -41,15 +43,19 @@ class Scenario(FundingSettings):
         tau: `P_R / P_S`.
         channel: A model or its name, a pair of them (one per hop), a path, or the result of
             `load_channels`.
-        episode_length: Realizations per episode.
+        episode_length: Realizations per episode. By default 1, and 64 with batteries.
         delta: Local CSI only. The share of its hop's capacity at which the source sends, or
             "optimal" for the paper's delta*. `delta_value` is the number in force.
         source: Local CSI only. The source's split: "equal" or "waterfilling".
         csi_error: Global CSI only. The share of the channel's power that its estimate misses.
         csi_delay: Global CSI only. The estimate's age in steps.
+        battery: Battery only. Each node's capacity, in steps at its mean budget.
+        initial_charge: Battery only. The share of the capacity that an episode starts with.
+        harvest: Battery only. "bursty", "exponential", "constant", "none", or a trace: an array
+            or a file with one column or two, which is scaled to mean 1.
     """
 
-    task: Literal["paper"] = "paper"
+    task: Literal["paper", "battery", "source"] = "paper"
     csi: Literal["global", "local"] = "global"
 
     def __post_init__(self) -> None:

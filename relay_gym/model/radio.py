@@ -73,6 +73,12 @@ class Radio:
     def perfect_csi(self) -> bool:
         return not (self.csi_error or self.csi_delay)
 
+    @property
+    def trackable(self) -> bool:
+        """Whether earlier estimates tell of a link's channel. ASF's sorting hides which it is."""
+        lasting = self.episode_length > 1 and not self.hops.memoryless
+        return lasting and not self.perfect_csi and self.relaying == "af"
+
     @cached_property
     def mean_power(self) -> Array:
         return self.hops.mean_power(self.n)

@@ -20,7 +20,7 @@ class Shares(Task):
     title = "global CSI"
     ids = "Relay{}-v0"
     selector: ClassVar[Mapping[str, str]] = {"csi": "global"}
-    keywords = ("csi_error", "csi_delay")
+    keywords: ClassVar[tuple[str, ...]] = ("csi_error", "csi_delay")
     action_layout = Layout(2)
     weight_blocks = 2
 

@@ -5,10 +5,11 @@ from typing import Any
 from relay_gym.common.checks import check_choice
 from relay_gym.model.radio import RELAYINGS
 from relay_gym.tasks.base import Task
+from relay_gym.tasks.battery import Battery
 from relay_gym.tasks.funding import Funding
 from relay_gym.tasks.shares import Shares
 
-TASKS: dict[str, type[Task]] = {kind.name: kind for kind in (Shares, Funding)}
+TASKS: dict[str, type[Task]] = {kind.name: kind for kind in (Shares, Funding, Battery)}
 
 
 def task_chosen(task: Any, csi: Any) -> type[Task]:
