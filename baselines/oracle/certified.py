@@ -38,12 +38,16 @@ _PLAIN_NODES = 40
 
 
 def allocate(problem: Problem) -> Answer:
-    rows, _, n = problem.peak.shape
+    return best_shares(problem.peak, problem.gap, problem.work_limit)
+
+
+def best_shares(peak: Array, gap: float | None = None, work_limit: int | None = None) -> Answer:
+    rows, _, n = peak.shape
     shares, bounds = np.zeros((rows, 2, n)), np.empty(rows)
     # A little inside the asked gap, so that rounding cannot put the result outside it.
-    gap = max(0.99 * (DEFAULT_GAP if problem.gap is None else problem.gap), 1e-12)
-    nodes = np.empty((problem.work_limit or _WORK_LIMIT, NODE_COLUMNS))
-    peak = np.require(problem.peak, float, ["C", "W"])
+    gap = max(0.99 * (DEFAULT_GAP if gap is None else gap), 1e-12)
+    nodes = np.empty((work_limit or _WORK_LIMIT, NODE_COLUMNS))
+    peak = np.require(peak, float, ["C", "W"])
     _solve_rows(peak, gap, new_work(n), new_bundle(n), nodes, shares, bounds)
     return Answer(shares, bounds * BITS_PER_NAT * (1 + 1e-13))
 

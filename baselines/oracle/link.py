@@ -59,3 +59,20 @@ def best_in(low: float, high: float, peak: float, total: float, r: float) -> tup
         if at_peak > at_low:
             return rho, at_peak
     return low, at_low
+
+
+@kernel
+def response_curvature(rho: float, p: float, q: float, r: float) -> tuple[float, float, float]:
+    """What a link at its peak adds to the dual's Hessian, by following the prices.
+
+    That is `m m' / c`, as source, mixed and relay entries in relative changes of the prices.
+    `m = (p + r w', q + r w')` is each node's marginal cost of `rho`, and
+    `c = 1 / (1 + rho)^2 - r / (2 w^3)` is minus the profit's second derivative.
+    """
+    inverse_w = 1.0 / math.sqrt(rho * (rho + 1.0))
+    concavity = (rho * inverse_w * inverse_w) ** 2 - 0.5 * r * inverse_w**3
+    if not concavity > 0.0:
+        return 0.0, 0.0, 0.0
+    shared = r * (rho + 0.5) * inverse_w
+    source, relay, scale = p + shared, q + shared, 1.0 / concavity
+    return source * source * scale, source * relay * scale, relay * relay * scale

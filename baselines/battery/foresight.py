@@ -1,0 +1,156 @@
+"""The best schedule for nodes that know the whole episode, with a proven bound.
+
+    maximise  sum over t and i of log2(1 + u v / (u + v + 1)),  u = alpha a,  v = beta b
+    under     sum_i alpha[t] <= level[t],  level[t+1] = min(B, level[t] - sum_i alpha[t] + e[t]),
+              and the same for the relay.
+
+A price on each node's energy in each step gives the bound (`oracle.episode_dual`). At the best
+prices, a few links are only partly on. Rounding those, and pricing again with every link fixed,
+gives amounts to spend, which the one-step oracle spreads. In a small episode, where one link
+matters, the search also branches on such links as the one-step oracle does.
+"""
+
+import heapq
+import itertools
+
+import numpy as np
+
+from baselines.battery.rules import spread
+from baselines.battery.schedules import feasible, round_links
+from baselines.method import Answer, Problem
+from baselines.oracle.certified import best_shares
+from baselines.oracle.episode_dual import Episode, Response, new_response
+from baselines.oracle.episode_prices import lower_bound
+from relay_gym.common.arrays import Array
+from relay_gym.model.physics import BITS_PER_NAT, link_rates
+
+_GAP = 1e-4
+_BRANCHED_LINKS = 2048  # by default, this over N T regions are searched
+_FIRST_WEIGHT, _WARM_WEIGHT = 2e-2, 1e-3
+_ROUNDINGS = (0.5, 0.2, 0.8)
+_CUT_AT = 0.6  # as in `oracle.branching`
+_SPREADING = {"gap": 1e-5, "work_limit": 40}
+
+
+def allocate(problem: Problem) -> Answer:
+    state, capacity = problem.state, problem.scenario.battery
+    peaks = problem.peak.reshape(len(state.level), -1, 2, problem.scenario.n)
+    plans = []
+    for peak, level, harvests in zip(peaks, state.level, state.arrivals, strict=True):
+        arrivals = np.minimum(np.vstack([level, harvests[:-1]]), capacity)
+        if arrivals[1:].any():
+            plans.append(_Search(peak, arrivals, capacity).run(problem.gap, problem.work_limit))
+        else:
+            plans.append(_without_harvest(peak, level, problem))
+    decisions, bounds = zip(*plans, strict=True)
+    return Answer(np.concatenate(decisions), np.array(bounds))
+
+
+def _without_harvest(peak: Array, level: Array, problem: Problem) -> tuple[Array, float]:
+    """Case I over all N T links."""
+    links = peak.swapaxes(0, 1).reshape(1, 2, -1) * level[:, None]
+    shares, bound, _ = best_shares(links, problem.gap, problem.work_limit)
+    assert bound is not None
+    return (shares[0] * level[:, None]).reshape(2, len(peak), -1).swapaxes(0, 1), bound[0]
+
+
+class _Search:
+    """One episode. Rates are in nats."""
+
+    def __init__(self, peak: Array, arrivals: Array, capacity: float) -> None:
+        self._peak, self._arrivals, self._capacity = peak, arrivals, capacity
+        self._best, self._decision = 0.0, np.zeros(peak.shape)
+        most = np.minimum(arrivals.cumsum(axis=0), capacity)
+        u, v = (peak * most[..., None]).swapaxes(0, 1)
+        ceiling = u * v / (u + v + 1)
+        live = ceiling > 1e-100
+        self._dead_rate = ceiling[~live].sum()
+        inverse = 1 / np.where(live[:, None], peak, 1.0)
+        self._root = Episode(
+            inverse=np.ascontiguousarray(inverse),
+            coupling=np.sqrt(inverse[:, 0]) * np.sqrt(inverse[:, 1]),
+            low=np.zeros(ceiling.shape),
+            high=ceiling * live,
+            arrivals=arrivals,
+            room=most - arrivals,
+        )
+
+    def run(self, gap: float | None, work_limit: int | None) -> tuple[Array, float]:
+        self._gap = max(_GAP if gap is None else gap, 1e-9)
+        bound = 0.0
+        if self._root.high.any():
+            bound = self._branch(work_limit or _BRANCHED_LINKS // self._root.high.size)
+        return self._decision, (max(bound, self._best) + self._dead_rate) * BITS_PER_NAT * (
+            1 + 1e-12
+        )
+
+    @property
+    def _enough(self) -> float:
+        return self._best * (1 + self._gap)
+
+    def _branch(self, regions: int) -> float:
+        """The highest bound left, after searching the highest region first."""
+        root, numbers = self._root, itertools.count()
+        # A node's energy is worth about as much as the rate that it buys.
+        prices = np.log1p(root.high).sum() / self._arrivals.sum(axis=0) / 8
+        queue = [(-np.inf, 0, root, np.tile(prices, (len(root.high), 1)))]
+        settled = 0.0
+        for searched in range(max(1, regions)):
+            if not queue or -queue[0][0] <= self._enough:
+                break
+            key, _, region, prices = heapq.heappop(queue)
+            found, prices, response = self._price(region, prices, _FIRST_WEIGHT)
+            bound = min(found, -key)
+            self._round(region, prices, response, bound, _ROUNDINGS[: 1 if searched else None])
+            children = _split(region, response) if bound > self._enough else []
+            for child in children:
+                heapq.heappush(queue, (-bound, next(numbers), child, prices))
+            if not children:
+                settled = max(settled, bound)
+        return max([settled, *(-key for key, *_ in queue)])
+
+    def _price(self, region: Episode, start: Array, weight: float) -> tuple[float, Array, Response]:
+        prices, response = start.copy(), new_response(*region.high.shape)
+        last = min(self._gap / 10, weight)
+        return lower_bound(region, prices, response, weight, last, self._best), prices, response
+
+    def _round(
+        self,
+        region: Episode,
+        prices: Array,
+        at: Response,
+        bound: float,
+        roundings: tuple[float, ...],
+    ) -> None:
+        self._keep_if_better(at.spent)
+        for threshold in roundings:
+            if bound > self._enough:
+                on = round_links(at.on, np.log1p(at.rho) - np.log1p(region.low), threshold)
+                low = np.where(on, _cut(region.low, at.rho), region.low)
+                fixed = region._replace(low=low, high=region.high * (low > 0))
+                self._keep_if_better(self._price(fixed, prices, _WARM_WEIGHT)[2].spent)
+
+    def _keep_if_better(self, amounts: Array) -> None:
+        amounts = feasible(amounts, self._arrivals, self._capacity)
+        decision = spread(self._peak, amounts, **_SPREADING)
+        rate = link_rates(self._peak, decision).sum() / BITS_PER_NAT
+        if rate > self._best:
+            self._best, self._decision = rate, decision
+
+
+def _cut(low: Array, rho: Array) -> Array:
+    """A `rho` between the two, near where a link's profit turns concave."""
+    below, above = np.sqrt(low / (1 + low)), np.sqrt(rho / (1 + rho))
+    square = np.minimum(below + _CUT_AT * (above - below), 1 - 1e-16) ** 2
+    return (square / (1 - square)).clip(low, rho)
+
+
+def _split(region: Episode, at: Response) -> list[Episode]:
+    """Two regions that part the link that is most torn; none if no link is."""
+    torn = at.on * (1 - at.on) * (np.log1p(at.rho) - np.log1p(region.low)) ** 2
+    if not torn.max() > 0:
+        return []
+    link = np.unravel_index(torn.argmax(), torn.shape)
+    low, high = region.low.copy(), region.high.copy()
+    low[link] = high[link] = _cut(region.low, at.rho)[link]
+    return [region._replace(low=low), region._replace(high=high)]

@@ -1,0 +1,42 @@
+"""From the dual's fractional answer to amounts that the batteries can pay."""
+
+import numpy as np
+
+from baselines.oracle.compiling import entry_point
+from relay_gym.common.arrays import Array
+
+
+@entry_point
+def round_links(on: Array, size: Array, threshold: float) -> Array:
+    """Which links `[T, N]` to switch on. What one step's rounding saves, the next may spend."""
+    chosen, credit = on >= 1.0, 0.0
+    for t in range(len(on)):
+        for i in range(on.shape[1]):
+            credit += on[t, i] * size[t, i] * (on[t, i] < 1.0)
+        while True:
+            next_link = -1
+            for i in range(on.shape[1]):
+                if on[t, i] > 0.0 and not chosen[t, i]:
+                    next_link = i if next_link < 0 or on[t, i] > on[t, next_link] else next_link
+            if next_link < 0 or credit < threshold * size[t, next_link]:
+                break
+            chosen[t, next_link] = True
+            credit -= size[t, next_link]
+    return chosen
+
+
+@entry_point
+def feasible(wanted: Array, arrivals: Array, capacity: float) -> Array:
+    """`wanted` `[T, 2]` cut to the levels, and raised by whatever would be lost."""
+    amounts, steps = np.zeros(wanted.shape), len(wanted)
+    for node in range(2):
+        level = arrivals[0, node]
+        for t in range(steps):
+            if t + 1 == steps:
+                amounts[t, node] = level
+                break
+            arrival = arrivals[t + 1, node]
+            amount = wanted[t, node] if wanted[t, node] > 0.0 else 0.0
+            amounts[t, node] = min(max(amount, level + arrival - capacity), level)
+            level = min(level - amounts[t, node] + arrival, capacity)
+    return amounts

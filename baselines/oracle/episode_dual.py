@@ -1,0 +1,130 @@
+"""The dual of a battery episode: at any prices `l[t]` of each node's energy, a bound. In nats.
+
+Let `E[0]` be a node's first level and `E[t]` the harvest that arrives before step t. It can carry
+between 0 and `room[t]` units into step t. Pricing each step's balance, the most that its
+spending can cost is
+
+    sum l[t] E[t] + sum room[t] max(l[t] - l[t-1], 0).
+
+Both nodes' terms, plus every link's best profit at its step's prices (`link`), bound every
+schedule. That is convex in the prices, but kinked. A smoothed copy with barrier weight `mu`
+steers Newton's method, and the bound itself is read off along the way:
+
+- `room max(d, 0)` becomes `(room d + s) / 2 - mu log(2 mu + s)`, where
+  `s = sqrt(room^2 d^2 + 4 mu^2)`. Its slope is the energy carried. `l > 0` becomes `-mu log l`.
+- A link's gain from leaving the low end of its interval is passed through Huber's function, so
+  that it switches on gradually.
+
+Derivatives are in relative changes of the prices. The Hessian is block-tridiagonal over the steps.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.oracle.compiling import kernel
+from baselines.oracle.link import best_in, peak_snr, profit, response_curvature
+from relay_gym.common.arrays import Array
+
+# The gain over which a link switches on, in barrier weights.
+_RAMP = 10.0
+
+
+class Episode(NamedTuple):
+    inverse: Array  # [T, 2, N]: one over the peak SNRs
+    coupling: Array  # [T, N]: 1 / sqrt(a b)
+    low: Array  # [T, N]: each link's interval of rho
+    high: Array
+    arrivals: Array  # [T, 2]: E
+    room: Array  # [T, 2]
+
+
+class Response(NamedTuple):
+    """To one set of prices."""
+
+    rho: Array  # [T, N]: where each link would be if switched on
+    on: Array  # [T, N]: how far it is, from 0 to 1
+    spent: Array  # [T, 2]
+    gradient: Array  # [T, 2]
+    block: Array  # [T, 3]: a step's Hessian as source, mixed, relay
+    chain: Array  # [T, 2]: the Hessian between a node's prices at t and t - 1
+
+
+def new_response(steps: int, n: int) -> Response:
+    return Response._make(np.zeros((steps, width)) for width in (n, n, 2, 2, 3, 2))
+
+
+@kernel
+def evaluate(episode: Episode, prices: Array, mu: float, out: Response) -> tuple[float, float]:
+    """The bound and its smoothed copy. `out` gets the latter's derivatives."""
+    bound = smooth = size = 0.0
+    for t in range(len(prices)):
+        exact, smoothed = _links(episode, t, prices[t, 0], prices[t, 1], _RAMP * mu, out)
+        bound, smooth = bound + exact, smooth + smoothed
+        for node in range(2):
+            price, room = prices[t, node], episode.room[t, node]
+            income, cost = price * episode.arrivals[t, node], price * out.spent[t, node]
+            bound, smooth, size = bound + income, smooth + income, size + income + cost
+            out.gradient[t, node], out.chain[t, node] = income - cost, 0.0
+            out.block[t, 2 * node] += mu
+            if income > 0.0 or room > 0.0:  # else the price would rise for ever
+                smooth -= mu * math.log(price)
+                out.gradient[t, node] -= mu
+            if room > 0.0:
+                before = prices[t - 1, node]
+                rise = room * (price - before)
+                s = math.hypot(rise, 2.0 * mu)
+                bound += max(rise, 0.0)
+                smooth += 0.5 * (rise + s) - mu * math.log(2.0 * mu + s)
+                carried = 0.5 * room * (1.0 + rise / (2.0 * mu + s))
+                stiffness = room * room * (mu / s) / (2.0 * mu + s)
+                out.gradient[t, node] += carried * price
+                out.gradient[t - 1, node] -= carried * before
+                out.block[t, 2 * node] += stiffness * price * price
+                out.block[t - 1, 2 * node] += stiffness * before * before
+                out.chain[t, node] = -stiffness * price * before
+    # Widen by far more than the rounding in the terms summed.
+    return bound + 1e-12 * (abs(bound) + size), smooth
+
+
+@kernel
+def _links(
+    episode: Episode, t: int, source: float, relay: float, ramp: float, out: Response
+) -> tuple[float, float]:
+    """Step t's summed profit, exact and smoothed."""
+    mean = math.sqrt(source) * math.sqrt(relay)
+    exact = smooth = first = second = h11 = h12 = h22 = 0.0
+    for i in range(episode.low.shape[1]):
+        low, high = episode.low[t, i], episode.high[t, i]
+        out.rho[t, i], out.on[t, i] = low, 0.0
+        if high == 0.0:
+            continue
+        p, q = source * episode.inverse[t, 0, i], relay * episode.inverse[t, 1, i]
+        r = mean * episode.coupling[t, i]
+        peak = peak_snr(p + q, r)
+        rho, best = best_in(low, high, peak, p + q, r)
+        if rho == 0.0:
+            continue
+        gain = best - profit(low, p + q, r)
+        on = min(gain / ramp, 1.0)
+        out.rho[t, i], out.on[t, i] = rho, on
+        exact, smooth = exact + best, smooth + best - gain + on * (gain - 0.5 * on * ramp)
+        # What each node pays at the low end, and how much more when the link is on.
+        shared = r * math.sqrt(low * (low + 1.0))
+        more_shared = r * math.sqrt(rho * (rho + 1.0)) - shared
+        more_first, more_second = p * (rho - low) + more_shared, q * (rho - low) + more_shared
+        first += p * low + shared + on * more_first
+        second += q * low + shared + on * more_second
+        skew = 0.5 * (shared + on * more_shared)
+        h11, h12, h22 = h11 + skew, h12 - skew, h22 + skew
+        if rho == peak:
+            c11, c12, c22 = response_curvature(rho, p, q, r)
+            h11, h12, h22 = h11 + on * c11, h12 + on * c12, h22 + on * c22
+        if 0.0 < on < 1.0:
+            h11 += more_first * more_first / ramp
+            h12 += more_first * more_second / ramp
+            h22 += more_second * more_second / ramp
+    out.spent[t, 0], out.spent[t, 1] = first / source, second / relay
+    out.block[t, 0], out.block[t, 1], out.block[t, 2] = h11, h12, h22
+    return exact, smooth
