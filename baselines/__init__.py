@@ -3,8 +3,9 @@
 Only the names in `__all__` are public.
 """
 
+from baselines.battery.wrapper import AmountsOnly
 from baselines.policy import as_policy
 from baselines.registry import names
 from baselines.solving import Solution, solve
 
-__all__ = ["Solution", "as_policy", "names", "solve"]
+__all__ = ["AmountsOnly", "Solution", "as_policy", "names", "solve"]

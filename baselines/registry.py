@@ -33,11 +33,24 @@ class Offering(NamedTuple):
 
 
 _RANDOM = Baseline("baselines.random_action:allocate")
+_FORESIGHT = (
+    "100% has foresight of the episode's channels and harvests, which no causal policy can have."
+)
+
+
+def _dynamic_programming_note(scenario: Scenario) -> str:
+    if scenario.hops.memoryless and isinstance(scenario.harvest, str):
+        return "Steps are independent, so dynamic-programming is the best known causal rule."
+    return "dynamic-programming takes steps as independent, and here they are not."
+
 
 OFFERINGS = {
     "shares": Offering(
         {
             "optimal": Baseline("baselines.oracle.certified:allocate"),
+            "smoothed": Baseline(
+                "baselines.smoothed:allocate", remembers=True, applies=lambda each: each.trackable
+            ),
             "paper-convex": Baseline("baselines.paper_convex:allocate"),
             "asymptotic": Baseline("baselines.asymptotic:allocate"),
             "alternating": Baseline("baselines.alternating:allocate"),
@@ -56,6 +69,24 @@ OFFERINGS = {
             "greedy-fill": Baseline("baselines.greedy:skip_misfits"),
             "random": _RANDOM,
         }
+    ),
+    "battery": Offering(
+        {
+            "optimal": Baseline(
+                "baselines.battery.foresight:allocate",
+                plans=True,
+                knows="has foresight of the whole episode, so it is not causal",
+                note=lambda _: _FORESIGHT,
+            ),
+            "dynamic-programming": Baseline(
+                "baselines.battery.dynamic:allocate", note=_dynamic_programming_note
+            ),
+            "fixed-fraction": Baseline("baselines.battery.rules:fixed_fraction"),
+            "steady": Baseline("baselines.battery.rules:steady"),
+            "spend-all": Baseline("baselines.battery.rules:spend_all"),
+            "random": _RANDOM,
+        },
+        usual_gap=None,
     ),
 }
 

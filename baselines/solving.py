@@ -30,13 +30,14 @@ from relay_gym.tasks.script import Script
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Solution:
-    """An allocation for each realization. Leading axes are those of `g`: `()` or `(M,)`.
+    """An allocation for each realization. Leading axes are those of `g`.
 
     Attributes:
         sum_rate: In bits/s/Hz.
         alpha, beta: The source's and the relay's shares, in the order of `g` and of `h`.
         pairing: `pairing[i]` is the index in `h` that carries `g[i]`.
         upper_bound: For "optimal", a proven bound on every allocation's sum rate; else None.
+            With batteries it is for each episode, on the sum of its rates.
     """
 
     sum_rate: Array
@@ -64,11 +65,16 @@ def solve(
         name: One of `names(scenario)`.
         scenario: It must have one SNR, not a range.
         g, h: Coefficients, complex or real amplitudes, `(N,)` or `(M, N)`. They are taken as
-            given: neither scaled nor disturbed by the scenario's CSI error.
+            given: neither scaled nor disturbed by the scenario's CSI error. "smoothed" takes the rows
+            as one episode.
+        harvest: With batteries, g and h are one episode `(T, N)` or several `(M, T, N)`, and
+            this is `(T, 2)` or `(M, T, 2)`, unscaled. By default it is drawn from `seed`.
         seed: For "random".
-        gap: For "optimal": the relative gap to prove. By default 1e-6, and exact for local CSI.
+        gap: For "optimal": the relative gap to prove. By default 1e-6; exact for local CSI;
+            1e-4 with batteries, where the work limit usually comes first.
         work_limit: For "optimal": the search nodes per realization, past which it returns its
-            best point and a wider bound. By default 20,000, and 4,000,000 for local CSI.
+            best point and a wider bound. By default 20,000; 4,000,000 for local CSI;
+            2,048 / (N T) for an episode with batteries.
         threads: For "optimal". By default `NUMBA_NUM_THREADS`, or every core.
     """
     baseline, task, budgets = baseline_for(name, scenario), scenario.rules, scenario.budgets

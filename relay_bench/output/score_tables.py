@@ -22,10 +22,19 @@ def _table(scores: Scores) -> Table:
     failures = [f"{row.policy} failed: {row.error}" for row in ranked if row.error]
     units = (
         f"{scores.realizations:,} realizations. Mean rate and its 5th percentile in bits/s/Hz, "
-        f"power left unused, time per decision. Optimum certified to {scores.certified_gap:.1e}."
+        f"power left unused, time per decision. {_certificate(scores)}"
     )
     return Table(
         scores.scenario, _HEADINGS, list(map(_cells, ranked)), [units, *scores.notes, *failures]
+    )
+
+
+def _certificate(scores: Scores) -> str:
+    if scores.mean_gap is None:
+        return f"Optimum certified to {scores.certified_gap:.1e}."
+    return (
+        f"The proven bound is above optimal by a mean gap of {scores.mean_gap:.3%} an episode "
+        f"(largest {scores.certified_gap:.3%})."
     )
 
 

@@ -1,0 +1,47 @@
+"""Causal rules that look only at the levels. The certified optimum spreads what they spend."""
+
+from typing import Any
+
+import numpy as np
+
+from baselines.method import Answer, Problem
+from baselines.oracle.certified import best_shares
+from baselines.tuning import ROUGH, best_fraction, once_per_scenario
+from relay_gym.common.arrays import Array
+from relay_gym.model.links import Outcome
+from relay_gym.scenario import Scenario
+from relay_gym.tasks.battery import Charge
+from relay_gym.tasks.script import Script
+
+
+def spread(peak: Array, amounts: Array, **effort: Any) -> Array:
+    """The best decision that spends `amounts` `[M, 2]`: Case I with those budgets."""
+    return best_shares(peak * amounts[..., None], **effort).decision * amounts[..., None]
+
+
+def spend_all(problem: Problem) -> Answer:
+    return Answer(spread(problem.peak, problem.state.level))
+
+
+def steady(problem: Problem) -> Answer:
+    """One unit, the mean harvest, or what is left."""
+    return Answer(spread(problem.peak, np.minimum(problem.state.level, 1.0)))
+
+
+def fixed_fraction(problem: Problem) -> Answer:
+    """`max(f, 1 / steps left)` of each level, with the best f for the scenario."""
+    return Answer(spread(problem.peak, _amounts(problem.state, tuned_fraction(problem.scenario))))
+
+
+@once_per_scenario
+def tuned_fraction(scenario: Scenario) -> float:
+    def play(script: Script, fraction: float) -> Outcome:
+        return script.play(
+            lambda links, state, _: spread(links.seen, _amounts(state, fraction), **ROUGH)
+        )
+
+    return best_fraction(scenario, play)
+
+
+def _amounts(state: Charge, fraction: float) -> Array:
+    return state.level * np.maximum(fraction, 1 / state.steps_left)[:, None]

@@ -1,0 +1,46 @@
+"""The optimum on a running mean of the estimates, for a channel that changes slowly.
+
+After t earlier steps the mean power gain moves towards the new estimate by `max(w, 1 / (t + 1))`.
+A small w averages more noise away and follows the channel later. It is tuned for the scenario.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from baselines.method import Answer, Problem
+from baselines.oracle.certified import best_shares
+from baselines.tuning import ROUGH, best_fraction, once_per_scenario
+from relay_gym.common.arrays import Array
+from relay_gym.model.links import Links, Outcome
+from relay_gym.scenario import Scenario
+from relay_gym.tasks.script import Script
+
+
+def allocate(problem: Problem) -> Answer:
+    return _smoothed(problem.peak, problem.memory, tuned_weight(problem.scenario))
+
+
+@once_per_scenario
+def tuned_weight(scenario: Scenario) -> float:
+    def play(script: Script, weight: float) -> Outcome:
+        memory = None
+
+        def decide(links: Links, *_: Any) -> Array:
+            nonlocal memory
+            decision, _bound, memory = _smoothed(links.seen, memory, weight, **ROUGH)
+            return decision
+
+        return script.play(decide, in_order=True)
+
+    return best_fraction(scenario, play)
+
+
+def _smoothed(peak: Array, memory: Array | None, weight: float, **effort: Any) -> Answer:
+    """The memory's columns are the steps seen, then the mean. Zeros start an episode."""
+    estimate = peak.reshape(len(peak), -1)
+    memory = np.zeros((len(peak), 1 + estimate.shape[1])) if memory is None else memory
+    seen, mean = memory[:, :1] + 1, memory[:, 1:]
+    mean = mean + np.maximum(weight, 1 / seen) * (estimate - mean)
+    decision = best_shares(mean.reshape(peak.shape), **effort).decision
+    return Answer(decision, memory=np.hstack([seen, mean]))
