@@ -88,6 +88,19 @@ OFFERINGS = {
         },
         usual_gap=None,
     ),
+    "source": Offering(
+        {
+            "optimal": Baseline(
+                "baselines.oracle.certified:allocate",
+                knows="knows h, and the source does not",
+                plays_as={"task": "paper", "csi": "global"},
+                note=lambda _: "100% knows the second hop, so no source can reach it.",
+            ),
+            "paper-equal": Baseline("baselines.paper_source:equal"),
+            "paper-waterfilling": Baseline("baselines.paper_source:waterfilling"),
+            "random": _RANDOM,
+        }
+    ),
 }
 
 

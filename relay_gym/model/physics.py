@@ -51,13 +51,21 @@ class Offer(NamedTuple):
     cost: Array
 
 
+def source_shares(first: Array, source: str) -> Array:
+    """The paper's two rules for the source, on its own hop's peak SNRs."""
+    return np.full(first.shape, 1 / first.shape[-1]) if source == "equal" else water_fill(first)
+
+
 def source_offer(peak: Array, source: str, delta: float) -> Offer:
+    return offer_at(peak, source_shares(peak[..., 0, :], source), delta)
+
+
+def offer_at(peak: Array, alpha: Array, delta: Array | float) -> Offer:
     """The rates `gamma = delta log2(1 + u)` and their least relay shares (the paper's tilde-beta).
 
     A link that carries nothing, or that no power can forward, costs infinity.
     """
     first, second = peak[..., 0, :], peak[..., 1, :]
-    alpha = np.full(first.shape, 1 / first.shape[-1]) if source == "equal" else water_fill(first)
     u = alpha * first
     nats = delta * np.log1p(u)
     rho = np.expm1(nats)

@@ -23,13 +23,14 @@ from relay_gym.tasks.base import State, Task
 from relay_gym.tasks.coding import bounded_logs, read_gains, read_logs
 from relay_gym.tasks.layout import Layout
 
-SOURCES = ("equal", "waterfilling")
+Split = Literal["equal", "waterfilling"]
+SOURCES: tuple[Split, ...] = ("equal", "waterfilling")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class FundingSettings(Radio):
     delta: float | Literal["optimal"] = "optimal"
-    source: Literal["equal", "waterfilling"] = "equal"
+    source: Split = "equal"
 
     def __post_init__(self) -> None:
         check_choice("source", self.source, SOURCES)

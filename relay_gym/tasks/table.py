@@ -8,8 +8,9 @@ from relay_gym.tasks.base import Task
 from relay_gym.tasks.battery import Battery
 from relay_gym.tasks.funding import Funding
 from relay_gym.tasks.shares import Shares
+from relay_gym.tasks.source import Source
 
-TASKS: dict[str, type[Task]] = {kind.name: kind for kind in (Shares, Funding, Battery)}
+TASKS: dict[str, type[Task]] = {kind.name: kind for kind in (Shares, Funding, Battery, Source)}
 
 
 def task_chosen(task: Any, csi: Any) -> type[Task]:

@@ -1,0 +1,77 @@
+"""Cases II and IV from the source's side: choose powers and rates without knowing h.
+
+Action `(2N,)`: the source's weights as in Case I, then each link's `delta = (x + 1) / 2`. It sends
+at `delta * log2(1 + u)`, and the relay forwards by falling rate per cost, skipping what does not
+fit. A decision is `[M, 2, N]`: the shares, and the deltas.
+Observation `(2N,)`: the first hop's SNR under equal power, and the second hop's mean of the same.
+"""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from relay_gym.common.arrays import Array, flat_index, scatter
+from relay_gym.model.funding import forward, fund_by_efficiency
+from relay_gym.model.links import Links, Outcome, outcome_of, pair_up
+from relay_gym.model.physics import Offer, offer_at
+from relay_gym.model.sampling import Draw
+from relay_gym.tasks.base import Display, State, Task
+from relay_gym.tasks.coding import decode_shares, encode_fractions, encode_shares
+from relay_gym.tasks.layout import Layout
+
+
+class Source(Task):
+    name = "source"
+    title = "the source task"
+    ids = "Relay{}Source-v0"
+    selector: ClassVar[Mapping[str, str]] = {"task": "source"}
+    defaults: ClassVar[Mapping[str, Any]] = {"csi": "local"}
+    action_layout = Layout(2)
+    weight_blocks = 1
+
+    @cached_property
+    def _mean_gains(self) -> Array:
+        """Of the second hop. ASF lists the largest first, since the pairing would tell of h."""
+        means = self.settings.mean_power[1]
+        return means if self.settings.relaying == "af" else np.sort(means)[::-1]
+
+    def arrange(self, draw: Draw) -> Links:
+        true, _, order, _ = pair_up(self.settings.relaying, draw.true)
+        seen = true.copy()
+        budget = self.settings.budgets[1] if draw.budgets is None else draw.budgets[:, 1]
+        seen[:, 1] = budget * self._mean_gains
+        return Links(true, seen, order)
+
+    def decode(self, links: Links, state: State, action: Array) -> Array:
+        decision = np.empty(links.true.shape)
+        decision[:, 0] = decode_shares(action[:, : self.n])
+        decision[:, 1] = (action[:, self.n :].astype(float) + 1) / 2
+        return decision
+
+    def earn(self, links: Links, decision: Array) -> tuple[Array, Array]:
+        return _answered(self.offer(links, decision))
+
+    def offer(self, links: Links, decision: Array) -> Offer:
+        alpha, delta = decision[:, 0], decision[:, 1]
+        offer = offer_at(links.true, alpha, delta)
+        offer.cost[delta >= 1] = np.inf  # rounding may leave the hop a hair of spare capacity
+        return offer
+
+    def deliver(self, links: Links, state: State, decision: Array) -> Outcome:
+        """`info` adds the rates that were `sent`, in the order of g."""
+        offer = self.offer(links, decision)
+        order = links.order
+        sent = offer.gamma if order is None else scatter(offer.gamma, flat_index(order[:, 0]))
+        return outcome_of(links, *_answered(offer))._replace(extra={"sent": sent})
+
+    def encode(self, state: State, decision: Array) -> Array:
+        return np.hstack([encode_shares(decision[:, 0]), encode_fractions(decision[:, 1])])
+
+    def display(self, step: Outcome | None, state: State) -> Display:
+        return Display(sent=step.extra["sent"] if step and step.extra else np.zeros(self.n))
+
+
+def _answered(offer: Offer) -> tuple[Array, Array]:
+    return forward(offer, fund_by_efficiency(offer.gamma, offer.cost, skip=True))
