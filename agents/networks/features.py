@@ -45,9 +45,7 @@ def link_features(logs: Tensor, merit: Tensor) -> Tensor:
     """
     n = logs.shape[1]
     places = torch.arange(1, n + 1, dtype=logs.dtype, device=logs.device).div(n).log10() + 0.5
-    rank = torch.empty_like(merit).scatter(1, _best_first(merit), places.expand_as(merit))[
-        ..., None
-    ]
+    rank = torch.empty_like(merit).scatter(1, best_first(merit), places.expand_as(merit))[..., None]
     logs = torch.cat([logs, merit[..., None]], dim=-1)
     below_best = torch.tanh(4 * (logs - logs.amax(dim=1, keepdim=True)))
     logs = bounded(logs)
@@ -55,7 +53,7 @@ def link_features(logs: Tensor, merit: Tensor) -> Tensor:
     return torch.cat([logs, logs - logs.mean(dim=1, keepdim=True), below_best, rank, size], -1)
 
 
-def _best_first(merit: Tensor) -> Tensor:
+def best_first(merit: Tensor) -> Tensor:
     if torch.onnx.is_in_onnx_export():  # ONNX has no stable sort, but its TopK keeps ties in order
         return merit.topk(merit.shape[1], dim=1).indices
     return merit.argsort(dim=1, descending=True, stable=True)

@@ -1,0 +1,82 @@
+"""The set network for a source that does not know the second hop."""
+
+import torch
+from torch import Tensor
+
+from agents.networks.features import (
+    as_blocks,
+    best_first,
+    bounded,
+    feature_count,
+    gated_weights,
+    link_features,
+    per_link,
+    shares_of,
+)
+from agents.networks.head import Head
+from agents.networks.layers import SetLayers
+
+
+class SourceHead(Head):
+    """Starts from water-filling. In place of a delta it chooses the SNR v to ask of the relay.
+
+    A link sent at `log2(1 + u v / (u + v + 1))` is forwarded just when the second hop gives it v.
+    That v is near the link's own share of the mean second hop at every N and SNR, where a good
+    delta runs from 0 to 1.
+    """
+
+    critic_inputs = 7
+    critic_depth = 2
+
+    def __init__(self, width: int = 32, depth: int = 3) -> None:
+        super().__init__(width, depth)
+        self.layers = SetLayers(feature_count(2) + 2, 3, width, depth)
+
+    def forward(self, observation: Tensor) -> Tensor:
+        logs = per_link(observation, 2)
+        peak = logs.shape[1] * 10**logs
+        filled = _water_fill(peak[..., 0])[..., None] * logs.shape[1]
+        prior = (filled + 0.05).log()
+        features = [link_features(logs, merit=logs[..., 0]), prior / 2, filled.clamp(max=0.5) * 2]
+        output = self.layers(torch.cat(features, dim=-1))
+        weights = gated_weights(output[..., :1] + prior, output[..., 1:2])
+        u, mean_v = (peak * shares_of(weights)).clamp(min=1e-20).unbind(dim=-1)
+        v = mean_v * output[..., 2].clamp(-10, 10).exp()
+        delta = _log1p(u * (v / (u + v + 1))) / _log1p(u)
+        return as_blocks(torch.cat([weights, 2 * delta[..., None] - 1], dim=-1))
+
+    @classmethod
+    def critic_features(cls, observation: Tensor, action: Tensor) -> Tensor:
+        logs = cls.value_features(observation)
+        nats, cost = offer(logs.shape[1] * 10**logs, action)
+        price = bounded((cost * logs.shape[1] + 1e-3).log10())
+        worth = bounded((nats + 1e-3).log10()) - price
+        total = cost.clamp(max=1).sum(dim=1, keepdim=True).expand_as(cost).tanh()
+        chosen = [nats, price, worth, total, nats * (1 - cost).clamp(min=0)]
+        return torch.cat([logs, torch.stack(chosen, dim=-1)], dim=-1)
+
+
+def offer(peak: Tensor, action: Tensor) -> tuple[Tensor, Tensor]:
+    """The differentiable twin of the task's offer: each link's rate in nats, and its cost.
+
+    `peak` is `[M, N, 2]`. With `L = log(1 + u)`, the relay must bring the second hop's SNR to
+    `(exp(delta L) - 1) / (1 - exp((delta - 1) L))`.
+    """
+    weights, delta = per_link(action.clamp(-1, 1), 2).unbind(dim=-1)
+    delta = (delta + 1) / 2
+    capacity = torch.log1p(peak[..., 0] * shares_of(weights[..., None])[..., 0]).clamp(1e-9, 40)
+    needed = torch.expm1(delta * capacity) / -torch.expm1((delta - 1 - 1e-6) * capacity)
+    return delta * capacity, needed / peak[..., 1].clamp(min=1e-12)
+
+
+def _water_fill(peak: Tensor) -> Tensor:
+    floor = 1 / peak.clamp(min=1e-15)
+    height = (floor - floor.amin(dim=1, keepdim=True)).clamp(max=1)
+    filled = torch.arange(1, peak.shape[1] + 1, dtype=peak.dtype, device=peak.device)
+    levels = (1 + height.gather(1, best_first(peak)).cumsum(dim=1)) / filled
+    return (levels.amin(dim=1, keepdim=True) - height).clamp(min=0)
+
+
+def _log1p(values: Tensor) -> Tensor:
+    """Exact for tiny values in ONNX too, which writes log1p as log(1 + x)."""
+    return torch.where(values < 1e-3, values * (1 - values / 2), torch.log1p(values))
