@@ -1,0 +1,130 @@
+"""The set network with batteries: a small network chooses the amounts, and Case I's spreads them.
+
+Only the amounts depend on earlier actions, so training steps through an episode with the small
+network alone.
+"""
+
+import math
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from agents.networks.features import bounded, per_link, shares_of, weaker_hop
+from agents.networks.head import Head
+from agents.networks.memory import Remembering
+from agents.networks.shares import SharesHead, snr_features
+
+_EXTRAS = 5
+_QUALITIES = 5
+_SIGNALS = _QUALITIES + 2
+_HIDDEN = 64
+_TYPICAL_HORIZON = 20
+
+
+class BatteryHead(Head):
+    value_inputs = 2 + 8
+    critic_inputs = value_inputs + 4 + 4
+    outlooks = _SIGNALS + 2
+
+    def __init__(self, width: int = 32, depth: int = 3) -> None:
+        super().__init__(width, depth)
+        self.shares = SharesHead(width, depth)
+        self.spender = small_network(self.outlooks + 4, 2)
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        level = self.observation(inputs)[:, -5:-3]
+        draw = self.draw(self.outlook(inputs), level)
+        return torch.cat([self.weights(inputs, level * (draw + 1) / 2), draw], dim=1)
+
+    def observation(self, inputs: Tensor) -> Tensor:
+        return inputs
+
+    def outlook(self, inputs: Tensor) -> Tensor:
+        """All that the amounts depend on but the levels. The first is one over the steps left."""
+        observation = self.observation(inputs)
+        return torch.cat([_time_features(observation), _signal(observation)], dim=1)
+
+    def draw(self, outlook: Tensor, level: Tensor) -> Tensor:
+        """The action's last two entries. It starts near a fifth, and ends on everything."""
+        kept = torch.sigmoid(1.4 - self.spender(torch.cat([outlook, level_features(level)], dim=1)))
+        return 1 - 2 * kept * (1 - outlook[:, :1] ** 2)
+
+    def weights(self, inputs: Tensor, amounts: Tensor) -> Tensor:
+        gains = self.observation(inputs)[:, :-_EXTRAS].reshape(inputs.shape[0], 2, -1)
+        return self.shares((gains + amounts.clamp(min=1e-3).log10()[..., None]).flatten(1))
+
+    @classmethod
+    def value_features(cls, observation: Tensor) -> Tensor:
+        logs = bounded(per_link(observation[:, :-_EXTRAS], 2))
+        level, harvest = observation[:, -5:-3], observation[:, -3:-1]
+        shared = [level_features(level), harvest.log1p(), _time_features(observation)]
+        return _beside(logs, torch.cat(shared, dim=1))
+
+    @classmethod
+    def critic_features(cls, observation: Tensor, action: Tensor) -> Tensor:
+        features, level = cls.value_features(observation), observation[:, -5:-3]
+        amounts = level * (action[:, -2:].clamp(-1, 1) + 1) / 2
+        spent = shares_of(per_link(action[:, :-2], 2)) * amounts[:, None]
+        features = torch.cat([features, snr_features(features[..., :2], spent)], dim=-1)
+        return _beside(features, level_features((level - amounts).clamp(min=0)))
+
+    @classmethod
+    def horizon(cls, observation: Tensor) -> Tensor:
+        return -_TYPICAL_HORIZON * ((-observation[:, -1:] / _TYPICAL_HORIZON).exp() - 1)
+
+
+class RememberingBatteryHead(BatteryHead, Remembering):
+    """Also sees where the channel and the harvest are heading, and what is usual for them."""
+
+    kind = Remembering.kind
+    rates = (0.5, 0.2, 0.04)
+    outlooks = BatteryHead.outlooks + 1 + 4 * _SIGNALS
+
+    def signal(self, observation: Tensor) -> Tensor:
+        return _signal(observation)
+
+    def observation(self, inputs: Tensor) -> Tensor:
+        return inputs[:, : -1 - 4 * _SIGNALS]
+
+    def outlook(self, inputs: Tensor) -> Tensor:
+        present, seen = super().outlook(inputs), inputs[:, -1 - 4 * _SIGNALS, None]
+        earlier = inputs[:, -4 * _SIGNALS :].reshape(-1, 4, _SIGNALS)
+        # A slow channel changes little in a step, so recent changes are magnified.
+        gain = inputs.new_tensor([8.0, 8.0, 3.0, 1.5])[:, None]
+        changes = (gain * (present[:, None, -_SIGNALS:] - earlier)).asinh()
+        return torch.cat([present, 1 / seen, changes.flatten(1)], dim=1)
+
+
+def small_network(inputs: int, outputs: int) -> nn.Sequential:
+    last = nn.Linear(_HIDDEN, outputs)
+    with torch.no_grad():
+        last.weight.mul_(0.1)
+        last.bias.zero_()
+    hidden = [nn.Linear(inputs, _HIDDEN), nn.SiLU(), nn.Linear(_HIDDEN, _HIDDEN), nn.SiLU()]
+    return nn.Sequential(*hidden, last)
+
+
+def level_features(level: Tensor) -> Tensor:
+    return torch.cat([(level + 0.25).log() - 1, 4 * torch.tanh(level / 12) - 1], dim=1)
+
+
+def _time_features(observation: Tensor) -> Tensor:
+    left = observation[:, -1:].clamp(min=1)
+    return torch.cat([1 / left, 2 * (-left / 8).exp()], dim=1)
+
+
+def _signal(observation: Tensor) -> Tensor:
+    """The channel's quality in five numbers, whatever N is, and the last harvests."""
+    logs = bounded(per_link(observation[:, :-_EXTRAS], 2))
+    merit = weaker_hop(logs)
+    # Roughly the mean rate at a low, a middling and a high power.
+    powers = observation.new_tensor([-1.5, -0.5, 0.5])[:, None]
+    rates = functional.softplus(math.log(10) * (merit[:, None] + powers)).mean(dim=2)
+    balance = (merit.mul(2).softmax(dim=1) * (logs[..., 0] - logs[..., 1])).sum(dim=1)
+    others = torch.stack([merit.amax(dim=1) - 0.5, 2 * balance], dim=1)
+    return torch.cat([(rates + 1e-3).log() + 0.5, others, observation[:, -3:-1].log1p()], dim=1)
+
+
+def _beside(links: Tensor, shared: Tensor) -> Tensor:
+    return torch.cat([links, shared[:, None].expand(-1, links.shape[1], -1)], dim=-1)
