@@ -79,7 +79,9 @@ def pretrain(csi: Any, folder: Path, updates: int, seed: int) -> None:
             optimizer.param_groups[0]["lr"] = _LEARNING_RATE * warm_up * (1 - progress)
             for index in rng.integers(len(pool), size=_SCENARIOS_PER_UPDATE):
                 scenario = pool[index]
-                batch = Batch.drawn(scenario.rules, rng, _LINKS_PER_SCENARIO // scenario.n + 1)
+                batch = Batch.drawn(
+                    scenario.rules, actor, rng, _LINKS_PER_SCENARIO // scenario.n + 1
+                )
                 gain = gain + objective(batch, actor(batch.inputs), progress)
             ascend(optimizer, gain / _SCENARIOS_PER_UPDATE)
     settings = {"training": {"updates": updates, "learning_rate": _LEARNING_RATE}}

@@ -12,10 +12,10 @@ from relay_gym.scenario import Scenario
 
 class Offering(NamedTuple):
     head: str  # the set network
-    objective: str  # what `direct` climbs
-    credit: str  # what `ppo` credits each link with
     noise: tuple[float, float]  # `ppo`'s exploration, first and last
     pretrained: Callable[[Scenario], str]  # a folder of agents/weights
+    objective: str = ""  # what the usual `direct` climbs
+    credit: str = ""  # what the usual `ppo` credits each link with
     memory_head: str | None = None  # the set network for --memory
     learners: Mapping[str, str] = {}  # by algorithm, where the usual one does not serve
     discount: float = 0.0
@@ -27,7 +27,8 @@ OFFERINGS = {
         objective="agents.learners.shares:objective",
         credit="agents.learners.shares:credit",
         noise=(0.25, 0.03),
-        pretrained=lambda _: "global",
+        pretrained=lambda each: "tracking" if each.trackable and each.csi_error else "global",
+        memory_head="agents.networks.tracking:TrackingHead",
     ),
     "funding": Offering(
         head="agents.networks.funding:FundingHead",
@@ -35,6 +36,24 @@ OFFERINGS = {
         credit="agents.learners.funding:credit",
         noise=(0.2, 0.02),
         pretrained=lambda _: "local",
+    ),
+    "battery": Offering(
+        head="agents.networks.battery:BatteryHead",
+        noise=(0.25, 0.03),
+        pretrained=lambda _: "battery",
+        memory_head="agents.networks.battery:RememberingBatteryHead",
+        learners={
+            "direct": "agents.learners.battery:EpisodeDirectLearner",
+            "ppo": "agents.learners.battery:EpisodePPOLearner",
+        },
+        discount=0.95,
+    ),
+    "source": Offering(
+        head="agents.networks.source:SourceHead",
+        objective="agents.learners.source:objective",
+        credit="agents.learners.source:credit",
+        noise=(0.15, 0.02),
+        pretrained=lambda each: f"source-{each.relaying}",
     ),
 }
 

@@ -28,6 +28,7 @@ class TrainSettings:
         "ppo", "the learning algorithm; ppo and direct are model-based", choices=ALGORITHMS
     )
     policy: str = setting("set", "one network shared by all links, or a flat one", choices=POLICIES)
+    memory: bool = setting(False, "direct and ppo: a set policy that remembers earlier steps")
     timesteps: int | None = setting(
         None, "realizations to train on (default: by algorithm and N)", metavar="STEPS"
     )
@@ -38,6 +39,10 @@ class TrainSettings:
     def __post_init__(self) -> None:
         check_choice("algo", self.algo, ALGORITHMS)
         check_choice("policy", self.policy, POLICIES)
+        if self.memory and (self.algo not in ("direct", "ppo") or self.policy != "set"):
+            raise ValueError(
+                f"memory is for the set policy of direct and ppo, not {self.algo} ({self.policy})"
+            )
         if self.timesteps is not None:
             check_integer("timesteps", self.timesteps, 1)
         check_integer("seed", self.seed, 0)

@@ -34,6 +34,10 @@ def resolve(scenario: Scenario, settings: TrainSettings) -> TrainSettings:
         raise ValueError(
             f"device={settings.device!r} is not available here; try cpu or auto"
         ) from None
+    if settings.memory and not registry.offering(scenario.rules.name).memory_head:
+        raise ValueError(f"memory does not apply to {scenario.env_id}; leave it out")
+    if settings.memory and scenario.episode_length == 1:
+        raise ValueError("memory lasts for one episode, so it needs an episode_length above 1")
     default = max(1, _learner_class(scenario, settings).default_links // scenario.n)
     return dataclasses.replace(settings, timesteps=settings.timesteps or default)
 
@@ -48,7 +52,7 @@ def train(
     settings = resolve(scenario, settings)
     assert settings.timesteps is not None
     record = _describe(scenario, settings)
-    in_episodes = scenario.rules.stateful
+    in_episodes = scenario.rules.stateful or settings.memory
     if scenario.hops.immutable and not in_episodes:
         # Independent realizations teach more than a slow episode's.
         scenario = dataclasses.replace(scenario, episode_length=1)
@@ -76,7 +80,8 @@ def train(
                 log(curve[-1])
                 report(curve[-1])
     write_curve(folder, curve)
-    _save_model(folder / "model.zip", learner, total)
+    if not settings.memory:  # Stable-Baselines3's PPO cannot carry it
+        _save_model(folder / "model.zip", learner, total)
     policy_files.save(folder, learner.actor, record)
     return policy_files.load(folder)
 

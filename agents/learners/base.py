@@ -35,13 +35,12 @@ class Learner(abc.ABC):
     def __init__(self, scenario: Scenario, settings: TrainSettings) -> None:
         self.scenario, self.settings, self.is_set = scenario, settings, settings.policy == "set"
         self.offering = offering(scenario.rules.name)
-        self.env = RelayVecEnv(scenario, self._copies())
-        self.batch_steps = self.env.num_envs  # the fewest steps that it can train for
+        # Where rewards are delayed, a few copies play a whole episode each.
+        span = scenario.episode_length if self.offering.discount else 1
+        self.env = RelayVecEnv(scenario, max(4, self.links_per_step // scenario.n // min(span, 16)))
+        self.batch_steps = self.env.num_envs * span  # the fewest steps that it can train for
         self._build()
         self.model.set_logger(Logger(None, []))
-
-    def _copies(self) -> int:
-        return max(4, self.links_per_step // self.scenario.n)
 
     @abc.abstractmethod
     def _build(self) -> None:
@@ -52,6 +51,10 @@ class Learner(abc.ABC):
 
     @abc.abstractmethod
     def _learn(self, steps: int, progress: float) -> None: ...
+
+    def weights(self) -> torch.nn.Module:
+        """All that a checkpoint must hold."""
+        return self.model.policy
 
     def advance(self, steps: int, progress: float, rng: np.random.Generator) -> None:
         """Train for `steps` with the schedules held at `progress`, from 0 to 1.

@@ -1,13 +1,31 @@
 """What `direct` and `ppo` share: they draw channels themselves, and train the actor alone."""
 
 import abc
-import math
+
+import torch
 
 from agents.learners.batch import Batch
+from agents.learners.steps import ADAM
 from agents.learners.stock_ppo import PPOModel
+from agents.registry import resolve
 
 
 class ModelBased(PPOModel):
+    def _build(self) -> None:
+        super()._build()
+        self.batch_steps = max(4, self.links_per_step // self.scenario.n)
+        if self.settings.memory:
+            assert self.offering.memory_head
+            policy = self.model.policy
+            self.actor = policy.action_net = resolve(self.offering.memory_head)().to(policy.device)
+            policy.optimizer = torch.optim.Adam(policy.parameters(), **ADAM)
+            self._round_to_episodes(least=2)
+
+    def _round_to_episodes(self, least: int) -> None:
+        """Make a batch a multiple of `least` episodes."""
+        steps = least * self.scenario.episode_length
+        self.batch_steps = steps * max(1, round(self.batch_steps / steps))
+
     def _learn(self, steps: int, progress: float) -> None:
         for _ in range(steps // self.batch_steps):
             self._update(progress)
@@ -17,8 +35,8 @@ class ModelBased(PPOModel):
         """Train on `batch_steps` fresh steps."""
 
     def _batch(self, count: int) -> Batch:
-        return Batch.drawn(self.scenario.rules, self.env.np_random, count, self.model.device)
+        return Batch.drawn(self.scenario.rules, self.actor, self.env.np_random, count)
 
     def rest(self) -> None:
         super().rest()
-        self.model.policy.log_std.data.fill_(math.log(self.offering.noise[1]))
+        self._explore(self.offering.noise[1])

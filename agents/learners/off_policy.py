@@ -13,6 +13,8 @@ from agents.networks.head import Head
 from agents.networks.mlp import MlpActor
 from agents.policies import SetSACPolicy, SetTD3Policy
 
+_ENTROPY = (0.02, 0.001)
+
 
 class _OffPolicyLearner(Learner):
     links_per_step = 5_120
@@ -22,16 +24,21 @@ class _OffPolicyLearner(Learner):
     model: SAC | TD3
 
     def _keywords(self) -> dict[str, Any]:
+        discount, batch = (
+            self.offering.discount,
+            max(4, self.links_per_step // self.scenario.n // 2),
+        )
         return {
             "env": self.env,
             "learning_rate": self.learning_rate,
-            "buffer_size": 64 * self.env.num_envs,
+            "buffer_size": 64 * self.batch_steps,
             "learning_starts": 0,
-            "batch_size": max(4, self.env.num_envs // 2),
-            "gradient_steps": 2,
-            "gamma": 0.0,
-            # A second critic guards against bootstrapped errors, and nothing is bootstrapped.
-            "policy_kwargs": {"optimizer_kwargs": ADAM, "n_critics": 1},
+            "batch_size": batch,
+            "gradient_steps": 1 if discount else 2,
+            "gamma": discount,
+            "tau": 0.05,
+            # A second critic guards against bootstrapped errors, so only a discount needs one.
+            "policy_kwargs": {"optimizer_kwargs": ADAM, "n_critics": 2 if discount else 1},
             "device": self.settings.device,
         }
 
@@ -49,6 +56,12 @@ class _OffPolicyLearner(Learner):
         self.model.replay_buffer.reset()
         self.model.learn(steps)
 
+    def rest(self) -> None:
+        super().rest()
+        # One environment fills the buffer slowly, and a critic would learn its first rows by heart.
+        self.model.train_freq, self.model.gradient_steps = 64, 1
+        self.model.buffer_size = 100_000
+
 
 class SACLearner(_OffPolicyLearner):
     model: SAC
@@ -56,13 +69,17 @@ class SACLearner(_OffPolicyLearner):
     def _build(self) -> None:
         # The automatic entropy target would keep weak links from ever switching off.
         self.model = SAC(
-            SetSACPolicy if self.is_set else "MlpPolicy", ent_coef=0.02, **self._keywords()
+            SetSACPolicy if self.is_set else "MlpPolicy", ent_coef=_ENTROPY[0], **self._keywords()
         )
         self._find_actor()
 
     def _learn(self, steps: int, progress: float) -> None:
-        self.model.ent_coef_tensor.fill_(anneal(0.02, 0.001, progress))
+        self.model.ent_coef_tensor.fill_(anneal(*_ENTROPY, progress))
         super()._learn(steps, progress)
+
+    def rest(self) -> None:
+        super().rest()
+        self.model.ent_coef = _ENTROPY[1]
 
 
 class TD3Learner(_OffPolicyLearner):

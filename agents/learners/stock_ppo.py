@@ -8,10 +8,12 @@ import torch
 from stable_baselines3 import PPO
 
 from agents.learners.base import Learner
-from agents.learners.steps import ADAM
+from agents.learners.steps import ADAM, anneal
 from agents.networks.head import Head
 from agents.networks.mlp import MlpActor
 from agents.policies import SetPPOPolicy
+
+_NOISE = (0.2, 0.08)
 
 
 class PPOModel(Learner):
@@ -44,6 +46,9 @@ class PPOModel(Learner):
     def optimizers(self) -> list[torch.optim.Optimizer]:
         return [self.model.policy.optimizer]
 
+    def _explore(self, noise: float) -> None:
+        self.model.policy.log_std.requires_grad_(False).fill_(math.log(noise))
+
     def rest(self) -> None:
         super().rest()
         self.model.n_steps, self.model.batch_size, self.model.n_epochs = 128, 128, 1
@@ -52,14 +57,16 @@ class PPOModel(Learner):
 class StockPPOLearner(PPOModel):
     links_per_step = 10_240
     default_links = 12_000_000
-    learning_rate = 5e-3
+    learning_rate = 3e-3
 
     def _keywords(self) -> dict[str, Any]:
         # Fresh channels are cheap, and reusing a batch at this learning rate is unstable.
         return super()._keywords() | {
-            "batch_size": max(2, math.ceil(self.env.num_envs / 2)),
-            "policy_kwargs": {"optimizer_kwargs": ADAM, "log_std_init": -2.0},
+            "n_steps": self.batch_steps // self.env.num_envs,
+            "batch_size": max(2, math.ceil(self.links_per_step / self.scenario.n / 2)),
         }
 
     def _learn(self, steps: int, progress: float) -> None:
+        # A learned spread shrinks too soon, and the noise of the channel then drowns the actions'.
+        self._explore(anneal(*_NOISE, progress))
         self.model.learn(steps)

@@ -17,7 +17,7 @@ _FORMAT = "relay-gym checkpoint"
 
 
 def save(folder: Path, learner: Learner, curve: list[Point], record: dict[str, Any]) -> None:
-    tensors = {f"policy/{key}": value for key, value in learner.model.policy.state_dict().items()}
+    tensors = {f"policy/{key}": value for key, value in learner.weights().state_dict().items()}
     for index, optimizer in enumerate(learner.optimizers()):
         for parameter, state in optimizer.state_dict()["state"].items():
             tensors |= {f"{index}/{parameter}/{key}": value for key, value in state.items()}
@@ -52,7 +52,7 @@ def restore(folder: Path, learner: Learner, record: dict[str, Any]) -> list[Poin
                 parameter, name = name.split("/")
                 moments[int(owner)][int(parameter)][name] = tensor
         try:
-            learner.model.policy.load_state_dict(weights)
+            learner.weights().load_state_dict(weights)
         except RuntimeError:
             raise ValueError("its weights do not match the run's network") from None
         for index, optimizer in enumerate(learner.optimizers()):

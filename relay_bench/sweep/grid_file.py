@@ -89,6 +89,8 @@ def group_of(run: Run) -> str:
     del settings["options"]
     for key in ("seed", "device", "threads"):
         del settings["training"][key]
+    if not run.training.memory:  # cells from before this setting keep their names
+        del settings["training"]["memory"]
     settings["scenario"].pop("delta_value", None)  # derived, and its last digits vary by machine
     return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:10]
 

@@ -73,10 +73,10 @@ def _group(run: Run, members: Mapping[str, Results]) -> dict[str, Any]:
     values = np.array(list(shares.values()))
     iqm, low, high = interquartile_mean(values) if shares else (None, None, None)
     seconds = [each.curves[algo][-1][1] for each in members.values()]
-    model_based = ", model-based" if ALGORITHMS[algo].model_based else ""
+    marks = ", memory" * run.training.memory + ", model-based" * ALGORITHMS[algo].model_based
     return {
         "scenario": scenario_label(run.scenario.describe()),
-        "agent": f"{algo} ({run.training.policy}, {run.training.timesteps:,} steps{model_based})",
+        "agent": f"{algo} ({run.training.policy}, {run.training.timesteps:,} steps{marks})",
         "seeds": len(shares),
         "iqm": iqm,
         "iqm_low": low,

@@ -1,0 +1,118 @@
+"""Whole battery episodes in torch, for the learners that use the model."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from agents.agent import Actor
+from agents.learners import shares
+from agents.learners.batch import inputs_for, relative
+from agents.networks.battery import BatteryHead
+from relay_gym.scenario import Scenario
+from relay_gym.tasks.battery import Charge
+from relay_gym.tasks.script import Script
+
+# Spreading needs far fewer samples than the amounts do, so it trains on every so many steps.
+SPREADING_STRIDE = 7
+
+
+class Spender(Protocol):
+    """An actor taken apart as `BatteryHead` is."""
+
+    def outlook(self, inputs: Tensor) -> Tensor: ...
+    def draw(self, outlook: Tensor, level: Tensor) -> Tensor: ...
+    def weights(self, inputs: Tensor, amounts: Tensor) -> Tensor: ...
+
+
+class _FlatSpender(NamedTuple):
+    actor: Actor
+
+    def outlook(self, inputs: Tensor) -> Tensor:
+        return inputs
+
+    def draw(self, outlook: Tensor, level: Tensor) -> Tensor:
+        return self.actor(torch.cat([outlook[:, :-5], level, outlook[:, -3:]], dim=1))[:, -2:]
+
+    def weights(self, inputs: Tensor, amounts: Tensor) -> Tensor:
+        return self.actor(inputs)[:, :-2]
+
+
+def spender_of(actor: Actor) -> Spender:
+    return actor if isinstance(actor, BatteryHead) else _FlatSpender(actor)
+
+
+class Rollout(NamedTuple):
+    """Flat, one episode after another. `draw` is as played, and may lie outside the box."""
+
+    inputs: Tensor
+    outlook: Tensor
+    peak: Tensor
+    level: Tensor
+    draw: Tensor
+    amounts: Tensor
+
+    def rates(self, spender: Spender) -> Tensor:
+        """Each step's sum rate. The best weights do not mind a small change of the amounts."""
+        with torch.no_grad():
+            parts = zip(self.inputs.split(512), self.amounts.split(512), strict=True)
+            weights = torch.cat([spender.weights(*part) for part in parts])
+        return shares.sum_rate(self.peak * self.amounts[..., None], weights)
+
+    def spreading(self, spender: Spender, stride: int) -> tuple[Tensor, Tensor]:
+        """Case I problems from some of the steps: their peak SNRs, and the actor's weights."""
+        amounts = self.amounts[::stride].detach()
+        return self.peak[::stride] * amounts[..., None], spender.weights(
+            self.inputs[::stride], amounts
+        )
+
+
+def roll_out(
+    scenario: Scenario,
+    actor: Actor,
+    rng: np.random.Generator,
+    count: int,
+    copies: int = 1,
+    noise: float = 0.0,
+) -> Rollout:
+    """Play `count` new episodes, each `copies` times in a row, with `noise` on the draws."""
+    script, spender = Script.drawn(scenario.rules, rng, count), spender_of(actor)
+    inputs = inputs_for(actor, _observations(script), script.steps)
+
+    def copied(values: Tensor) -> Tensor:
+        episodes = values.reshape(count, script.steps, *values.shape[1:])
+        return episodes.repeat_interleave(copies, dim=0)
+
+    outlooks, peak = copied(spender.outlook(inputs)), copied(inputs.new_tensor(script.links.true))
+    arrivals = copied(inputs.new_tensor(script.state.arrivals).flatten(0, 1))
+    level, steps = inputs.new_tensor(script.state.level).repeat_interleave(copies, dim=0), []
+    for outlook, arrival in zip(outlooks.unbind(dim=1), arrivals.unbind(dim=1), strict=True):
+        draw = spender.draw(outlook, level)
+        draw = draw + noise * torch.randn_like(draw) if noise else draw
+        amounts = level * (draw.clamp(-1, 1) + 1) / 2
+        steps.append((level, draw, amounts))
+        level = (level - amounts + arrival).clamp(max=scenario.battery)
+    levels, draws, spent = (
+        torch.stack(each, dim=1).flatten(0, 1) for each in zip(*steps, strict=True)
+    )
+    inputs = copied(inputs).flatten(0, 1)
+    inputs[:, 2 * scenario.n : 2 * scenario.n + 2] = levels.detach()
+    return Rollout(inputs, outlooks.flatten(0, 1), peak.flatten(0, 1), levels, draws, spent)
+
+
+def objective(scenario: Scenario, actor: Actor, rng: np.random.Generator, count: int) -> Tensor:
+    """A number whose gradient is that of the mean rate of `count` new episodes."""
+    rollout, spender = roll_out(scenario, actor, rng, count), spender_of(actor)
+    rates = rollout.rates(spender)
+    spread = shares.sum_rate(*rollout.spreading(spender, SPREADING_STRIDE))
+    return relative(rates, rates) + relative(spread, rates)
+
+
+def _observations(script: Script) -> np.ndarray:
+    """Every step's observation, with zeros for the levels, which are not yet known."""
+    harvests = np.roll(script.state.arrivals, 1, axis=1)
+    harvests[:, 0] = 0
+    harvests = harvests.reshape(-1, 2)
+    steps_left = np.tile(np.arange(script.steps, 0, -1), script.count)
+    return script.task.observe(script.links, Charge(0 * harvests, harvests, steps_left, None))
