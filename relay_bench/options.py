@@ -24,8 +24,8 @@ _PATHS = {"channel": is_file, "channel_h": is_file, "harvest": is_trace_file}
 @dataclasses.dataclass(frozen=True)
 class FileOptions:
     values: str | None = setting(None, "what a file's real values are", choices=VALUES)
-    g_name: str | None = setting(None, "the variable that holds g", metavar="NAME")
-    h_name: str | None = setting(None, "the variable that holds h", metavar="NAME")
+    g_name: str | None = setting(None, "the variable, columns or path of g", metavar="NAME")
+    h_name: str | None = setting(None, "the same for h", metavar="NAME")
     transpose: bool = setting(False, "the file has one row per subchannel")
     subcarriers: str | None = setting(
         None, "those to keep, from 0, as in 6:32,33:59", metavar="LIST"
@@ -34,6 +34,7 @@ class FileOptions:
     decimal: str | None = setting(None, "a text file's decimal mark, if ambiguous", metavar="MARK")
     header: bool | None = setting(None, "a text matrix's first row of numbers is a header")
     index_column: bool | None = setting(None, "a text matrix has an index column, if ambiguous")
+    taps: int | None = setting(None, "turn impulse responses into N subchannels", metavar="N")
 
 
 @dataclasses.dataclass(frozen=True)

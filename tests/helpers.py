@@ -44,11 +44,15 @@ def reference_cases(csi):
             yield scenario, np.array(case["g"]), np.array(case["h"]), case[relaying]
 
 
-def measured(name):
-    path = ROOT.parent / "shared" / "measured" / name
+def outside(name):
+    path = ROOT.parent / "shared" / name
     if not path.exists():
-        pytest.skip("the measured captures are not part of the repository")
+        pytest.skip("other people's data files are not part of the repository")
     return path
+
+
+def measured(name):
+    return outside(f"measured/{name}")
 
 
 def wait_until(condition, seconds=120):

@@ -12,10 +12,11 @@ from relay_gym.common.arrays import Array
 class Recording:
     """An episode starts at a random row. One that is longer than the recording wraps around."""
 
-    def __init__(self, rows: Array, name: str) -> None:
+    def __init__(self, rows: Array, name: str, account: str = "") -> None:
         self._rows = rows
         self._rows.flags.writeable = False
         self.name = name
+        self.account = account  # what was taken from the file, in words
 
     @cached_property
     def _digest(self) -> str:
@@ -34,7 +35,7 @@ class Recording:
         return self  # read-only, and Gymnasium copies an environment's keywords several times
 
     def part(self, rows: slice) -> Self:
-        return type(self)(self._rows[rows], self.name)
+        return type(self)(self._rows[rows], self.name, self.account)
 
     def windows(self, starts: Array, steps: int) -> Array:
         """The `steps` rows from each of `starts`: `[starts, steps, ...]`."""

@@ -10,25 +10,25 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy
 
-from relay_gym.common.arrays import Array
-from relay_gym.files.variables import TextOptions, Variable
+from relay_gym.common.arrays import Array, check_size
+from relay_gym.files.variables import Contents, TextOptions, Variable
 
 Opener = Callable[[], IO[bytes]]
 
 
 @contextlib.contextmanager
-def read_npy(path: Path, _: TextOptions) -> Iterator[dict[str, Variable]]:
-    yield _variables("array", lambda: path.open("rb"))
+def read_npy(path: Path, _: TextOptions) -> Iterator[Contents]:
+    yield Contents(_variables("array", lambda: path.open("rb")))
 
 
 @contextlib.contextmanager
-def read_npz(path: Path, _: TextOptions) -> Iterator[dict[str, Variable]]:
+def read_npz(path: Path, _: TextOptions) -> Iterator[Contents]:
     with zipfile.ZipFile(path) as archive:
         found: dict[str, Variable] = {}
         for member in archive.namelist():
             if member.endswith(".npy"):
                 found |= _variables(member.removesuffix(".npy"), partial(archive.open, member))
-        yield found
+        yield Contents(found)
 
 
 def _variables(name: str, opener: Opener) -> dict[str, Variable]:
@@ -44,8 +44,16 @@ def _variables(name: str, opener: Opener) -> dict[str, Variable]:
 
     if dtype.hasobject:
         return {name: Variable(shape, "pickled objects, which are never loaded", None)}
-    if dtype.names and len(dtype.names) <= 4 and all(_numeric(dtype[key]) for key in dtype.names):
-        return {key: Variable(shape, str(dtype[key]), partial(read, key)) for key in dtype.names}
+    if dtype.names:
+        check_size(name, (*shape, max(1, dtype.itemsize // 64)))  # a field is read with all others
+        return {
+            key: Variable(
+                shape + dtype[key].shape,
+                str(dtype[key].base),
+                partial(read, key) if _numeric(dtype[key].base) else None,
+            )
+            for key in dtype.names
+        }
     return {name: Variable(shape, str(dtype), read if _numeric(dtype) else None)}
 
 

@@ -1,74 +1,106 @@
-"""Picks a hop from a file's variables."""
+"""Picks a hop from a file's variables, and asks where two readings remain."""
 
+import re
 from typing import NamedTuple
 
-from relay_gym.common.arrays import Array, check_size
-from relay_gym.files.variables import KINDS, Variable, hop_name, plain_name
+from relay_gym.common.arrays import Array
+from relay_gym.files.names import HOPS, parse_name, plain_name
+from relay_gym.files.quantities import Quantity, quantities, single
+from relay_gym.files.variables import Variable, listing, with_members
 
 _NEEDED = (
     "Needed: two numeric matrices (realizations x subchannels) named g and h, or chosen with "
     "g_name and h_name (--g-name, --h-name), or one matrix per hop in two files (--channel-h)"
 )
+_INDEXED = re.compile(r"(.+)\[((?:\s*(?:\d+|:)\s*,?)+)\]")
 
 
 class Picked(NamedTuple):
-    name: str
+    quantity: Quantity
     values: Array
-    kind: str | None  # what the name says of real values
+    indices: str = ""  # as in "[:,0,:]"
+
+    @property
+    def title(self) -> str:
+        return self.quantity.title + self.indices
 
 
 def pick_hop(variables: dict[str, Variable], hop: str, wanted: str | None, alone: bool) -> Picked:
-    """The variable for `hop`. A file that holds this hop `alone` may call it anything."""
+    """The array for `hop`. A file that holds this hop `alone` may call it anything."""
+    for opened in (False, True):  # a struct is read only if the rest has no answer
+        variables = with_members(variables) if opened else variables
+        found = (
+            _by_default(variables, hop, alone) if wanted is None else _by_name(variables, wanted)
+        )
+        if found:
+            quantity, index = found
+            return Picked(quantity, _indexed(quantity, index, variables), index)
     if wanted is not None:
-        matches = [name for name in variables if plain_name(name) == plain_name(wanted)]
-        if wanted not in variables and len(matches) != 1:
-            raise ValueError(f"{hop}_name={wanted!r} is not there. {_contents(variables)}")
-        return _read(variables, wanted if wanted in variables else matches[0])
-
-    own = _named_for(variables, hop)
-    matrices = [name for name, variable in variables.items() if variable.read]
-    if len(matrices) > 1:  # scalars and axes often stand beside the one matrix
-        matrices = [name for name in matrices if sum(n > 1 for n in variables[name].shape) > 1]
-    if alone and not own:
-        own = _named_for(variables, "h" if hop == "g" else "g") or [(None, m) for m in matrices]
-    if len(own) == 1 and own[0][0] not in ("re", "im"):
-        return _read(variables, own[0][1])
-    if len(own) == 2 and (parts := dict(own)).keys() == {"re", "im"}:
-        real, imaginary = _read(variables, parts["re"]), _read(variables, parts["im"])
-        if real.values.shape != imaginary.values.shape:
-            raise ValueError(f"{real.name} and {imaginary.name} must have the same shape")
-        return Picked(hop, real.values + 1j * imaginary.values, None)
-    if not own and len(matrices) == 1:
-        name, shape = matrices[0], variables[matrices[0]].shape
-        if len(shape) == 3 and shape[0] == 2:
-            stacked = _read(variables, name)
-            return stacked._replace(name=hop, values=stacked.values["gh".index(hop)])
-    raise ValueError(f"cannot tell which variable is {hop}. {_contents(variables)}. {_NEEDED}")
+        problem = "is not a numeric matrix" if wanted in variables else "is not there"
+        raise ValueError(f"{hop}_name={wanted!r} {problem}. {listing(variables)}")
+    raise ValueError(f"cannot tell which variable is {hop}. {listing(variables)}. {_NEEDED}")
 
 
-def _named_for(variables: dict[str, Variable], hop: str) -> list[tuple[str | None, str]]:
-    parsed = {name: hop_name(name) for name in variables}
-    return [
-        (parts.kind, name)
-        for name, parts in parsed.items()
-        if parts and parts.hop == hop and parts.subchannel is None
-    ]
+def _by_name(variables: dict[str, Variable], wanted: str) -> tuple[Quantity, str] | None:
+    """A variable of that very name; else one that is spelled like it; else parts with its stem."""
+    alike = [name for name in variables if plain_name(name) == plain_name(wanted)]
+    for name in [wanted] if wanted in variables else alike[: len(alike) == 1]:
+        if variables[name].read and not (_INDEXED.fullmatch(wanted) and name != wanted):
+            return single(name, variables[name]), ""
+    if indexed := _INDEXED.fullmatch(wanted):
+        found = _by_name(variables, indexed[1])
+        return found and (found[0], f"[{indexed[2].replace(' ', '')}]")
+    asked = parse_name(wanted)
+    for families in (False, True):
+        matches = [
+            each
+            for each in quantities(variables, families=families)
+            if each.stem == asked.numbered_stem and asked.kind in (None, each.kind)
+        ]
+        if len(matches) == 1:
+            return matches[0], ""
+    return None
 
 
-def _read(variables: dict[str, Variable], name: str) -> Picked:
-    variable = variables[name]
-    if variable.read is None:
-        raise ValueError(f"{name} is not a numeric matrix. {_contents(variables)}. {_NEEDED}")
-    check_size(name, variable.shape)
-    parts = hop_name(name)
-    kind = parts.kind if parts else KINDS.get(plain_name(name).rpartition("_")[2])
-    return Picked(name, variable.read(), None if kind in ("re", "im") else kind)
+def _by_default(
+    variables: dict[str, Variable], hop: str, alone: bool
+) -> tuple[Quantity, str] | None:
+    everything = quantities(variables)
+    # Scalars and axes often stand beside the matrices.
+    arrays = [each for each in everything if each.long_axes] or everything
+    matrices = [each for each in arrays if each.long_axes > 1] or arrays
+    if not alone and len(matrices) == 1 and len(shape := matrices[0].shape) == 3 and shape[0] == 2:
+        return matrices[0], f"[{HOPS.index(hop)}]"
+    for name in (hop, *(each for each in HOPS if each != hop and alone)):
+        own = [each for each in arrays if _last_word(each) == name]
+        own = [each for each in own if each in matrices] or ([] if alone else own)
+        if own:
+            clear = len(own) == 1 and not any(
+                _is_response_of(each, own[0], name) for each in arrays
+            )
+            return (own[0], "") if clear else None
+    return (matrices[0], "") if alone and len(matrices) == 1 else None
 
 
-def _contents(variables: dict[str, Variable]) -> str:
-    listed = [
-        f"{name} ({' '.join(filter(None, ['x'.join(map(str, variable.shape)), variable.kind]))})"
-        for name, variable in variables.items()
-    ]
-    more = f" and {len(listed) - 20} more" if len(listed) > 20 else ""
-    return f"The file holds {', '.join(listed[:20]) or 'nothing'}{more}"
+def _last_word(quantity: Quantity) -> str:
+    """Its stem, without the struct or group that it is in."""
+    path = re.split(r"[./](?=\D)", quantity.names[0])
+    name = parse_name(path[-1])
+    return name.stem if quantity.numbers else name.numbered_stem
+
+
+def _is_response_of(other: Quantity, own: Quantity, hop: str) -> bool:
+    """As `Hf` beside `h`: then `h` may well hold the taps."""
+    same_rows = len(other.shape) == len(own.shape) == 2 and other.shape[0] == own.shape[0]
+    return same_rows and other.shape[1] > own.shape[1] and _last_word(other).startswith(hop)
+
+
+def _indexed(quantity: Quantity, index: str, variables: dict[str, Variable]) -> Array:
+    values = quantity.read(variables)
+    entries = filter(None, index.strip("[]").split(","))
+    try:
+        return values[tuple(slice(None) if each == ":" else int(each) for each in entries)]
+    except (IndexError, ValueError):
+        raise ValueError(
+            f"{quantity.title}{index} does not fit its shape {values.shape}; indices count from 0"
+        ) from None

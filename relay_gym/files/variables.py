@@ -1,22 +1,12 @@
 """What every reader yields: named arrays whose size is known before they are read."""
 
 import dataclasses
-import re
 from collections.abc import Callable
 from typing import NamedTuple
 
 from relay_gym.common.arrays import Array
 
-# What a name's ending says of its values.
-KINDS = {
-    **dict.fromkeys(["re", "real"], "re"),
-    **dict.fromkeys(["im", "imag"], "im"),
-    **dict.fromkeys(["amplitude", "amp", "abs", "mag", "magnitude"], "amplitude"),
-    **dict.fromkeys(["power", "pow"], "power"),
-    "db": "db",
-}
-_KIND = "|".join(KINDS)
-_HOP_NAME = re.compile(rf"([gh])_?({_KIND})?_?(\d+)?_?({_KIND})?")
+_DEEPEST = 8
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,11 +15,15 @@ class Variable:
 
     shape: tuple[int, ...]
     kind: str
-    read: Callable[[], Array] | None
+    read: Callable[[], Array] | None = None
+    members: Callable[[], dict[str, "Variable"]] | None = None  # of a struct or a group, by path
 
-    @classmethod
-    def of(cls, array: Array) -> "Variable":
-        return cls(array.shape, str(array.dtype), lambda: array)
+
+class Contents(NamedTuple):
+    variables: dict[str, Variable]
+    labels: tuple[str, ...] = ()  # the rows and columns that are no data, in words
+    is_table: bool = False
+    rows_are_subchannels: bool = False  # by the file's own word
 
 
 class TextOptions(NamedTuple):
@@ -38,26 +32,23 @@ class TextOptions(NamedTuple):
     decimal: str | None = None
     header: bool | None = None
     index_column: bool | None = None
+    transpose: bool = False
+    is_series: bool = False  # a column or two over time, and no channel
 
 
-class HopName(NamedTuple):
-    hop: str
-    kind: str | None
-    subchannel: int | None
+def with_members(variables: dict[str, Variable], depth: int = _DEEPEST) -> dict[str, Variable]:
+    """Structs and groups give way to what they hold."""
+    found: dict[str, Variable] = {}
+    for name, variable in variables.items():
+        members = variable.members() if variable.members and depth else {}
+        found |= with_members(members, depth - 1) if members else {name: variable}
+    return found
 
 
-def plain_name(name: str) -> str:
-    """`" G (dB) "` as `"g_db"`."""
-    return re.sub(r"[\W_]+", "_", name.lower()).strip("_")
-
-
-def hop_name(name: str) -> HopName | None:
-    """The parts of a name such as `g`, `H_dB`, `g3` or `h_12_re`."""
-    # In "g-3" the sign belongs to the number, and dropping it would reorder the subchannels.
-    match = _HOP_NAME.fullmatch(plain_name(name))
-    if not match or (match[2] and match[4]):
-        return None
-    sign = -1 if re.search(r"-\d", name) else 1
-    return HopName(
-        match[1], KINDS.get(match[2] or match[4]), sign * int(match[3]) if match[3] else None
-    )
+def listing(variables: dict[str, Variable]) -> str:
+    listed = [
+        f"{name} ({' '.join(filter(None, ['x'.join(map(str, variable.shape)), variable.kind]))})"
+        for name, variable in variables.items()
+    ]
+    more = f" and {len(listed) - 20} more" if len(listed) > 20 else ""
+    return f"The file holds {', '.join(listed[:20]) or 'nothing'}{more}"

@@ -39,13 +39,16 @@ def is_trace_file(harvest: Any) -> bool:
 def resolve_harvest(harvest: Any) -> str | Trace:
     if is_trace_file(harvest):
         path = Path(harvest)
-        return _trace(read_trace(path), path.name, f"harvest {path}")
+        rows, account = read_trace(path)
+        return Trace(_scaled(rows, f"harvest {path}"), path.name, account)
     if isinstance(harvest, str) and harvest not in MODELS:
         raise ValueError(
             f"harvest={harvest!r} is not allowed; give a trace (an array or a file), or one of "
             + allowed_text(harvest, MODELS)
         )
-    return harvest if isinstance(harvest, str | Trace) else _trace(harvest, "array", "harvest")
+    return (
+        harvest if isinstance(harvest, str | Trace) else Trace(_scaled(harvest, "harvest"), "array")
+    )
 
 
 def draw_harvests(harvest: str | Trace, rng: np.random.Generator, count: int, steps: int) -> Array:
@@ -66,7 +69,7 @@ def check_energy(name: str, values: Any) -> Array:
     return energy
 
 
-def _trace(values: Any, name: str, what: str) -> Trace:
+def _scaled(values: Any, what: str) -> Array:
     rows = check_energy(what, values)
     if not rows.size or rows.shape[1:] not in ((), (1,), (2,)) or not rows.ndim:
         raise ValueError(
@@ -79,4 +82,4 @@ def _trace(values: Any, name: str, what: str) -> Trace:
             'use harvest="none"'
         )
     rows = rows / rows.max(axis=0)  # first, so that the mean cannot overflow
-    return Trace(rows / rows.mean(axis=0), name)
+    return rows / rows.mean(axis=0)

@@ -30,7 +30,7 @@ def run(given: dict[str, Any]) -> int:
     from relay_bench.output.folders import claim, fresh_folder
     from relay_bench.output.saving import REPORT, write_results
     from relay_bench.output.score_tables import score_tables
-    from relay_bench.output.terminal import progress_bar, say, show
+    from relay_bench.output.terminal import progress_bar, say, say_what_was_read, show
     from relay_bench.scoring.evaluation import Evaluation, applicable_baselines
 
     axes, suite = pick(ScenarioOptions, given), given.get("suite")
@@ -50,6 +50,7 @@ def run(given: dict[str, Any]) -> int:
         flags.wrappers(given),
     )
     with claim(given.get("out") or fresh_folder("results", "benchmark")) as folder:
+        say_what_was_read(scenarios or ())
         with progress_bar("scoring") as advance:
             results = evaluation.run(advance, profile=True)
         write_results(results, folder)

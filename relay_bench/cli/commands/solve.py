@@ -28,7 +28,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 def run(given: dict[str, Any]) -> int:
     from relay_bench.output.allocations import write_allocations
     from relay_bench.output.folders import check_new_file, claim, fresh_folder
-    from relay_bench.output.terminal import progress_bar, say, show
+    from relay_bench.output.terminal import progress_bar, say, say_what_was_read, show
     from relay_bench.scoring.allocating import Allocating
 
     scenario = ScenarioOptions(**pick(ScenarioOptions, given)).build()
@@ -48,6 +48,7 @@ def run(given: dict[str, Any]) -> int:
     elif given.get("format", ending) != ending:
         raise ValueError(f"--format {given['format']} contradicts the ending of {out}")
     check_new_file(out)
+    say_what_was_read([scenario])
     with progress_bar("solving") as advance:
         arrays = job.run(advance)
     check_new_file(out)

@@ -19,7 +19,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 def run(given: dict[str, Any]) -> int:
     from relay_bench.output.folders import claim
     from relay_bench.output.saving import REPORT
-    from relay_bench.output.terminal import progress_bar, say, show
+    from relay_bench.output.terminal import progress_bar, say, say_what_was_read, show
     from relay_bench.sweep.cells import run_missing
     from relay_bench.sweep.executors import executor
     from relay_bench.sweep.grid_file import read_grid
@@ -31,6 +31,7 @@ def run(given: dict[str, Any]) -> int:
         executor(given.get("scheduler"), given.get("workers")) as execute,
         claim(folder, resumes=SUMMARY),
     ):
+        say_what_was_read(run.scenario for run in cells.values())
         if not (folder / SUMMARY).exists():
             write_summary(folder, cells, {})  # marks the folder as a sweep's
         try:

@@ -37,7 +37,7 @@ def run(given: dict[str, Any]) -> int:
     from relay_bench.output.folders import claim, fresh_folder
     from relay_bench.output.saving import REPORT
     from relay_bench.output.score_tables import score_tables
-    from relay_bench.output.terminal import say, show
+    from relay_bench.output.terminal import say, say_what_was_read, show
     from relay_bench.results import Results
     from relay_bench.runs import RUN, Run
     from relay_bench.scoring.records import RESULTS
@@ -48,6 +48,7 @@ def run(given: dict[str, Any]) -> int:
         plan = Run.plan(options, scenario, training, given.get("realizations"), training.seed)
     folder = resume or out or fresh_folder("runs", f"{plan.scenario.env_id}-{training.algo}")
     with claim(folder, resumes=RUN if resume else None):
+        say_what_was_read([plan.scenario])
         if not resume:
             plan.begin(folder)
         if (folder / RESULTS).exists():

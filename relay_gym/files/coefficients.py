@@ -1,0 +1,160 @@
+"""Turns a picked array into coefficients `[realizations, subchannels]`."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from relay_gym.common.arrays import MAX_AMPLITUDE, MAX_BATCH, MAX_SUBCHANNELS, Array, check_size
+from relay_gym.files.picking import Picked
+
+Subcarriers = str | slice | Sequence[int] | None
+_TAP_WORDS = {"tap", "taps", "cir", "impulse"}
+
+
+class Reading(NamedTuple):
+    """The options of `load_channels` that say how to take an array."""
+
+    values: str | None
+    transpose: bool
+    subcarriers: Subcarriers
+    taps: int | None
+
+
+def coefficients(picked: Picked, reading: Reading, rows_are_subchannels: bool) -> Array:
+    name, (values, _, keep, taps) = picked.title, reading
+    matrix = _as_matrix(picked, reading, rows_are_subchannels)
+    if taps:
+        matrix = _response(picked, matrix, reading)
+    elif _TAP_WORDS & set(picked.quantity.stem.split("_")):
+        warnings.warn(f"{name} is read as subchannels; for taps, give taps=N", stacklevel=3)
+    columns = _columns(keep, matrix.shape[1])
+    if len(columns) > MAX_SUBCHANNELS or len(matrix) > MAX_BATCH:
+        raise ValueError(
+            f"{name} has {len(matrix):,} realizations x {len(columns):,} subchannels; the limit is "
+            f"{MAX_BATCH:,} x {MAX_SUBCHANNELS:,}. If the two are swapped, use transpose"
+        )
+    given = matrix[:, columns].astype(complex if np.iscomplexobj(matrix) else float, order="C")
+    kind = "complex" if np.iscomplexobj(given) else _real_kind(name, picked.quantity.kind, values)
+    with np.errstate(over="ignore", invalid="ignore"):
+        result = (
+            10 ** (given / 20) if kind == "db" else np.sqrt(given) if kind == "power" else given
+        )
+    sound = (np.abs(result) <= MAX_AMPLITUDE) & (kind == "complex" or result.real >= 0)
+    if not sound.all():
+        row, column = np.argwhere(~sound)[0]
+        raise ValueError(
+            f"{name} holds {given[row, column]} at realization {row}, subchannel {columns[column]} "
+            f"(from 0), which is no valid {kind} value: values must be finite (no NaN), and "
+            "amplitudes and powers not negative"
+        )
+    return result
+
+
+def _as_matrix(picked: Picked, reading: Reading, rows_are_subchannels: bool) -> Array:
+    name, array = picked.title, picked.values
+    if reading.values == "complex" and not np.iscomplexobj(array):
+        array = _joined_parts(name, array)
+    if array.ndim > 2:
+        column = array.size == len(array) > 1
+        array = array.reshape(-1, 1) if column else np.atleast_1d(array.squeeze())
+    if array.ndim not in (1, 2) or not array.size:
+        raise ValueError(_shape_problem(picked))
+    matrix = np.atleast_2d(array)
+    if reading.transpose or (rows_are_subchannels and matrix.shape[1] == 1):
+        return matrix.T
+    if rows_are_subchannels:
+        raise ValueError(
+            f"the rows are subchannels. If the columns {name} are realizations, say transpose=True "
+            "(--transpose); else pick one with g_name and h_name"
+        )
+    if len(matrix) > 1 == matrix.shape[1] and not (picked.quantity.numbers or picked.indices):
+        warnings.warn(
+            f"{name} is one column, and is read as {len(matrix)} realizations of one subchannel. "
+            "If it is one realization, say transpose=True (--transpose)",
+            stacklevel=4,
+        )
+    return matrix
+
+
+def _joined_parts(name: str, array: Array) -> Array:
+    for axis in (-1, 0):
+        if array.ndim > 1 and array.shape[axis] == 2:
+            real, imaginary = np.moveaxis(array, axis, 0)
+            return real + 1j * imaginary
+    raise ValueError(
+        f'values="complex" needs real and imaginary parts along a first or last axis of length 2, '
+        f"and {name} has shape {array.shape}"
+    )
+
+
+def _shape_problem(picked: Picked) -> str:
+    shape = picked.values.shape
+    problem = f"{picked.title} must be realizations x subchannels, got shape {shape}"
+    if len(shape) < 3 or not picked.values.size or picked.indices:
+        return problem
+    longest = sorted(range(len(shape)), key=shape.__getitem__)[-2:]
+    index = ",".join(":" if axis in longest else "0" for axis in range(len(shape)))
+    name = picked.title if len(picked.quantity.names) == 1 else picked.quantity.stem
+    problem += f'. Pick one antenna by indices from 0, as in g_name="{name}[{index}]" (--g-name)'
+    if 2 in (shape[0], shape[-1]) and not np.iscomplexobj(picked.values):
+        problem += '. If the axis of 2 holds real and imaginary parts, say values="complex"'
+    return problem
+
+
+def _response(picked: Picked, impulses: Array, reading: Reading) -> Array:
+    """`H[k] = sum over l of h[l] exp(-2 pi j k l / N)`, for taps one sample apart."""
+    n, rows = reading.taps or 1, len(impulses)
+    if not np.iscomplexobj(impulses) and (reading.values != "amplitude" or picked.quantity.kind):
+        raise ValueError(
+            f"taps need their phases, and {picked.title} is real. If these are the coefficients "
+            'themselves, say values="amplitude"'
+        )
+    if not np.isfinite(impulses).all():
+        raise ValueError(f"{picked.title} must be finite (no NaN)")
+    check_size("The frequency response", (rows, n))
+    # Taps beyond the N-th wrap around; cutting them off would change the channel.
+    padded = np.pad(impulses.astype(complex), ((0, 0), (0, -impulses.shape[1] % n)))
+    return np.fft.fft(padded.reshape(rows, -1, n).sum(axis=1), axis=1)
+
+
+def _real_kind(name: str, named: str | None, values: str | None) -> str:
+    if named and values not in (None, named):
+        raise ValueError(f"values={values!r} contradicts the name {name}")
+    kind = named or values
+    if kind is None:
+        raise ValueError(
+            f"{name} holds real values, which could be amplitudes, powers or dB; say which with "
+            'load_channels(..., values="amplitude"|"power"|"db") or --values'
+        )
+    return kind
+
+
+def _columns(keep: Subcarriers, count: int) -> Array:
+    everything = np.arange(count)
+    if keep is None:
+        return everything
+    problem = ValueError(
+        f'subcarriers must be distinct indices from 0 to {count - 1}, or ranges like "6:32,33:59" '
+        f"(the end is left out), got {keep!r}"
+    )
+    parts: list[slice | Sequence[int]] = [] if isinstance(keep, str) else [keep]
+    for part in keep.split(",") if isinstance(keep, str) else []:
+        if not re.fullmatch(r"\d+|\d*:\d*(:[1-9]\d*)?", part.strip()):
+            raise problem
+        ends = [int(end) if end.strip() else None for end in part.split(":")]
+        parts.append(slice(*ends) if ":" in part else [int(part)])
+    if any(isinstance(part, slice) and (part.stop or 0) > count for part in parts):
+        raise problem
+    columns = np.concatenate(
+        [everything[part] if isinstance(part, slice) else np.ravel(part) for part in parts]
+    )
+    if columns.dtype == bool and len(columns) == count:
+        columns = everything[columns]
+    if columns.dtype.kind not in "iu" or not 0 < len(np.intersect1d(columns, everything)) == len(
+        columns
+    ):
+        raise problem
+    return columns
