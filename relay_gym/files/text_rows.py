@@ -5,7 +5,7 @@ import csv
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -30,6 +30,11 @@ class Row(NamedTuple):
     cells: list[str]
 
 
+def is_comment(row: Row) -> bool:
+    """As numpy.savetxt, MATLAB and Octave mark one. A spreadsheet's #N/A is a cell."""
+    return row.cells[0].startswith(("#", "%")) and not looks_numeric(row.cells[0])
+
+
 class TextRows:
     """The file's non-empty rows. Each iteration reads it anew, so memory stays flat."""
 
@@ -39,6 +44,15 @@ class TextRows:
         filled = (line for line in self._lines() if line.strip(" \t\r\n,;|"))
         self.separator = _separator(list(itertools.islice(filled, SAMPLE_ROWS)))
 
+    def line_counts(self) -> Iterator[int]:
+        """A running count, much faster than reading the rows. Empty lines count at most half."""
+        total = 0
+        with self._path.open("rb") as file:
+            while block := file.read(2**22).replace(b"\0", b""):
+                ends = block.replace(b"\r", b"\n") if b"\r" in block else block
+                total += ends.count(b"\n") - ends.count(b"\n\n")
+                yield total
+
     def _lines(self) -> Iterator[str]:
         with self._path.open(encoding=self._encoding, errors="replace", newline="") as file:
             while line := file.readline(_MAX_LINE):
@@ -46,7 +60,7 @@ class TextRows:
                     raise ValueError("this is not a text table: it holds binary data")
                 yield line if line.isascii() and "\x1a" not in line else line.translate(_LOOKALIKES)
 
-    def __iter__(self) -> Iterator[Row]:
+    def __iter__(self) -> Generator[Row]:
         for number, cells in _split(self._lines(), self.separator):
             while cells and not cells[-1]:
                 cells.pop()
@@ -73,7 +87,10 @@ def _encoding(path: Path) -> str:
 def _split(lines: Iterator[str], separator: str) -> Iterator[tuple[int, list[str]]]:
     if separator == " ":
         for number, line in enumerate(lines, 1):
-            yield number, [cell.strip('"') for cell in _SPACED_SIGN.sub(r"\1", line).split()]
+            line = line.replace(" + ", "+").replace(" - ", "-").replace("\t", " ")
+            if "+ " in line or "- " in line:
+                line = _SPACED_SIGN.sub(r"\1", line)
+            yield number, [cell.strip('"') for cell in line.split()]
         return
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
@@ -87,6 +104,8 @@ def _separator(sample: list[str]) -> str:
     """The separator under which most rows are mostly numbers. Commas may also be decimal."""
     if sample and (declared := _DECLARED.match(sample[0])):
         return declared[1]
+    if _is_one_column_with_commas(sample):
+        return ";"
     votes: Counter[str] = Counter()
     for line, separator in itertools.product(sample, "\t;|, "):
         for _, cells in _split(iter([line[:10_000]]), separator):
@@ -100,3 +119,13 @@ def _separator(sample: list[str]) -> str:
             return separator
     spaced_decimals = any(re.search(r"\d,\d+ +[-+]?\d+,\d", line) for line in sample)
     return " " if votes[" "] > votes[","] or (spaced_decimals and votes[" "] == most) else ","
+
+
+def _is_one_column_with_commas(sample: list[str]) -> bool:
+    """Lines such as "3" and "0,25": as two columns, they would be ragged or padded with zeros."""
+    lines = [line.strip() for line in sample[1:]]
+    if not all(re.fullmatch(r"-?\d+(,\d+)?", line) for line in lines) or not lines:
+        return False
+    ragged = len({"," in line for line in lines}) == 2 and "," not in sample[0]
+    named_twice = "," in sample[0] and not looks_numeric(sample[0].strip())
+    return ragged or (not named_twice and any(re.search(r",0\d", line) for line in lines))

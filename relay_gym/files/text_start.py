@@ -1,0 +1,119 @@
+"""Finds the table in a text file: its header, if it has one, and its first rows of data."""
+
+from collections import Counter
+from typing import NamedTuple
+
+from relay_gym.files.names import HOPS, names_rows, names_subchannels, parse_name
+from relay_gym.files.text_labels import Verdict, is_even, judge
+from relay_gym.files.text_numbers import looks_numeric, place
+from relay_gym.files.text_rows import Row, is_comment
+from relay_gym.files.variables import TextOptions
+
+
+class Start(NamedTuple):
+    header: Row | None  # with a cell for each column
+    sample: list[Row]
+    header_is_numbers: bool = False
+
+    @property
+    def width(self) -> int:
+        return len((self.header or self.sample[0]).cells)
+
+
+def find_start(sample: list[Row], separator: str, options: TextOptions) -> Start:
+    """`sample` holds the file's first rows."""
+    numeric = [row for row in sample if not is_comment(row) and any(map(looks_numeric, row.cells))]
+    if not numeric:
+        number, cells = sample[-1]
+        raise ValueError(f"no row of numbers was found; {place(number, 0)} holds {cells[0][:40]!r}")
+    width = Counter(len(row.cells) for row in reversed(numeric)).most_common(1)[0][0]
+    first = next((row for row in numeric if not _is_title(row, width)), numeric[0])
+    full = next((row for row in numeric if _is_full(row, numeric[-1], width)), numeric[-1])
+    above = [_uncommented(row, separator) for row in sample if row.number < full.number]
+    # Everything under names like these is data, so a garbled first row is an error, not a title.
+    header = next((row for row in reversed(above) if _lays_out(row.cells, width)), None)
+    if header is None:
+        header = next((row for row in reversed(above) if row.number < first.number), None)
+        data = [row for row in sample if row.number >= first.number and not is_comment(row)]
+        header = header and _fitted(header, data, options)
+        could_be_title = not header or not any(map(str.isdigit, "".join(header.cells)))
+        if could_be_title and _first_row_is_labels(data, options, below_words=bool(header)):
+            if len(data) == 1:
+                raise ValueError("the table has no rows of numbers")
+            return Start(data[0], data[1:], header_is_numbers=True)
+        return Start(header, data)
+    data = [row for row in sample if row.number > header.number and not is_comment(row)]
+    return Start(_fitted(header, data, options) or header, data)
+
+
+def _is_title(row: Row, width: int) -> bool:
+    """A short line of words that happens to hold a number."""
+    opening = row.cells[0]
+    wordy = bool(opening) and not looks_numeric(opening) and not opening[0].isdigit()
+    return wordy and len(row.cells) < width
+
+
+def _is_full(row: Row, last: Row, width: int) -> bool:
+    """Whether it has a number wherever the `last` row has."""
+    pairs = zip(row.cells, last.cells, strict=False)
+    return len(row.cells) >= width and all(
+        looks_numeric(cell) or not cell or not looks_numeric(model) for cell, model in pairs
+    )
+
+
+def _uncommented(row: Row, separator: str) -> Row:
+    """Without the mark that numpy.savetxt and MATLAB put before a header."""
+    if not is_comment(row):
+        return row
+    first = row.cells[0].lstrip("#% ")
+    kept = [first] if first or separator != " " else []
+    return Row(row.number, kept + row.cells[1:])
+
+
+def _lays_out(cells: list[str], width: int) -> bool:
+    """Whether these are the names of hops and their keys. A title may mention g or h too."""
+    hops = [name for name in map(parse_name, cells) if name.stem in HOPS]
+    keys = sum(names_subchannels(cell) or names_rows(cell) for cell in cells)
+    numbered = any(name.number is not None for name in hops)
+    if len(cells) == width:
+        return len(hops) > 1 or (bool(hops) and (numbered or keys > 0))
+    return bool(hops) and (numbered or keys > 0) and 2 * (len(hops) + keys) > len(cells)
+
+
+def _fitted(row: Row, data: list[Row], options: TextOptions) -> Row | None:
+    """The row with a name for each column, if it is no title."""
+    cells, width = row.cells, len(data[0].cells)
+    if cells and len(cells) == width - 1:  # R leaves the index column's name out
+        counted = all(each.cells[0] == str(count) for count, each in enumerate(data, 1))
+        numbered = all(parse_name(cell).number is not None for cell in cells)
+        named = not any(map(looks_numeric, cells))
+        if named and (counted or (options.index_column and numbered)):
+            return Row(row.number, ["", *cells])
+    numbered = len(cells) > 1 and all(parse_name(cell).number is not None for cell in cells[1:])
+    return row if len(cells) == width or (numbered and len(cells) > width) else None
+
+
+def _first_row_is_labels(data: list[Row], options: TextOptions, *, below_words: bool) -> bool:
+    (number, cells), rest = data[0], [row.cells for row in data[1:]]
+    if below_words and not all(cell.lstrip("+-").isdigit() for cell in cells):
+        return False
+    if options.header is not None:
+        return options.header
+    numbers = len(cells) > 1 and all(map(looks_numeric, cells[1:]))
+    if numbers and rest and not looks_numeric(cells[0]):  # a corner above the index
+        if names_rows(cells[0]) and rest[0][0]:
+            return True
+        if is_even(cells[1:]) and looks_numeric(rest[0][0]):
+            return True
+    if options.is_series:  # too narrow to judge; pandas numbers the columns of fractions
+        return cells in (["0"], ["0", "1"]) and bool(rest) and all("." in x for x in rest[0])
+    verdict = judge(cells, rest, across=True)
+    if verdict is Verdict.DATA and is_even(cells[1:]):  # any number may stand in a corner
+        cornered = judge(cells[1:], [each[1:] for each in rest], across=True)
+        verdict = cornered if not cells[0] or cornered is Verdict.DATA else Verdict.UNSURE
+    if verdict is Verdict.UNSURE:
+        raise ValueError(
+            f"row {number} could be labels or data; say which with header=True or False "
+            "(--header, --no-header)"
+        )
+    return verdict is Verdict.LABELS
