@@ -84,7 +84,7 @@ def test_real_values_need_their_kind(tmp_path, values, stored):
         ({"g": G, "h": np.where(H[2, 1] == H, np.nan, H)}, None, "realization 2, subchannel 1"),
         ({"g": G, "h": -abs(H)}, "power", "not negative"),
         ({"g": G, "h_db": abs(H)}, "power", "contradicts"),
-        ({"g": G[None], "h": H[None]}, None, "realizations x subchannels"),
+        ({"g": np.stack([G] * 3), "h": H}, None, r"realizations x subchannels.*g\[0,:,:\]"),
         ({"g": G, "h": np.array([print], object)}, None, "pickled objects"),
         ({"g": np.ones((1, 70_000), complex), "h": H}, None, "limit.*transpose"),
     ],
@@ -102,7 +102,7 @@ def test_a_small_file_that_declares_a_huge_array_is_refused(tmp_path):
     with zipfile.ZipFile(tmp_path / "a.npz", "w") as archive:
         archive.writestr("g.npy", header.getvalue())
     with h5py.File(tmp_path / "b.mat", "w") as file:
-        file.create_dataset("g", (10**4, 10**7), "f8", chunks=(10, 10), compression="gzip")
+        file.create_dataset("g", (10**7, 10**4), "f8", chunks=(10, 10), compression="gzip")
     savemat(tmp_path / "c.mat", {"g": G})
     content = (tmp_path / "c.mat").read_bytes()
     packed = zlib.compress(

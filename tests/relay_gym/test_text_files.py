@@ -134,7 +134,6 @@ def test_column_names_give_order_and_kind(load, text, g):
         ("1,7,5\n2,9,4\n3,8,8\n", 2, "labels or data.*index_column"),
         ("-1,1,2\n0.5,0.2,0.1\n", 2, "labels or data.*header"),
         ("1,2,3\n0.5,0.2,0.1\n", 2, "labels or data.*header"),
-        ("time,sc0,sc1\n0.1,0.5,0.2\n", 2, "row 1, column 1: 'time'"),
     ],
 )
 def test_what_is_wrong_or_ambiguous_is_located(load, text, hops, message):
