@@ -14,6 +14,7 @@ import pytest
 
 import relay_gym.envs.single
 from agents import pretraining
+from agents.recipes import RECIPES
 from relay_bench.cli.commands import reproduce
 from relay_bench.scoring import realizations, suites
 from relay_bench.sweep.grid_file import read_grid
@@ -39,11 +40,14 @@ def small_budgets(monkeypatch):
         "direct.DirectLearner",
         "off_policy._OffPolicyLearner",
         "stock_ppo.StockPPOLearner",
+        "battery.EpisodeDirectLearner",
+        "battery.EpisodePPOLearner",
     ):
         monkeypatch.setattr(f"agents.learners.{learner}.default_links", 1)
     monkeypatch.setattr(realizations, "DEFAULT_REALIZATIONS", 4)
     monkeypatch.setattr(reproduce, "_REALIZATIONS", 2)
-    monkeypatch.setattr(pretraining, "_UPDATES", 1)
+    for name, recipe in RECIPES.items():
+        monkeypatch.setitem(RECIPES, name, recipe._replace(updates=1))
     monkeypatch.setitem(
         suites.SUITES, "standard", suites.SUITES["standard"]._replace(realizations=4)
     )

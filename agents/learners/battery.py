@@ -19,7 +19,7 @@ class EpisodeDirectLearner(ModelBased):
     """Differentiates through the episode."""
 
     links_per_step = 40_960
-    default_links = 30_000_000
+    default_links = 40_000_000
     learning_rate = 6e-3
 
     def _build(self) -> None:

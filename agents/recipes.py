@@ -1,0 +1,120 @@
+"""How each shipped agent is trained: its network, its budget, and its mix of scenarios."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from relay_gym import TDL, Rayleigh, Rician, Scenario
+from relay_gym.model.radio import Relaying
+
+
+class Recipe(NamedTuple):
+    scenario: Callable[[np.random.Generator], Scenario]
+    updates: int
+    width: int = 32
+    depth: int = 3
+    memory: bool = False
+    scenarios_per_update: int = 4
+    links_per_scenario: int = 1_500
+    updates_per_scenario: int = 1  # above 1 where a scenario is slow to make
+
+
+def _paper_case(
+    csi: Any, own: Callable[[np.random.Generator], dict[str, Any]], rng: np.random.Generator
+) -> Scenario:
+    n = round(2 ** rng.uniform(0.5, 9))
+    wide = rng.random() < 0.25
+    per_subchannel_db = rng.uniform(-35, 55) if wide else rng.uniform(-14, 23)
+    keywords = own(rng)
+    return Scenario(
+        relaying="af" if rng.random() < 0.6 else "asf",
+        csi=csi,
+        **_sized(n, per_subchannel_db),
+        tau=10 ** rng.uniform(-2, 2) if wide else 2 ** rng.uniform(-1.5, 1.5),
+        channel=_random_channel(n, rng),
+        **keywords,
+    )
+
+
+def _source_rule(rng: np.random.Generator) -> dict[str, Any]:
+    return {
+        "source": "waterfilling" if rng.random() < 0.2 else "equal",
+        "delta": rng.uniform(0.1, 0.9) if rng.random() < 0.3 else "optimal",
+    }
+
+
+def _source(relaying: Relaying, rng: np.random.Generator) -> Scenario:
+    n = round(2 ** rng.uniform(1.3, 8.3))
+    # With few links, the first hop cannot show what kind of channel the second is.
+    unusual = n > 16 and rng.random() < 0.1
+    return Scenario(
+        task="source",
+        relaying=relaying,
+        **_sized(n, rng.uniform(-14, 24)),
+        tau=2 ** rng.uniform(-1.3, 1.3),
+        channel=_random_channel(n, rng) if unusual else Rayleigh(),
+    )
+
+
+def _tracking(rng: np.random.Generator) -> Scenario:
+    n, doppler_hz = round(2 ** rng.uniform(2.5, 6)), 20 * 2 ** rng.normal(0, 0.8)
+    correlated = TDL("abc"[rng.integers(3)], subcarrier_spacing=6e6 / n, doppler_hz=doppler_hz)
+    return Scenario(
+        **_sized(n, rng.uniform(-6, 20)),
+        tau=2 ** rng.uniform(-1, 1),
+        channel=correlated if rng.random() < 0.2 else Rayleigh(doppler_hz=doppler_hz),
+        episode_length=32,
+        csi_error=rng.uniform(0.02, 0.55),
+    )
+
+
+def _battery(rng: np.random.Generator) -> Scenario:
+    n, doppler_hz = round(2 ** rng.normal(4.3, 0.6)), 30 * 2 ** rng.normal(0, 0.5)
+    slow = TDL("a", delay_spread=30e-9 * 2 ** rng.uniform(-1, 2), doppler_hz=doppler_hz)
+    channels = [Rayleigh(), slow, Rayleigh(doppler_hz=doppler_hz), TDL("c")]
+    usual = rng.random() < 0.75
+    return Scenario(
+        task="battery",
+        relaying="af" if rng.random() < 0.5 else "asf",
+        **_sized(n, rng.uniform(-6, 12 if rng.random() < 0.7 else 20)),
+        tau=1 if usual else 2 ** rng.uniform(-1, 1),
+        channel=channels[rng.choice(4, p=[0.5, 0.4, 0.05, 0.05])],
+        battery=8 if usual else 2 ** rng.uniform(2, 4.6),
+        harvest="bursty" if usual else str(rng.choice(["bursty", "exponential", "constant"])),
+    )
+
+
+def _sized(n: int, per_subchannel_db: float) -> dict[str, Any]:
+    return {"n_subchannels": n, "snr_db": per_subchannel_db + 10 * math.log10(n)}
+
+
+def _random_channel(n: int, rng: np.random.Generator) -> Any:
+    kind = rng.random()
+    if kind < 0.6:
+        return Rayleigh()
+    if kind < 0.75:
+        return Rician(k_factor=10 ** rng.uniform(0, 4))
+    if kind < 0.87:
+        spacing = 10 ** rng.uniform(5.5, 7.5) / n
+        return TDL("abcde"[rng.integers(5)], subcarrier_spacing=spacing)
+    # Gains spread over tens of dB, with some subchannels dead.
+    variances = 10 ** rng.uniform(-rng.uniform(1, 8), 1, (2, n)) * (rng.random((2, n)) > 0.1)
+    return tuple(Rayleigh(variance=each) for each in variances)
+
+
+RECIPES = {
+    "global": Recipe(partial(_paper_case, "global", lambda _: {}), 12_000, width=48, depth=4),
+    # Each of these scenarios first has to find its delta*.
+    "local": Recipe(
+        partial(_paper_case, "local", _source_rule), 12_000, 48, 4, updates_per_scenario=15
+    ),
+    "tracking": Recipe(_tracking, 5_000, memory=True),
+    "battery": Recipe(
+        _battery, 3_000, memory=True, scenarios_per_update=3, links_per_scenario=12_000
+    ),
+    "source-af": Recipe(partial(_source, "af"), 14_000),
+    "source-asf": Recipe(partial(_source, "asf"), 14_000),
+}
