@@ -30,8 +30,14 @@ class Fading(ChannelModel):
     path_loss_db: float = 0.0
     doppler_hz: float | None = None
     step_seconds: float = 1e-3
+    # A Gymnasium spec's JSON keeps a dataclass's fields and not its class.
+    model: str = dataclasses.field(default="", init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
+        kind = type(self)
+        own = kind.__module__.startswith("relay_gym.")
+        name = kind.__name__.lower() if own else f"{kind.__module__}:{kind.__qualname__}"
+        object.__setattr__(self, "model", name)
         if np.ndim(self.variance) == 1 and len(self.variance):
             each = tuple(check_number("variance", value, 0, 1e30) for value in self.variance)
             object.__setattr__(self, "variance", each)

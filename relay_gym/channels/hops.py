@@ -77,7 +77,7 @@ def _describe(model: ChannelModel) -> dict[str, Any]:
     if known := _built_in(model):
         settings = dataclasses.asdict(known).items()
         plain = {key: list(value) if isinstance(value, tuple) else value for key, value in settings}
-        return {"model": kind.__name__.lower(), **plain}
+        return {**plain, "model": kind.__name__.lower()}
     attributes = getattr(model, "__dict__", {}).items()
     plain = {key: value for key, value in attributes if isinstance(value, int | float | str)}
     return {**plain, "model": f"{kind.__module__}:{kind.__qualname__}"}

@@ -1,7 +1,7 @@
 """Resolves what `channel=` may be given: names, models, pairs and files."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,8 @@ from relay_gym.channels.fading import Rayleigh, Rician
 from relay_gym.channels.hops import ModelHops
 from relay_gym.channels.replay import ReplayChannel
 from relay_gym.channels.tdl import TDL
-from relay_gym.files.loading import READERS, load_channels
+from relay_gym.files.loading import load_channels
+from relay_gym.files.readers import READERS, SPREADSHEETS
 
 TwoHops = ModelHops | ReplayChannel
 
@@ -37,12 +38,19 @@ def resolve_channel(channel: Any) -> TwoHops:
     return ModelHops(*map(_model, pair))
 
 
+def hashable(channel: Any) -> Any:
+    """The same models, without the lists and dicts of JSON."""
+    if isinstance(channel, tuple | list):
+        return tuple(map(hashable, channel))
+    return _from_fields(channel) if isinstance(channel, Mapping) else channel
+
+
 def is_file(channel: Any) -> bool:
     if not isinstance(channel, str):
         return isinstance(channel, os.PathLike)
     if channel.partition(":")[0].lower() in MODELS:
         return False
-    return Path(channel).suffix.lower() in READERS or os.path.isfile(channel)
+    return Path(channel).suffix.lower() in (*READERS, *SPREADSHEETS) or os.path.isfile(channel)
 
 
 def parse_settings(text: str) -> dict[str, Any]:
@@ -58,7 +66,21 @@ def parse_settings(text: str) -> dict[str, Any]:
     return settings
 
 
+def _from_fields(fields: Mapping[str, Any]) -> ChannelModel:
+    """A built-in model as `EnvSpec.from_json` gives it back. Version 1.0 left out its name."""
+    settings = dict(fields)
+    guess = "tdl" if "profile" in settings else "rician" if "k_factor" in settings else "rayleigh"
+    name = settings.pop("model", guess)
+    if name == "tdl":
+        return TDL(**settings)
+    if name not in MODELS:
+        raise ValueError(f"channel {name} is not rebuilt from its fields; pass the model itself")
+    return MODELS[name](**settings)
+
+
 def _model(spec: Any) -> ChannelModel:
+    if isinstance(spec, Mapping):
+        return _from_fields(spec)
     if not isinstance(spec, str | type) and callable(getattr(spec, "sample", None)):
         return spec
     name, _, settings = spec.partition(":") if isinstance(spec, str) else ("", "", "")

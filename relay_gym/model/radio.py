@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from relay_gym.channels.replay import ReplayChannel
-from relay_gym.channels.specs import TwoHops, resolve_channel
+from relay_gym.channels.specs import TwoHops, hashable, resolve_channel
 from relay_gym.common.arrays import MAX_SUBCHANNELS, MAX_VALUES, Array
 from relay_gym.common.checks import check_choice, check_integer, check_number
 
@@ -43,8 +43,8 @@ class Radio:
             # Holding the rows, not their path, lets a scenario travel to another machine.
             self._settle(channel=self.hops)
             check_integer("csi_delay for this file", self.csi_delay, 0, len(self.hops) - 1)
-        elif isinstance(self.channel, list):
-            self._settle(channel=tuple(self.channel))
+        else:
+            self._settle(channel=hashable(self.channel))
 
     def _settle(self, **checked: Any) -> None:
         for name, value in checked.items():
