@@ -3,7 +3,8 @@
 A saved model.zip names these classes by module, so they must stay importable from here.
 """
 
-from typing import Any
+import traceback
+from typing import Any, ClassVar
 
 import torch
 from stable_baselines3.common.policies import ActorCriticPolicy, BaseModel, ContinuousCritic
@@ -21,12 +22,28 @@ from agents.registry import OFFERINGS, offering, resolve
 from relay_gym.tasks.table import TASKS
 
 
+def _is_loading() -> bool:
+    """Stored files hold every keyword, used or not, and must still open."""
+    return any(
+        frame.f_code.co_name == "load" and frame.f_globals["__name__"].startswith("stable_baselines3")
+        for frame, _ in traceback.walk_stack(None)
+    )
+
+
 class _SetSizes(BaseModel):
     """Adds `width` and `depth` to a policy's keywords."""
+
+    _UNUSED: ClassVar[tuple[str, ...]] = ("net_arch", "activation_fn", "ortho_init")
 
     def __init__(self, *args: Any, width: int = 32, depth: int = 3, **keywords: Any) -> None:
         if keywords.get("use_sde"):
             raise ValueError("a set policy does not support use_sde=True")
+        unused = [name for name in self._UNUSED if keywords.get(name) is not None]
+        if unused and not _is_loading():
+            raise ValueError(
+                f"a set policy has its own layers, so it cannot take {' or '.join(unused)}; "
+                "size it with policy_kwargs={'width': ..., 'depth': ...}"
+            )
         self.width, self.depth = width, depth
         # The parent's own layers are all replaced, so they are built as small as can be.
         super().__init__(*args, **{**keywords, "net_arch": [1]})
@@ -94,6 +111,8 @@ class SetPPOPolicy(_SetSizes, ActorCriticPolicy):
 
 class SetSACPolicy(_SetSizes, SACPolicy):
     """`SAC(SetSACPolicy, env, gamma=0)`. `policy_kwargs` may set `width` and `depth`."""
+
+    _UNUSED = (*_SetSizes._UNUSED, "log_std_init")
 
     def make_actor(self, features_extractor: Any = None) -> SACActor:
         actor = super().make_actor(features_extractor)
