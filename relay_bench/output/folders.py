@@ -2,8 +2,10 @@
 
 import contextlib
 import itertools
+import os
 import tempfile
 import time
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -32,7 +34,7 @@ def claim(folder: Path, *, resumes: str | None = None) -> Iterator[Path]:
     lock = filelock.FileLock(folder / _LOCK, timeout=0)
     with _explained(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
+        _acquire(lock, folder)
     try:
         _check_unused(folder, resumes)  # another process may have finished in between
         for leftover in folder.glob(".partial-*"):  # from a write that was killed
@@ -40,8 +42,40 @@ def claim(folder: Path, *, resumes: str | None = None) -> Iterator[Path]:
                 leftover.unlink()
         yield folder
     finally:
-        (folder / _LOCK).unlink(missing_ok=True)
         lock.release()
+        _remove(folder / _LOCK)
+
+
+def _acquire(lock: filelock.BaseFileLock, folder: Path) -> None:
+    try:
+        lock.acquire()
+    except (OSError, NotImplementedError):
+        if _has_locks(folder):
+            raise
+        warnings.warn(
+            f"the file system of {folder} has no locks, so nothing keeps another process from "
+            "writing there too",
+            stacklevel=2,
+        )
+
+
+def _has_locks(folder: Path) -> bool:
+    """Tried on a file that no one else can hold. An error of writing is raised as it is."""
+    handle, name = tempfile.mkstemp(dir=folder, prefix=_LOCK)
+    os.close(handle)
+    try:
+        with filelock.FileLock(name, timeout=0):
+            return True
+    except (OSError, NotImplementedError):
+        return False
+    finally:
+        _remove(Path(name))
+
+
+def _remove(lock_file: Path) -> None:
+    # Windows refuses while any process has the file open.
+    with contextlib.suppress(OSError):
+        lock_file.unlink()
 
 
 def check_new_file(path: Path) -> None:
@@ -55,7 +89,7 @@ def check_new_file(path: Path) -> None:
 def _check_unused(folder: Path, resumes: str | None) -> None:
     if not folder.is_dir() or (resumes and (folder / resumes).is_file()):
         return
-    if any(entry.name != _LOCK for entry in folder.iterdir()):
+    if any(not entry.name.startswith(_LOCK) for entry in folder.iterdir()):
         hint = ", or go on with that run by --resume" if (folder / "run.json").exists() else ""
         raise FileExistsError(
             f"{folder} already exists and is not empty; choose another --out{hint}"
