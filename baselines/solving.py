@@ -65,8 +65,8 @@ def solve(
         name: One of `names(scenario)`.
         scenario: It must have one SNR, not a range.
         g, h: Coefficients, complex or real amplitudes, `(N,)` or `(M, N)`. They are taken as
-            given: neither scaled nor disturbed by the scenario's CSI error. "smoothed" takes the rows
-            as one episode.
+            given: neither scaled nor disturbed by the scenario's CSI error. "smoothed" takes the
+            rows as one episode.
         harvest: With batteries, g and h are one episode `(T, N)` or several `(M, T, N)`, and
             this is `(T, 2)` or `(M, T, 2)`, unscaled. By default it is drawn from `seed`.
         seed: For "random".

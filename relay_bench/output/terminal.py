@@ -11,12 +11,17 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from relay_bench.output.tables import Table, printable
+from relay_gym.scenario import Scenario
 
 _PIPED_WIDTH = 240
 
 
 def say(text: str) -> None:
     print(printable(text), flush=True)
+
+
+def warn(text: str) -> None:
+    print(f"relay-gym: {printable(text)}", file=sys.stderr, flush=True)
 
 
 def show(tables: Iterable[Table]) -> None:
@@ -72,3 +77,9 @@ def progress_bar(label: str) -> Iterator[Callable[..., None]]:
             print(f"{label} {min(done, 1):4.0%} {status}".rstrip(), file=sys.stderr, flush=True)
 
     yield advance
+
+
+def say_what_was_read(scenarios: Iterable[Scenario]) -> None:
+    accounts = (rows.account for each in scenarios for rows in each.recordings().values())
+    for account in filter(None, dict.fromkeys(accounts)):
+        say(f"Read {account}")

@@ -1,10 +1,18 @@
 """Where cells run: local processes, or an existing Dask cluster."""
 
 import contextlib
+import functools
+import importlib
+import pickle
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from relay_bench.processes import in_processes, worker_count
+from relay_bench.output.terminal import warn
+from relay_gym.version import __version__
+
+_PATIENCE_SECONDS = 2
+_MISMATCH = f"{{}} has relay-gym {{}}, and this is {__version__}; install the same version there"
 
 # Runs a function on named jobs, and yields each name with its result or exception.
 Execute = Callable[[Callable[[Any], Any], Mapping[str, Any]], Iterator[tuple[str, Any]]]
@@ -25,21 +33,63 @@ def executor(scheduler: str | None, workers: int | None) -> Iterator[Execute]:
             "--scheduler needs Dask: install relay-gym with the extra [cluster]"
         ) from None
 
-    def on_cluster(
-        function: Callable[[Any], Any], jobs: Mapping[str, Any]
-    ) -> Iterator[tuple[str, Any]]:
-        names = {client.submit(function, job, pure=False): name for name, job in jobs.items()}
-        for future in distributed.as_completed(names, loop=client.loop):
+    try:
+        client = distributed.Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise OSError(f"cannot reach the Dask scheduler at {scheduler}: {error}") from None
+    with contextlib.closing(client):
+        _check_versions(client)
+        yield functools.partial(_on_cluster, client)
+
+
+def _version_reader() -> Callable[[], str]:
+    """A local function travels whole, so it runs whatever a worker has installed."""
+
+    def installed_version() -> str:
+        try:
+            return importlib.import_module("relay_gym").__version__
+        except ImportError:
+            return "none"
+
+    return installed_version
+
+
+def _check_versions(client: Any) -> None:
+    for worker, version in client.run(_version_reader()).items():
+        if version != __version__:
+            raise ValueError(_MISMATCH.format(f"worker {worker}", version))
+
+
+def _on_cluster(
+    client: Any, function: Callable[[Any], Any], jobs: Mapping[str, Any]
+) -> Iterator[tuple[str, Any]]:
+    import cloudpickle
+    import distributed
+
+    installed_version, ours, mismatch = _version_reader(), __version__, _MISMATCH
+
+    def checked(work: bytes) -> Any:
+        """A worker may join later, so each job checks before it opens anything of ours."""
+        if (version := installed_version()) != ours:
+            raise ChildProcessError(mismatch.format("its worker", version))
+        return pickle.loads(work)()
+
+    names = {
+        client.submit(checked, cloudpickle.dumps(functools.partial(function, job)), pure=False): name
+        for name, job in jobs.items()
+    }
+    had_workers = True
+    while names:
+        if not (has_workers := bool(client.nthreads())) and had_workers:
+            address = client.scheduler.address
+            warn(f"the scheduler at {address} has no workers; waiting for one to join")
+        had_workers = has_workers
+        with client.as_current(), contextlib.suppress(TimeoutError):
+            distributed.wait(list(names), _PATIENCE_SECONDS, "FIRST_COMPLETED")
+        for future in [each for each in names if each.done()]:
             try:
                 result = future.result()
             except Exception as error:
                 result = error
             yield names.pop(future), result
             future.release()
-
-    try:
-        client = distributed.Client(scheduler, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise OSError(f"cannot reach the Dask scheduler at {scheduler}: {error}") from None
-    with contextlib.closing(client):
-        yield on_cluster
