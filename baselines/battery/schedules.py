@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from baselines.oracle.compiling import entry_point
 from relay_gym.common.arrays import Array
+from relay_gym.common.compiling import entry_point
 
 
 @entry_point

@@ -8,9 +8,9 @@ alike another would take its place, so the number of links above the cut is spli
 import math
 
 from baselines.oracle.bundle import PLANES, Bundle
-from baselines.oracle.compiling import kernel
 from baselines.oracle.dual import Count, Work
 from relay_gym.common.arrays import Array
+from relay_gym.common.compiling import kernel
 
 # Columns of the node table. A node narrows its parent's region at CUT, upwards if ABOVE.
 # A LINK of -1 - k stands for the count: more than k links if ABOVE, else at most k.

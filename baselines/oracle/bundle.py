@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.oracle.compiling import kernel
 from relay_gym.common.arrays import Array
+from relay_gym.common.compiling import kernel
 
 # Three planes can meet at a point of the price plane; the others hold the centre and the trial.
 PLANES = 5

@@ -26,10 +26,10 @@ from baselines.oracle.branching import (
     enter,
 )
 from baselines.oracle.bundle import Bundle, new_bundle
-from baselines.oracle.compiling import entry_point, kernel
 from baselines.oracle.dual import Work, new_work
 from baselines.oracle.prices import first_prices, tighten
 from relay_gym.common.arrays import Array
+from relay_gym.common.compiling import entry_point, kernel
 from relay_gym.model.physics import BITS_PER_NAT
 
 _WORK_LIMIT = 20_000

@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from baselines.oracle.compiling import entry_point, kernel
 from relay_gym.common.arrays import Array
+from relay_gym.common.compiling import entry_point, kernel
 from relay_gym.model.physics import RELAY_BUDGET
 
 # A choice: its cost, its rate, K less its number of links, and its last change, which is a

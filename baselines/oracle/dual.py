@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.oracle.compiling import kernel
 from baselines.oracle.link import best_in, peak_snr
 from relay_gym.common.arrays import Array
+from relay_gym.common.compiling import kernel
 
 
 class Work(NamedTuple):

@@ -23,9 +23,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.oracle.compiling import kernel
 from baselines.oracle.link import best_in, peak_snr, profit, response_curvature
 from relay_gym.common.arrays import Array
+from relay_gym.common.compiling import kernel
 
 # The gain over which a link switches on, in barrier weights.
 _RAMP = 10.0

@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from baselines.oracle.compiling import entry_point, kernel
 from baselines.oracle.episode_dual import Episode, Response, evaluate
 from relay_gym.common.arrays import Array
+from relay_gym.common.compiling import entry_point, kernel
 
 _STEPS_PER_WEIGHT = 25
 _WEIGHT_FALL = 4.0

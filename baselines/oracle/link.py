@@ -12,7 +12,7 @@ therefore at the lower end, or at the peak moved into the interval.
 
 import math
 
-from baselines.oracle.compiling import kernel
+from relay_gym.common.compiling import kernel
 
 
 @kernel

@@ -8,8 +8,8 @@ smooth part's curvature. Any prices give a true bound, so this decides speed, ne
 import math
 
 from baselines.oracle.bundle import PLANES, Bundle, best_step
-from baselines.oracle.compiling import kernel
 from baselines.oracle.dual import Count, Work, evaluate, keep_if_better
+from relay_gym.common.compiling import kernel
 
 _MAX_STEPS = 60
 _LEAST_DAMPING = 1e-3

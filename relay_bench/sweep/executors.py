@@ -7,8 +7,8 @@ import pickle
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from relay_bench.processes import in_processes, worker_count
 from relay_bench.output.terminal import warn
+from relay_bench.processes import in_processes, worker_count
 from relay_gym.version import __version__
 
 _PATIENCE_SECONDS = 2
@@ -75,7 +75,9 @@ def _on_cluster(
         return pickle.loads(work)()
 
     names = {
-        client.submit(checked, cloudpickle.dumps(functools.partial(function, job)), pure=False): name
+        client.submit(
+            checked, cloudpickle.dumps(functools.partial(function, job)), pure=False
+        ): name
         for name, job in jobs.items()
     }
     had_workers = True
