@@ -54,7 +54,7 @@ def test_only_tasks_and_tables_ask_which_task_it_is():
 def test_imports_run_one_way(package):
     forbidden = set(PACKAGES[PACKAGES.index(package) + 1 :])
     forbidden |= {"torch", "stable_baselines3"} if package in PACKAGES[:2] else set()
-    forbidden |= {"cvxpy", "numba"} if package != "baselines" else set()
+    forbidden |= {"cvxpy"} if package != "baselines" else set()
     for path in (ROOT / package).rglob("*.py"):
         assert not forbidden & {name.partition(".")[0] for name in imports(path.read_text())}, path
 

@@ -1,6 +1,11 @@
-"""How the oracles are compiled."""
+"""How kernels are compiled. Importing this loads numba."""
 
+import hashlib
+import inspect
+import sys
 from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar
 
 import numba
@@ -11,18 +16,35 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
-def entry_point(function: Function) -> Function:
+def entry_point(function: Function, **options: Any) -> Function:
     """Compile a function that Python calls, with all that it calls, and cache it on disk.
 
     Numba caches beside the source, or in the user's cache folder if the install is read-only.
-    It watches only the entry point's own file: after editing a kernel, delete `__pycache__`.
+    It watches only the function's own file, so the cache's name is made to cover the rest.
     """
+    function.__qualname__ += f"_{_digest(sys.modules[function.__module__])}"
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        return numba.njit(cache=True, **_OPTIONS, **options)(function)
     except RuntimeError:  # neither place can be written
-        return numba.njit(**_OPTIONS)(function)
+        return numba.njit(**_OPTIONS, **options)(function)
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: Any) -> Function:
     """Compile a function that allocates nothing, and so can skip counting array references."""
-    return numba.njit(_nrt=False, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(_nrt=False, no_cfunc_wrapper=True, **_OPTIONS, **options)(function)
+
+
+def _digest(module: ModuleType) -> str:
+    """Of the module's source and constants, and those of every module whose code it uses."""
+    package, digest = module.__name__.partition(".")[0], hashlib.sha256(Path(__file__).read_bytes())
+    modules = [module]
+    for each in modules:
+        digest.update(Path(each.__file__ or "").read_bytes())
+        for name, value in vars(each).items():
+            if isinstance(value, int | float):
+                digest.update(f"{name}={value!r}".encode())
+            elif callable(value):
+                home = inspect.getmodule(getattr(value, "py_func", value))
+                if home and home.__name__.startswith(f"{package}.") and home not in modules:
+                    modules.append(home)
+    return digest.hexdigest()[:12]
