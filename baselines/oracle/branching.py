@@ -55,7 +55,7 @@ def choose_split(
     work: Work, bundle: Bundle, n: int, count: Count, by_count: bool
 ) -> tuple[int, float]:
     """The LINK and CUT for the children. The cut is 0 if nothing is left to split."""
-    torn, cuts, widest = work.loss, work.other, 0.0
+    torn, cuts, widest = work.torn, work.cuts, 0.0
     for i in range(n):
         least, most, mean, square = math.inf, 0.0, 0.0, 0.0
         for plane in range(PLANES):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.oracle.link import best_in, peak_snr
+from baselines.oracle.link import best_in, peak_snr, response_curvature
 from relay_gym.common.arrays import Array
 from relay_gym.common.compiling import kernel
 
@@ -27,8 +27,11 @@ class Work(NamedTuple):
     high: Array
     peak: Array
     profit: Array
-    loss: Array
-    other: Array
+    loss: Array  # of profit, if a link crosses the count's threshold
+    crossed: Array  # its rho if it does
+    torn: Array  # how far the best responses disagree on a link
+    cuts: Array  # where to split it
+    trial: Array  # [2, N]: shares under test
     best: Array  # [2, N]: the best shares so far
 
 
@@ -40,14 +43,24 @@ class Count(NamedTuple):
     most: int
 
 
+class Dual(NamedTuple):
+    """The bound at some prices, and its derivatives. The Hessian is in their relative changes."""
+
+    bound: float
+    source_spent: float
+    relay_spent: float
+    source_curvature: float
+    mixed_curvature: float
+    relay_curvature: float
+
+
 @kernel
-def evaluate(
-    work: Work, n: int, count: Count, source: float, relay: float, rho: Array
-) -> tuple[float, float, float, float, float, float]:
+def evaluate(work: Work, n: int, count: Count, source: float, relay: float, rho: Array) -> Dual:
     """Fill `rho` with the best response to the prices `source` and `relay`.
 
-    Returns the bound, what each node spends, and the bound's Hessian (source, mixed, relay)
-    in relative changes of the prices.
+    The Hessian has two parts. Each link at its peak follows the prices (`response_curvature`).
+    And at a fixed `rho`, the prices' ratio still moves power between the hops, which adds
+    `r w / 2` times `[[1, -1], [-1, 1]]`.
     """
     mean = math.sqrt(source * relay)
     for i in range(n):
@@ -56,7 +69,7 @@ def evaluate(
         work.peak[i] = peak_snr(total, r)
         rho[i], work.profit[i] = best_in(work.low[i], work.high[i], work.peak[i], total, r)
     if count.threshold > 0.0 and not _meet_count(work, n, count, source, relay, rho):
-        return -math.inf, 0.0, 0.0, 0.0, 0.0, 0.0
+        return Dual(-math.inf, 0.0, 0.0, 0.0, 0.0, 0.0)
 
     bound = source + relay
     first = second = shared = h11 = h12 = h22 = 0.0
@@ -67,24 +80,19 @@ def evaluate(
             p, q = source * work.inverse_a[i], relay * work.inverse_b[i]
             bound += work.profit[i]
             first, second, shared = first + p * x, second + q * x, shared + r * w
-            if x == work.peak[i]:  # only a link at its peak follows the prices
-                inverse = 1.0 / w
-                bend = (x * inverse * inverse) ** 2 - 0.5 * r * inverse**3
-                if bend > 0.0:
-                    slope, give = r * (x + 0.5) * inverse, 1.0 / bend
-                    h11 += (p + slope) ** 2 * give
-                    h12 += (p + slope) * (q + slope) * give
-                    h22 += (q + slope) ** 2 * give
+            if x == work.peak[i]:
+                c11, c12, c22 = response_curvature(x, p, q, r)
+                h11, h12, h22 = h11 + c11, h12 + c12, h22 + c22
     # Widen by far more than the rounding in the terms summed.
     bound += 1e-13 * (bound + first + second + 2.0 * shared)
-    turn = 0.5 * shared  # at fixed rho, the prices' ratio still moves power between the hops
-    return (
+    skew = 0.5 * shared
+    return Dual(
         bound,
         (first + shared) / source,
         (second + shared) / relay,
-        h11 + turn,
-        h12 - turn,
-        h22 + turn,
+        h11 + skew,
+        h12 - skew,
+        h22 + skew,
     )
 
 
@@ -109,7 +117,9 @@ def _meet_count(work: Work, n: int, count: Count, source: float, relay: float, r
         work.loss[i] = math.inf
         if movable:
             total = source * work.inverse_a[i] + relay * work.inverse_b[i]
-            work.other[i], moved = best_in(low, high, work.peak[i], total, mean * work.coupling[i])
+            work.crossed[i], moved = best_in(
+                low, high, work.peak[i], total, mean * work.coupling[i]
+            )
             work.loss[i] = work.profit[i] - moved
     for _ in range(moves):
         cheapest = 0
@@ -121,7 +131,7 @@ def _meet_count(work: Work, n: int, count: Count, source: float, relay: float, r
                 cheapest = i
         if work.loss[cheapest] == math.inf:
             return False
-        rho[cheapest] = work.other[cheapest]
+        rho[cheapest] = work.crossed[cheapest]
         work.profit[cheapest] -= work.loss[cheapest]
         work.loss[cheapest] = math.inf
     return True
@@ -133,7 +143,7 @@ def keep_if_better(work: Work, n: int, rho: Array, skew: float, best: float) -> 
 
     `skew` is `sqrt(relay price / source price)` at that response.
     """
-    alpha, beta = work.loss, work.other
+    alpha, beta = work.trial[0], work.trial[1]
     source = relay = 0.0
     for i in range(n):
         shared = math.sqrt(rho[i] * (rho[i] + 1.0)) * work.coupling[i]
@@ -156,4 +166,4 @@ def keep_if_better(work: Work, n: int, rho: Array, skew: float, best: float) -> 
 
 
 def new_work(n: int) -> Work:
-    return Work._make(np.empty((2, n) if name == "best" else n) for name in Work._fields)
+    return Work._make(np.empty((2, n) if name in ("trial", "best") else n) for name in Work._fields)
