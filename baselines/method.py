@@ -40,6 +40,7 @@ class Answer(NamedTuple):
     decision: Array  # as the task's `earn` takes it
     upper_bound: Array | None = None  # bits/s/Hz: for each problem, or each planned episode
     memory: Array | None = None
+    failures: int = 0  # problems on which a library's solver gave up
 
 
 Method = Callable[[Problem], Answer]

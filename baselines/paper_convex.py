@@ -12,10 +12,10 @@ solutions are feasible. Each round moves the tangent to the last solution and ca
 A link that is off stays off, so the start is the best of many sets of links.
 """
 
+import contextlib
 import functools
 import math
 import threading
-import warnings
 
 import cvxpy
 import numpy as np
@@ -26,17 +26,23 @@ from relay_gym.common.arrays import Array
 _MAX_ROUNDS = 12
 _TOLERANCE = 2e-5
 # cvxpy's compiled form grows with N squared, so beyond this each round is built afresh.
-_MAX_COMPILED = 1024
+_MAX_COMPILED = 256
+# With thousands of links, Clarabel's own scaling makes it stall. Shorter steps are a last resort.
+_TRIES: tuple[dict[str, float], ...] = ({"equilibrate_enable": False}, {"max_step_fraction": 0.9})
 _RELAY_WEIGHTS = np.linspace(0, 1, 5)
 
 
 def allocate(problem: Problem) -> Answer:
     live, peak = live_links(problem.peak)
-    shares = np.zeros(peak.shape)
+    shares, failures = np.zeros(peak.shape), 0
     for row in np.flatnonzero(live.any(axis=-1)):
-        costs = _Costs(peak[row], problem.scenario.tau)
-        shares[row] = costs.shares(_refine(costs, _best_start(costs, live[row])))
-    return Answer(shares)
+        start = _best_start(_Costs(peak[row], problem.scenario.tau), live[row])
+        # Links that are off would only make the solver's problem degenerate.
+        on = start > 0
+        costs = _Costs(peak[row][:, on], problem.scenario.tau)
+        rho, solved = _refine(costs, start[on])
+        shares[row][:, on], failures = costs.shares(rho), failures + (not solved)
+    return Answer(shares, failures=failures)
 
 
 class _Costs:
@@ -83,53 +89,63 @@ def _best_start(costs: _Costs, live: Array) -> Array:
     return starts[np.log1p(starts).sum(axis=-1).argmax()]
 
 
-def _refine(costs: _Costs, rho: Array) -> Array:
+def _refine(costs: _Costs, rho: Array) -> tuple[Array, bool]:
+    """The best `rho` found, and whether the solver got through every round."""
     rate = np.log1p(rho).sum()
     for _ in range(_MAX_ROUNDS):
-        slopes = costs.log_slopes(rho)
+        slopes, on = costs.log_slopes(rho), rho > 0
         room = 1 - (costs.shares(rho) - slopes).sum(axis=-1)
-        factor = _tangent_problem(len(rho)).solve(rho, slopes, room)
-        if factor is None or not (rho * factor).any():
-            break
-        candidate = costs.fit(rho * factor)
+        factor = _tangent_problem(int(on.sum())).solve(rho[on], slopes[:, on], room)
+        if factor is None or not factor.any():
+            return rho, False
+        candidate = np.zeros(len(rho))
+        candidate[on] = rho[on] * factor
+        candidate = costs.fit(candidate)
         gain = np.log1p(candidate).sum() - rate
         if gain > 0:
             rho, rate = candidate, rate + gain
         if gain < _TOLERANCE * rate:
             break
-    return rho
+    return rho, True
 
 
 class _TangentProblem:
-    """One round, compiled once per N. Its variable is `rho` over the last `rho`, so is near 1."""
+    """One round, compiled once for each number of links. Its variable is `rho` over the last."""
 
     def __init__(self, n: int) -> None:
-        self._factor = cvxpy.Variable(n, nonneg=True)
-        self._weight = cvxpy.Parameter(n, nonneg=True)
-        self._slopes = cvxpy.Parameter((2, n), nonneg=True)
-        self._room = cvxpy.Parameter(2)
+        self._factor = cvxpy.Variable(n)
+        # One parameter for all the data, because cvxpy's time goes into handling them.
+        self._data = cvxpy.Parameter(3 * n + 2)
+        weight, source, relay = (self._data[start : start + n] for start in (0, n, 2 * n))
         # log((1 + rho x) / (1 + rho)), with weight = rho / (1 + rho)
-        gain = cvxpy.log(1 - self._weight + cvxpy.multiply(self._weight, self._factor))
-        budgets = self._slopes @ self._factor <= self._room
-        self._problem = cvxpy.Problem(cvxpy.Maximize(cvxpy.sum(gain)), [budgets])
+        gain = cvxpy.log(1 - weight + cvxpy.multiply(weight, self._factor))
+        limits = [
+            self._factor >= 0,
+            source @ self._factor <= self._data[-2],
+            relay @ self._factor <= self._data[-1],
+        ]
+        self._problem = cvxpy.Problem(cvxpy.Maximize(cvxpy.sum(gain)), limits)
         self._lock = threading.Lock()
 
     def solve(self, rho: Array, slopes: Array, room: Array) -> Array | None:
-        with self._lock, warnings.catch_warnings():
-            # An inaccurate round is harmless: it is made feasible, and kept only if it gains.
-            warnings.filterwarnings("ignore", "Solution may be inaccurate")
-            self._weight.value = rho / (1 + rho)
-            self._slopes.value = np.where(rho > 0, slopes, 1.0)
-            self._room.value = room
-            try:
-                # A warm start would make a result depend on the realization before it.
-                self._problem.solve(
-                    solver=cvxpy.CLARABEL, ignore_dpp=len(rho) > _MAX_COMPILED, warm_start=False
-                )
-            except cvxpy.SolverError:
-                return None
-            factor = self._factor.value
-        return None if factor is None else np.where(factor > 1e-9, factor, 0.0)
+        with self._lock:
+            # Times the number of links, which brings the budgets' entries near 1.
+            self._data.value = np.concatenate(
+                [rho / (1 + rho), *slopes * len(rho), room * len(rho)]
+            )
+            # The three steps of `Problem.solve`, without evaluating what is not used.
+            data, chain, inverse = self._problem.get_problem_data(
+                cvxpy.CLARABEL, ignore_dpp=len(rho) > _MAX_COMPILED, solver_opts={}
+            )
+            for settings in _TRIES:
+                with contextlib.suppress(cvxpy.SolverError):
+                    # A warm start would make a result depend on the realization before it.
+                    raw = chain.solve_via_data(self._problem, data, False, False, dict(settings))
+                    # An inaccurate round is harmless: it is made feasible, and kept if it gains.
+                    factor = chain.invert(raw, inverse).primal_vars.get(self._factor.id)
+                    if factor is not None:
+                        return np.where(factor > 1e-9, factor, 0.0)
+        return None
 
 
-_tangent_problem = functools.lru_cache(maxsize=8)(_TangentProblem)
+_tangent_problem = functools.lru_cache(maxsize=64)(_TangentProblem)

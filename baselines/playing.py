@@ -25,6 +25,7 @@ class Played(NamedTuple):
     outcome: Outcome
     seconds: float  # spent deciding
     proof: Proof | None = None
+    failures: int = 0
 
 
 def play(
@@ -55,11 +56,19 @@ def play(
         outcome = script.play(lambda _, __, step: plan[step :: script.steps], in_order=True)
     else:
         outcome = script.play(decide, in_order=baseline.remembers)
-    decision, bound, _ = answers[0]
+    decision, bound, _, failures = answers[0]
     if bound is None:
-        return Played(outcome, seconds)
+        return Played(outcome, seconds, failures=failures)
     reached = outcome.sum_rate
     if not scenario.perfect_csi:
         believed = script.links._replace(true=script.links.seen)
         reached = script.task.earn(believed, decision)[1].sum(axis=-1)
     return Played(outcome, seconds, Proof(reached.reshape(len(bound), -1).sum(axis=-1), bound))
+
+
+def failure_notes(name: str, failures: int) -> list[str]:
+    note = (
+        f"{name}: its solver failed on {failures:,} realization(s), where it kept its last "
+        "feasible point."
+    )
+    return [note] if failures else []

@@ -28,8 +28,9 @@ def tuned_weight(scenario: Scenario) -> float:
 
         def decide(links: Links, *_: Any) -> Array:
             nonlocal memory
-            decision, _bound, memory = _smoothed(links.seen, memory, weight, **ROUGH)
-            return decision
+            answer = _smoothed(links.seen, memory, weight, **ROUGH)
+            memory = answer.memory
+            return answer.decision
 
         return script.play(decide, in_order=True)
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines.playing import play
+from baselines.playing import failure_notes, play
 from baselines.registry import baseline_for
 from relay_gym.common.arrays import MAX_BATCH, Array, check_size, row_chunks
 from relay_gym.common.batches import take_rows
@@ -102,18 +103,21 @@ def solve(
     }
     bound = np.empty(count)
 
-    def solve_episodes(episodes: slice) -> None:
+    def solve_episodes(episodes: slice) -> int:
         rows = slice(episodes.start * steps, episodes.stop * steps)
         peak = power_gain(stack_hops(g[rows], h[rows], rows.start)) * budgets
         script = Script(task, Draw(peak.reshape(-1, steps, 2, task.n)), take_rows(state, episodes))
-        outcome, _, proof = play(name, scenario, script, rng, gap, work_limit)
+        outcome, _, proof, failures = play(name, scenario, script, rng, gap, work_limit)
         for key, whole in fields.items():
             whole[rows] = getattr(outcome, key)
         if proof:
             bound[episodes] = proof.upper_bound
+        return failures
 
     task.derived()  # found once, before the threads start
-    _over_chunks(solve_episodes, count, steps * task.n, _thread_count(name, threads))
+    failed = _over_chunks(solve_episodes, count, steps * task.n, _thread_count(name, threads))
+    for note in failure_notes(name, sum(failed)):
+        warnings.warn(note, stacklevel=2)
     fields = {key: each.reshape(shape[:-1] + each.shape[1:])[()] for key, each in fields.items()}
     bounded = shape[: -2 if baseline.plans else -1]
     return Solution(**fields, upper_bound=bound.reshape(bounded)[()] if name == "optimal" else None)

@@ -49,7 +49,7 @@ def allocate(problem: Problem) -> Answer:
 def _without_harvest(peak: Array, level: Array, problem: Problem) -> tuple[Array, float]:
     """Case I over all N T links."""
     links = peak.swapaxes(0, 1).reshape(1, 2, -1) * level[:, None]
-    shares, bound, _ = best_shares(links, problem.gap, problem.work_limit)
+    shares, bound, *_ = best_shares(links, problem.gap, problem.work_limit)
     assert bound is not None
     return (shares[0] * level[:, None]).reshape(2, len(peak), -1).swapaxes(0, 1), bound[0]
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.playing import Played, Proof
+from baselines.playing import Played, Proof, failure_notes
 from relay_bench.output.tables import Table
 from relay_bench.scoring.labels import scenario_label
 from relay_bench.scoring.players import baseline, player_for
@@ -42,6 +42,7 @@ class Allocating:
         self._count = count_for(scenario, check_realizations(realizations))
         self._seed = check_integer("seed", seed, 0)
         self._proofs: list[Proof] = []
+        self._failures = 0
         check_size("The allocations", (self._count, scenario.n))
 
     def run(self, advance: Callable[[float], None]) -> dict[str, Array]:
@@ -53,6 +54,7 @@ class Allocating:
                 raise ValueError(
                     f"{self._player.name} failed: {type(error).__name__}: {error}"
                 ) from error
+            self._failures += played.failures
             parts.append(self._columns(script, played))
             advance(script.count * script.steps / self._count)
         return {"realization": np.arange(self._count) + scenario.csi_delay, **join_rows(parts)}
@@ -77,6 +79,7 @@ class Allocating:
     def summary(self, arrays: dict[str, Array]) -> Table:
         rates = arrays["sum_rate"]
         notes = [f"{self._player.name}: {note}" for note in self._session.notes()]
+        notes += failure_notes(self._player.name, self._failures)
         rows = [
             ["realizations", f"{len(rates):,}"],
             ["mean sum rate (bits/s/Hz)", f"{rates.mean():.6g}"],

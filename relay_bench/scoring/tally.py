@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from baselines.playing import Played, Proof
+from baselines.playing import Played, Proof, failure_notes
 from relay_bench.scoring.intervals import paired_ratio
 from relay_bench.scoring.players import Player, Session
 from relay_bench.scoring.records import Row
@@ -22,7 +22,7 @@ class Tally:
         self._session: Session | None = None
         self._rates: list[Array] = []
         self.gaps: list[Array] = []
-        self._seconds = 0.0
+        self._seconds, self._failures = 0.0, 0
         self._spent, self._supplied = np.zeros(2), np.zeros(2)
         self._example: list[list[float]] | None = None
         self._timeline: dict[str, list[list[float]]] | None = None
@@ -47,7 +47,8 @@ class Tally:
             self._error = f"{type(error).__name__}: {error}"
 
     def _count(self, script: Script, played: Played) -> None:
-        outcome, seconds, proof = played
+        outcome, seconds, proof, failures = played
+        self._failures += failures
         if not self._rates:
             self._example = [outcome.alpha[0].tolist(), outcome.beta[0].tolist()]
             series = script.task.timeline(take_rows(outcome, slice(script.steps)))
@@ -62,7 +63,8 @@ class Tally:
     def notes(self) -> list[str]:
         if self._error or self._session is None:
             return []
-        return [f"{self.player.name}: {note}" for note in self._session.notes()]
+        own = [f"{self.player.name}: {note}" for note in self._session.notes()]
+        return [*own, *failure_notes(self.player.name, self._failures)]
 
     def row(self, label: str, reference: Array, dependent: bool) -> Row:
         if self._error:

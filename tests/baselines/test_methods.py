@@ -3,6 +3,7 @@ import pytest
 
 import baselines
 from baselines.paper_convex import _tangent_problem
+from relay_bench import evaluate
 from relay_gym import Scenario
 from tests.helpers import budgets, rayleigh, reference_cases
 
@@ -34,13 +35,25 @@ def test_paper_convex_obeys_theorem_1_and_matches_the_reference():
     assert np.mean(ratios) >= 0.995
 
 
-def test_paper_convex_runs_on_one_parametrised_cvxpy_problem():
+def test_paper_convex_compiles_one_cvxpy_problem_for_each_number_of_links():
     _tangent_problem.cache_clear()
-    baselines.solve("paper-convex", Scenario(n_subchannels=7), *rayleigh(3, 7))
+    baselines.solve("paper-convex", Scenario(n_subchannels=7, snr_db=50), *rayleigh(3, 7))
     assert _tangent_problem.cache_info().misses == 1
-    problem = _tangent_problem(7)._problem
-    assert problem.is_dpp()
-    assert problem.status == "optimal"
+    assert _tangent_problem(7)._problem.is_dpp()
+
+
+@pytest.mark.parametrize("snr_db", [37, 50])
+def test_paper_convex_does_not_fail_on_a_thousand_links(snr_db):
+    scenario, (g, h) = Scenario(n_subchannels=1024, snr_db=snr_db), rayleigh(3, 1024)
+    paper, best = (baselines.solve(name, scenario, g, h) for name in ("paper-convex", "optimal"))
+    assert (paper.sum_rate > 0.99 * best.sum_rate).all()  # a failure would warn
+
+
+def test_the_solvers_failures_are_counted(monkeypatch):
+    monkeypatch.setattr("baselines.paper_convex._TRIES", [{"min_terminate_step_length": 2.0}])
+    with pytest.warns(UserWarning, match="failed on 3 realization"):
+        assert baselines.solve("paper-convex", Scenario(), *rayleigh(3, 20)).sum_rate.all()
+    assert "paper-convex: its solver failed on 5" in str(evaluate("paper-convex", realizations=5))
 
 
 def test_theorem_1_wastes_the_relays_budget_on_one_link():
