@@ -4,9 +4,13 @@ A saved model.zip names these classes by module, so they must stay importable fr
 """
 
 import traceback
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import torch
+from stable_baselines3.common.distributions import (
+    DiagGaussianDistribution,
+    SquashedDiagGaussianDistribution,
+)
 from stable_baselines3.common.policies import ActorCriticPolicy, BaseModel, ContinuousCritic
 from stable_baselines3.common.torch_layers import MlpExtractor
 from stable_baselines3.common.type_aliases import Schedule
@@ -92,7 +96,22 @@ class _SharedLogStd(nn.Module):
 
 class _Unsquash(nn.Module):
     def forward(self, action: Tensor) -> Tensor:
-        return torch.atanh(action * (1 - 1e-5))
+        inside = action * (1 - 1e-5)
+        return (inside.log1p() - (-inside).log1p()) / 2  # atanh, which one ONNX exporter lacks
+
+
+class _Gaussian(DiagGaussianDistribution):
+    """Torch's check of a distribution's values cannot be exported, so an export goes without."""
+
+    def proba_distribution(self, mean_actions: Tensor, log_std: Tensor) -> Self:
+        spread = torch.ones_like(mean_actions) * log_std.exp()
+        checks = False if torch.onnx.is_in_onnx_export() else None
+        self.distribution = torch.distributions.Normal(mean_actions, spread, validate_args=checks)
+        return self
+
+
+class _SquashedGaussian(SquashedDiagGaussianDistribution, _Gaussian):
+    pass
 
 
 class SetPPOPolicy(_SetSizes, ActorCriticPolicy):
@@ -103,7 +122,7 @@ class SetPPOPolicy(_SetSizes, ActorCriticPolicy):
 
     def _build(self, lr_schedule: Schedule) -> None:
         self.mlp_extractor = MlpExtractor(self.features_dim, [], nn.Identity, self.device)
-        self.action_net = self._set_actor()
+        self.action_net, self.action_dist = self._set_actor(), _Gaussian(self._sizes()[1])
         self.value_net = StateValue(self._head())  # type: ignore[assignment]
         self.log_std = nn.Parameter(torch.full((1,), float(self.log_std_init)))
         options: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
@@ -117,7 +136,7 @@ class SetSACPolicy(_SetSizes, SACPolicy):
 
     def make_actor(self, features_extractor: Any = None) -> SACActor:
         actor = super().make_actor(features_extractor)
-        actor.latent_pi = nn.Sequential()
+        actor.latent_pi, actor.action_dist = nn.Sequential(), _SquashedGaussian(self._sizes()[1])
         actor.mu = nn.Sequential(self._set_actor(), _Unsquash())  # SAC applies tanh itself
         actor.log_std = _SharedLogStd(-1.0, self._sizes()[1])  # type: ignore[assignment]
         return actor.to(self.device)

@@ -1,5 +1,6 @@
 import gymnasium as gym
 import numpy as np
+import onnxruntime
 import pytest
 import torch
 from stable_baselines3 import PPO, SAC, TD3
@@ -8,7 +9,7 @@ import agents
 from agents.learners import shares
 from relay_gym import Scenario
 from relay_gym.model.links import pair_up
-from tests.helpers import rayleigh
+from tests.helpers import IDS, rayleigh
 
 POLICIES = [(PPO, agents.SetPPOPolicy), (SAC, agents.SetSACPolicy), (TD3, agents.SetTD3Policy)]
 PEAK = 50 * abs(rayleigh(16, 5)).transpose(1, 0, 2) ** 2
@@ -93,3 +94,48 @@ def test_the_vec_env_is_seeded():
     first, same, other = (env.seed(seed) and env.reset() for seed in (1, 1, 2))
     assert (first == same).all()
     assert (first != other).any()
+
+
+@pytest.mark.parametrize(("algorithm", "policy"), POLICIES)
+def test_layer_settings_are_refused_but_a_stored_model_that_has_them_opens(
+    tmp_path, algorithm, policy
+):
+    with pytest.raises(ValueError, match="cannot take net_arch"):
+        build(algorithm, policy, "RelayAF-v0", policy_kwargs={"net_arch": [64]})
+    model = build(algorithm, policy, "RelayAF-v0")
+    model.policy_kwargs["net_arch"] = [64]
+    model.save(tmp_path / "model.zip")
+    assert isinstance(algorithm.load(tmp_path / "model.zip").policy, policy)
+
+
+class Deterministic(torch.nn.Module):
+    def __init__(self, policy):
+        super().__init__()
+        self.policy = policy
+
+    def forward(self, observation):
+        return self.policy._predict(observation, deterministic=True)
+
+
+@pytest.mark.filterwarnings("ignore")  # the exporters' own deprecations
+@pytest.mark.parametrize(
+    ("algorithm", "policy", "name", "dynamo"),
+    [
+        *((*POLICIES[0], name, False) for name in IDS if "ASF" not in name),
+        (*POLICIES[1], "RelayAF-v0", False),
+        (*POLICIES[1], "RelayAFLocalCSI-v0", True),
+        (*POLICIES[2], "RelayAFSource-v0", True),
+        (*POLICIES[0], "RelayAFBattery-v0", True),
+    ],
+)
+def test_onnxruntime_gives_the_same_actions(tmp_path, algorithm, policy, name, dynamo):
+    model = build(algorithm, policy, name)
+    observations = gym.make_vec(name, 5, n_subchannels=6).reset(seed=0)[0]
+    observations[0, :12] = 0.5  # links that are exactly alike are parted by index
+    module, path = Deterministic(model.policy).eval(), tmp_path / "policy.onnx"
+    axes = {"dynamic_shapes": [{0: "batch"}]} if dynamo else {"dynamic_axes": {"x": {0: "batch"}}}
+    torch.onnx.export(
+        module, (torch.tensor(observations[:2]),), path, input_names=["x"], dynamo=dynamo, **axes
+    )
+    (actions,) = onnxruntime.InferenceSession(path).run(None, {"x": observations})
+    assert actions == pytest.approx(model.predict(observations, deterministic=True)[0], abs=1e-4)
