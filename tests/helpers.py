@@ -10,6 +10,7 @@ from relay_gym import ChannelModel, Scenario
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 IDS = ["RelayAF-v0", "RelayAFLocalCSI-v0", "RelayASF-v0", "RelayASFLocalCSI-v0"]
+IDS += [f"Relay{each}{task}-v0" for task in ("Battery", "Source") for each in ("AF", "ASF")]
 CASES = [{"relaying": each, "csi": csi} for each in ("af", "asf") for csi in ("global", "local")]
 
 

@@ -25,7 +25,7 @@ def scenario_from(
     check_choice("render_mode", render_mode, [None, *modes])
     # Other tasks' keywords pass here, because the scenario can say why they do not apply.
     known = {field.name for field in dataclasses.fields(Scenario)}
-    for key in keywords.keys() - known:
+    for key in (each for each in keywords if each not in known):
         kind = task_chosen(keywords.get("task", "paper"), keywords.get("csi", "global"))
         # TorchRL tries its own keywords first, and drops one only on reading Python's words.
         raise TypeError(

@@ -134,3 +134,22 @@ def test_a_mistake_is_refused_before_any_work(command, text, message):
     assert code == 2
     assert message in err
     assert not Path("results").exists()
+
+
+def test_a_worker_of_another_version_is_refused_and_an_empty_cluster_is_announced(
+    command, monkeypatch
+):
+    Path("grid.toml").write_text("timesteps = 1")
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False}
+    with distributed.LocalCluster(n_workers=0, protocol="tcp", **options) as cluster:
+        flags = ["sweep", "grid.toml", "--scheduler", cluster.scheduler_address]
+        monkeypatch.setattr("relay_gym.__version__", "0.9")  # what the workers will find
+        said = []
+        monkeypatch.setattr(
+            "relay_bench.sweep.executors.warn", lambda text: said.append(text) or cluster.scale(1)
+        )
+        code, out, _ = command(*flags)
+        assert "has no workers" in said[0]
+        assert (code, "its worker has relay-gym 0.9" in out) == (1, True)
+        code, _, errors = command(*flags)
+        assert (code, "has relay-gym 0.9" in errors) == (2, True)
