@@ -136,7 +136,8 @@ class SetSACPolicy(_SetSizes, SACPolicy):
 
     def make_actor(self, features_extractor: Any = None) -> SACActor:
         actor = super().make_actor(features_extractor)
-        actor.latent_pi, actor.action_dist = nn.Sequential(), _SquashedGaussian(self._sizes()[1])
+        actor.latent_pi = nn.Sequential()
+        actor.action_dist = _SquashedGaussian(self._sizes()[1])  # type: ignore[assignment]
         actor.mu = nn.Sequential(self._set_actor(), _Unsquash())  # SAC applies tanh itself
         actor.log_std = _SharedLogStd(-1.0, self._sizes()[1])  # type: ignore[assignment]
         return actor.to(self.device)

@@ -1,6 +1,5 @@
-"""The environments' speed. The targets are for RelayAF-v0; the others also sort and fund."""
+"""The environments' speed, at N = 20."""
 
-import math
 from collections.abc import Callable, Iterator
 
 import gymnasium
@@ -9,10 +8,24 @@ import numpy as np
 from benchmarks.measuring import Figure, seconds, time_ratio
 from relay_gym.tasks.table import all_ids
 
+_COPIES = 1024
+# A vector step over drawing its gains; a step and a reset over Pendulum-v1's.
+_TARGETS = {
+    "RelayAF-v0": (3, 1.5),
+    "RelayASF-v0": (5, 2),
+    "RelayAFLocalCSI-v0": (6, 2.5),
+    "RelayASFLocalCSI-v0": (7, 2.5),
+    "RelayAFBattery-v0": (4, 2.5),
+    "RelayASFBattery-v0": (6, 3),
+    "RelayAFSource-v0": (6, 2.5),
+    "RelayASFSource-v0": (7, 2.5),
+}
+
 
 def vector_step(name: str) -> Callable[[], object]:
-    env = gymnasium.make_vec(name, num_envs=1024, autoreset_mode="SameStep")
+    env = gymnasium.make_vec(name, num_envs=_COPIES, autoreset_mode="SameStep")
     env.reset(seed=0)
+    env.action_space.seed(0)
     action = env.action_space.sample()
     return lambda: env.step(action)
 
@@ -29,8 +42,12 @@ def run() -> Iterator[Figure]:
     yield Figure("seconds for a gym.make that finds delta*", first, most=1)
     rng = np.random.default_rng(0)
     for name in all_ids():
-        limits = (3, 1.5) if name == "RelayAF-v0" else (math.inf, math.inf)
-        ratio = time_ratio(vector_step(name), lambda: rng.standard_exponential((1024, 40)), 41, 10)
-        yield Figure(f"{name}: vector step over drawing its gains", ratio, most=limits[0])
-        ratio = time_ratio(step_and_reset(name), step_and_reset("Pendulum-v1"), 41, 200)
-        yield Figure(f"{name}: step and reset over Pendulum-v1's", ratio, most=limits[1])
+        step, (vector_most, single_most) = vector_step(name), _TARGETS[name]
+        # 64 calls hold one reset of a battery id.
+        ratio = time_ratio(step, lambda: rng.standard_exponential((_COPIES, 40)), 15, 64)
+        yield Figure(f"{name}: vector step over drawing its gains", ratio, most=vector_most)
+        yield Figure(f"{name}: million steps a second", 256 * _COPIES / seconds(step, 256) / 1e6)
+        single = step_and_reset(name)
+        ratio = time_ratio(single, step_and_reset("Pendulum-v1"), 41, 192)
+        yield Figure(f"{name}: step and reset over Pendulum-v1's", ratio, most=single_most)
+        yield Figure(f"{name}: thousand single steps a second", 4096 / seconds(single, 4096) / 1e3)

@@ -56,7 +56,7 @@ def _rebuilt(layer: Any, scenario: Scenario, cores: list[ScriptedEpisodes]) -> A
     if is_remote(layer):
         layer = _local_twin(layer, scenario)
     if isinstance(layer, Host):
-        cores.append(ScriptedEpisodes(scenario, layer._episodes.count))
+        cores.append(ScriptedEpisodes(scenario, layer._episodes.count, may_compile=False))
         layer._episodes = cores[-1]
         mode = None if layer.render_mode == "human" else layer.render_mode
         layer._viewer = Viewer(mode, cores[-1].count)

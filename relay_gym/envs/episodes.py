@@ -19,6 +19,8 @@ from relay_gym.tasks.layout import check_action
 Randomness = np.random.Generator | list[np.random.Generator]
 Drawn = TypeVar("Drawn")
 _NOTHING = Given(None, {})
+# Links in a step. A smaller batch gains too little to wait for numba.
+_COMPILED_FROM = 1024
 
 
 class Episodes:
@@ -33,16 +35,14 @@ class Episodes:
     _observation: Array | None  # made when first asked for
     _ahead: Draw  # [count, 1] for the current step, or [count, T] for whole episodes
 
-    def __init__(self, scenario: Scenario, count: int) -> None:
+    def __init__(self, scenario: Scenario, count: int, *, may_compile: bool = True) -> None:
+        self._may_compile = may_compile
         self.count = check_integer("num_envs", count, 1, MAX_BATCH)
         self.steps = np.zeros(count, dtype=np.int64)
         self.started = False
         self._action_size = scenario.rules.action_layout.size(scenario.n)
         self.upcoming = self._checked(scenario)
         self._adopt(scenario)
-        # After one large block is freed, glibc keeps that much heap instead of handing a step's
-        # temporaries back to the system and faulting them in again. The block is never touched.
-        np.empty(min(256 * count * scenario.n, 30_000_000), np.uint8)
 
     def switch_to(self, scenario: Scenario) -> None:
         """Use `scenario` from the next start on."""
@@ -127,6 +127,10 @@ class Episodes:
 
     def _adopt(self, scenario: Scenario) -> None:
         self.scenario, self.task, self._span = scenario, scenario.rules, _span(scenario)
+        if self._may_compile and self.count > 1 and self.count * scenario.n >= _COMPILED_FROM:
+            from relay_gym.compiled.stages import COMPILED
+
+            self.task = type(self.task)(scenario, COMPILED)
 
     def _drawn(
         self,

@@ -5,12 +5,16 @@ import numpy as np
 from relay_gym.common.arrays import Array, flat_index, row_sums, scatter
 from relay_gym.model.physics import RELAY_BUDGET, Offer
 
+_FEW_LINKS = 128
+
 
 def fund(cost: Array, priority: Array, *, skip: bool) -> Array:
     """A mask `[..., N]` of the links funded from the highest priority down, ties by index.
 
     At a link that no longer fits, the relay goes on to the next if `skip`, and else stops.
     """
+    if cost.size == cost.shape[-1] <= _FEW_LINKS:
+        return _fund_one(cost.ravel().tolist(), priority.ravel().tolist(), skip).reshape(cost.shape)
     order = flat_index((-priority).argsort(axis=-1, kind="stable"))
     # The cap stands in for infinity, which would turn the masked sums below into NaN.
     queue = np.minimum(cost.take(order), 2.0)
@@ -24,9 +28,25 @@ def fund(cost: Array, priority: Array, *, skip: bool) -> Array:
     return scatter(paid, order)
 
 
+def _fund_one(cost: list[float], priority: list[float], skip: bool) -> Array:
+    """The rule as it reads. For one short row that is faster than NumPy."""
+    funded, spent = [False] * len(cost), 0.0
+    for link in sorted(range(len(cost)), key=priority.__getitem__, reverse=True):
+        if spent + cost[link] <= RELAY_BUDGET:
+            funded[link] = True
+            spent += cost[link]
+        elif not skip:
+            break
+    return np.array(funded)
+
+
+def efficiency(gamma: Array, cost: Array) -> Array:
+    return gamma / np.maximum(cost, 1e-300)
+
+
 def fund_by_efficiency(gamma: Array, cost: Array, *, skip: bool) -> Array:
     """The paper's greedy order: most rate per unit of relay power first."""
-    return fund(cost, gamma / np.maximum(cost, 1e-300), skip=skip)
+    return fund(cost, efficiency(gamma, cost), skip=skip)
 
 
 def forward(offer: Offer, funded: Array) -> tuple[Array, Array]:

@@ -8,11 +8,12 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from relay_gym.common.arrays import Array
-from relay_gym.model.links import Links, Outcome, outcome_of, pair_up
+from relay_gym.model.links import Links, Outcome
 from relay_gym.model.radio import Radio
 from relay_gym.model.sampling import Draw
-from relay_gym.tasks.coding import LOG_LIMIT, observe_gains, read_gains
+from relay_gym.tasks.coding import LOG_LIMIT, read_gains
 from relay_gym.tasks.layout import Layout
+from relay_gym.tasks.stages import NUMPY, Stages
 
 # A named tuple of arrays with one row per episode, or None where steps do not affect each other.
 State = Any
@@ -44,8 +45,8 @@ class Task(abc.ABC):
     stateful: ClassVar[bool] = False  # whether an action affects later steps
     options: ClassVar[tuple[str, ...]] = ()  # what `begin` may be given
 
-    def __init__(self, settings: Radio) -> None:
-        self.settings, self.n = settings, settings.n
+    def __init__(self, settings: Radio, stages: Stages = NUMPY) -> None:
+        self.settings, self.n, self.stages = settings, settings.n, stages
 
     def observation_space(self) -> Box:
         size = self.observation_layout.size(self.n)
@@ -70,10 +71,10 @@ class Task(abc.ABC):
         return {}
 
     def arrange(self, draw: Draw) -> Links:
-        return pair_up(self.settings.relaying, draw.true, draw.estimate)
+        return self.stages.pair_up(self.settings.relaying, draw.true, draw.estimate)
 
     def observe(self, links: Links, state: State) -> Array:
-        return observe_gains(links.seen)
+        return self.stages.observe_gains(links.seen)
 
     @abc.abstractmethod
     def decode(self, links: Links, state: State, action: Array) -> Array:
@@ -85,7 +86,7 @@ class Task(abc.ABC):
 
     def deliver(self, links: Links, state: State, decision: Array) -> Outcome:
         """What a decision earns, with all that `info` reports."""
-        return outcome_of(links, *self.earn(links, decision))
+        return self.stages.outcome_of(links, *self.earn(links, decision))
 
     def advance(self, state: State, outcome: Outcome) -> State:
         return state

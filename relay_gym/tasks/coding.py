@@ -3,6 +3,7 @@
 import numpy as np
 
 from relay_gym.common.arrays import Array, row_sums
+from relay_gym.model.physics import Offer
 
 # The bounds of an observed logarithm stand for zero and for infinity.
 LOG_LIMIT = 15.0
@@ -37,17 +38,25 @@ def observe_gains(peak: Array) -> Array:
     rows, _, n = peak.shape
     features = peak.reshape(rows, 2 * n).clip(1e-30, 1e30, out=np.empty((rows, 2 * n), np.float32))
     features *= 1 / n
-    return bounded_logs(features)
+    return _bounded_logs(features)
 
 
-def bounded_logs(features: Array) -> Array:
+def observe_offer(peak: Array, offer: Offer) -> Array:
+    """The same, then each link's rate and N times its cost: `[M, 4N]`."""
+    rows, _, n = peak.shape
+    # In float64, because a cost's last digits decide what fits the budget.
+    features = np.concatenate((peak.reshape(rows, 2 * n) / n, offer.gamma, offer.cost * n), axis=1)
+    return _bounded_logs(np.maximum(features, 1e-30, out=features))
+
+
+def _bounded_logs(features: Array) -> Array:
     """Works in place."""
     np.log10(features, out=features)
     return features.clip(-LOG_LIMIT, LOG_LIMIT, out=features).astype(np.float32, copy=False)
 
 
 def read_logs(logs: Array) -> Array:
-    """Undo `bounded_logs`, to float32 precision."""
+    """Undo `_bounded_logs`, to float32 precision."""
     return np.where(logs > -LOG_LIMIT, 10 ** logs.astype(float), 0.0)
 
 

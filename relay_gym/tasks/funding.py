@@ -14,13 +14,12 @@ import numpy as np
 from relay_gym.common.arrays import Array
 from relay_gym.common.checks import check_choice, check_number
 from relay_gym.model.delta import optimal_delta
-from relay_gym.model.funding import forward, fund
 from relay_gym.model.links import Links
-from relay_gym.model.physics import Offer, source_offer
+from relay_gym.model.physics import Offer, source_shares
 from relay_gym.model.radio import Radio
 from relay_gym.model.sampling import Draw
 from relay_gym.tasks.base import State, Task
-from relay_gym.tasks.coding import bounded_logs, read_gains, read_logs
+from relay_gym.tasks.coding import read_gains, read_logs
 from relay_gym.tasks.layout import Layout
 
 Split = Literal["equal", "waterfilling"]
@@ -61,23 +60,22 @@ class Funding(Task):
 
     def arrange(self, draw: Draw) -> Links:
         true, seen, order, _ = super().arrange(draw)
-        offer = source_offer(true, self.settings.source, self.settings.delta_value)
-        return Links(true, seen, order, offer)
+        alpha = source_shares(true[:, 0], self.settings.source)
+        return Links(
+            true, seen, order, self.stages.offer_at(true, alpha, self.settings.delta_value)
+        )
 
     def observe(self, links: Links, state: State) -> Array:
         assert links.offer is not None
-        # In float64, because a cost's last digits decide what fits the budget.
-        gains = links.seen.reshape(-1, 2 * self.n) / self.n
-        features = np.concatenate([gains, links.offer.gamma, links.offer.cost * self.n], axis=-1)
-        return bounded_logs(np.maximum(features, 1e-30, out=features))
+        return self.stages.observe_offer(links.seen, links.offer)
 
     def decode(self, links: Links, state: State, action: Array) -> Array:
         assert links.offer is not None
-        return fund(np.where(action > -1, links.offer.cost, np.inf), action, skip=True)
+        return self.stages.fund(np.where(action > -1, links.offer.cost, np.inf), action, skip=True)
 
     def earn(self, links: Links, decision: Array) -> tuple[Array, Array]:
         assert links.offer is not None
-        return forward(links.offer, decision)
+        return self.stages.forward(links.offer, decision)
 
     def read(self, observation: Array) -> tuple[Links, State]:
         peak = read_gains(observation, self.n)

@@ -9,9 +9,8 @@ from typing import ClassVar
 
 from relay_gym.common.arrays import Array
 from relay_gym.model.links import Links
-from relay_gym.model.physics import link_rates
 from relay_gym.tasks.base import State, Task
-from relay_gym.tasks.coding import decode_shares, encode_shares
+from relay_gym.tasks.coding import encode_shares
 from relay_gym.tasks.layout import Layout
 
 
@@ -25,10 +24,10 @@ class Shares(Task):
     weight_blocks = 2
 
     def decode(self, links: Links, state: State, action: Array) -> Array:
-        return decode_shares(action.reshape(links.true.shape))
+        return self.stages.decode_shares(action.reshape(links.true.shape))
 
     def earn(self, links: Links, decision: Array) -> tuple[Array, Array]:
-        return decision, link_rates(links.true, decision)
+        return decision, self.stages.link_rates(links.true, decision)
 
     def encode(self, state: State, decision: Array) -> Array:
         return encode_shares(decision)

@@ -13,12 +13,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from relay_gym.common.arrays import Array, flat_index, scatter
-from relay_gym.model.funding import forward, fund_by_efficiency
-from relay_gym.model.links import Links, Outcome, outcome_of, pair_up
-from relay_gym.model.physics import Offer, offer_at
+from relay_gym.model.funding import efficiency
+from relay_gym.model.links import Links, Outcome
+from relay_gym.model.physics import Offer
 from relay_gym.model.sampling import Draw
 from relay_gym.tasks.base import Display, State, Task
-from relay_gym.tasks.coding import decode_shares, encode_fractions, encode_shares
+from relay_gym.tasks.coding import encode_fractions, encode_shares
 from relay_gym.tasks.layout import Layout
 
 
@@ -38,7 +38,7 @@ class Source(Task):
         return means if self.settings.relaying == "af" else np.sort(means)[::-1]
 
     def arrange(self, draw: Draw) -> Links:
-        true, _, order, _ = pair_up(self.settings.relaying, draw.true)
+        true, _, order, _ = super().arrange(draw)
         seen = true.copy()
         budget = self.settings.budgets[1] if draw.budgets is None else draw.budgets[:, 1]
         seen[:, 1] = budget * self._mean_gains
@@ -46,16 +46,16 @@ class Source(Task):
 
     def decode(self, links: Links, state: State, action: Array) -> Array:
         decision = np.empty(links.true.shape)
-        decision[:, 0] = decode_shares(action[:, : self.n])
+        decision[:, 0] = self.stages.decode_shares(action[:, : self.n])
         decision[:, 1] = (action[:, self.n :].astype(float) + 1) / 2
         return decision
 
     def earn(self, links: Links, decision: Array) -> tuple[Array, Array]:
-        return _answered(self.offer(links, decision))
+        return self._answered(self.offer(links, decision))
 
     def offer(self, links: Links, decision: Array) -> Offer:
         alpha, delta = decision[:, 0], decision[:, 1]
-        offer = offer_at(links.true, alpha, delta)
+        offer = self.stages.offer_at(links.true, alpha, delta)
         offer.cost[delta >= 1] = np.inf  # rounding may leave the hop a hair of spare capacity
         return offer
 
@@ -64,7 +64,7 @@ class Source(Task):
         offer = self.offer(links, decision)
         order = links.order
         sent = offer.gamma if order is None else scatter(offer.gamma, flat_index(order[:, 0]))
-        return outcome_of(links, *_answered(offer))._replace(extra={"sent": sent})
+        return self.stages.outcome_of(links, *self._answered(offer))._replace(extra={"sent": sent})
 
     def encode(self, state: State, decision: Array) -> Array:
         return np.hstack([encode_shares(decision[:, 0]), encode_fractions(decision[:, 1])])
@@ -72,6 +72,6 @@ class Source(Task):
     def display(self, step: Outcome | None, state: State) -> Display:
         return Display(sent=step.extra["sent"] if step and step.extra else np.zeros(self.n))
 
-
-def _answered(offer: Offer) -> tuple[Array, Array]:
-    return forward(offer, fund_by_efficiency(offer.gamma, offer.cost, skip=True))
+    def _answered(self, offer: Offer) -> tuple[Array, Array]:
+        funded = self.stages.fund(offer.cost, efficiency(offer.gamma, offer.cost), skip=True)
+        return self.stages.forward(offer, funded)

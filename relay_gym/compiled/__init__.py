@@ -1,0 +1,1 @@
+"""The stages of a step again, compiled for large batches. Importing its modules loads numba."""

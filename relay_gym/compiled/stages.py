@@ -1,0 +1,183 @@
+"""Twins of the functions in `tasks.stages.NUMPY`, which say what each one does."""
+
+from functools import partial
+
+import numpy as np
+
+from relay_gym.common.arrays import Array
+from relay_gym.common.compiling import entry_point
+from relay_gym.compiled.elementary import expm1, log1p, short_log10
+from relay_gym.compiled.ranking import falling_order
+from relay_gym.model.links import Links, Outcome, outcome_of
+from relay_gym.model.physics import BITS_PER_NAT, RELAY_BUDGET, Offer
+from relay_gym.tasks.coding import LOG_LIMIT
+from relay_gym.tasks.stages import Stages
+
+_fused = partial(entry_point, fastmath={"contract"})
+_plain = np.ascontiguousarray  # one layout, so that each kernel compiles once
+
+
+def pair_up(relaying: str, true: Array, estimate: Array | None = None) -> Links:
+    seen = true if estimate is None else estimate
+    if relaying == "af":
+        return Links(true, seen)
+    order = falling_order(seen)
+    seen = _gathered(_plain(seen), order)
+    return Links(seen if estimate is None else _gathered(_plain(true), order), seen, order)
+
+
+@entry_point
+def _gathered(values: Array, order: Array) -> Array:
+    result = np.empty(values.shape)
+    for row in range(len(values)):
+        for hop in range(2):
+            for i in range(values.shape[2]):
+                result[row, hop, i] = values[row, hop, np.uint64(order[row, hop, i])]
+    return result
+
+
+def outcome(links: Links, shares: Array, rates: Array) -> Outcome:
+    if links.order is None:
+        return outcome_of(links, shares, rates)
+    sum_rate, rates, shares, pairing = _scattered(links.order, _plain(shares), rates)
+    return Outcome(sum_rate, rates, shares[:, 0], shares[:, 1], pairing)
+
+
+@entry_point
+def _scattered(order: Array, shares: Array, rates: Array) -> tuple[Array, Array, Array, Array]:
+    sums, physical_rates = np.empty(len(rates)), np.empty(rates.shape)
+    physical_shares, pairing = np.empty(shares.shape), np.empty(rates.shape, np.int64)
+    for row in range(len(rates)):
+        total = 0.0
+        for i in range(rates.shape[1]):
+            g, h = np.uint64(order[row, 0, i]), np.uint64(order[row, 1, i])
+            physical_shares[row, 0, g], physical_shares[row, 1, h] = (
+                shares[row, 0, i],
+                shares[row, 1, i],
+            )
+            physical_rates[row, g], pairing[row, g] = rates[row, i], order[row, 1, i]
+            total += rates[row, i]
+        sums[row] = total
+    return sums, physical_rates, physical_shares, pairing
+
+
+def decode_shares(weights: Array) -> Array:
+    rows = _plain(weights, np.float32 if weights.dtype == np.float32 else float)
+    return _decoded(rows.reshape(-1, weights.shape[-1])).reshape(weights.shape)
+
+
+@partial(entry_point, fastmath={"reassoc"})
+def _decoded(weights: Array) -> Array:
+    shares = np.empty(weights.shape)
+    for row in range(len(weights)):
+        total = 0.0
+        for i in range(weights.shape[1]):
+            shares[row, i] = weights[row, i] + 1.0
+            total += shares[row, i]
+        scale = 1 / max(total, 2.0)
+        for i in range(weights.shape[1]):
+            shares[row, i] *= scale
+    return shares
+
+
+def link_rates(peak: Array, shares: Array) -> Array:
+    return _rates(_plain(peak), shares)
+
+
+@_fused
+def _rates(peak: Array, shares: Array) -> Array:
+    rates = np.empty((len(peak), peak.shape[2]))
+    for row in range(len(peak)):
+        for i in range(peak.shape[2]):
+            u, v = peak[row, 0, i] * shares[row, 0, i], peak[row, 1, i] * shares[row, 1, i]
+            rates[row, i] = u * v / (u + v + 1.0)
+    flat = rates.reshape(-1)
+    for i in range(len(flat)):
+        flat[i] = log1p(flat[i]) * BITS_PER_NAT
+    return rates
+
+
+def offer_at(peak: Array, alpha: Array, delta: Array | float) -> Offer:
+    first, second = peak[:, 0].copy(), peak[:, 1].copy()
+    deltas = _plain(np.broadcast_to(delta, alpha.shape))
+    _price(first.reshape(-1), second.reshape(-1), _plain(alpha).reshape(-1), deltas.reshape(-1))
+    return Offer(alpha, first, second)
+
+
+@_fused
+def _price(first: Array, second: Array, alpha: Array, delta: Array) -> None:
+    """Turns the hops' peak SNRs into each link's rate and cost."""
+    for i in range(len(first)):
+        u = alpha[i] * first[i]
+        nats = delta[i] * log1p(u)
+        rho = expm1(nats)
+        margin = (u - rho) * second[i]
+        first[i], second[i] = (
+            nats * BITS_PER_NAT,
+            rho * (1 + u) / margin if margin > 1e-200 else np.inf,
+        )
+
+
+def fund(cost: Array, priority: Array, *, skip: bool) -> Array:
+    return _funded(cost, falling_order(priority), skip)
+
+
+@entry_point
+def _funded(cost: Array, order: Array, skip: bool) -> Array:
+    funded, spent = np.empty(cost.shape, np.bool_), np.zeros(len(cost))
+    # A few rows in turn, because each row's sum must wait for its last link.
+    for first in range(0, len(cost), 8):
+        for place in range(cost.shape[1]):
+            for row in range(first, min(first + 8, len(cost))):
+                link = np.uint64(order[row, place])
+                price = min(cost[row, link], 2.0)
+                funded[row, link] = fits = spent[row] + price <= RELAY_BUDGET
+                spent[row] += price * (fits | (not skip))
+    return funded
+
+
+def forward(offer: Offer, funded: Array) -> tuple[Array, Array]:
+    return _forwarded(_plain(offer.alpha), offer.gamma, offer.cost, funded)
+
+
+@entry_point
+def _forwarded(alpha: Array, gamma: Array, cost: Array, funded: Array) -> tuple[Array, Array]:
+    shares, rates = np.empty((len(cost), 2, cost.shape[1])), np.empty(cost.shape)
+    for row in range(len(cost)):
+        for i in range(cost.shape[1]):
+            paid = np.float64(funded[row, i])
+            shares[row, 0, i], shares[row, 1, i] = alpha[row, i], min(cost[row, i], 2.0) * paid
+            rates[row, i] = gamma[row, i] * paid
+    return shares, rates
+
+
+def observe_gains(peak: Array) -> Array:
+    return _logs(_plain(peak).reshape(-1), 1 / peak.shape[-1]).reshape(len(peak), -1)
+
+
+def observe_offer(peak: Array, offer: Offer) -> Array:
+    blocks = ((offer.gamma, 1.0), (offer.cost, float(peak.shape[-1])))
+    own = [_logs(values.reshape(-1), scale).reshape(values.shape) for values, scale in blocks]
+    return np.concatenate([observe_gains(peak), *own], axis=1)
+
+
+@_fused
+def _logs(values: Array, scale: float) -> Array:
+    logs = np.empty(len(values), np.float32)
+    for i in range(len(values)):
+        log = short_log10(min(max(values[i] * scale, 1e-30), 1e30))
+        logs[i] = min(max(log, -LOG_LIMIT), LOG_LIMIT)
+    return logs
+
+
+COMPILED = Stages(
+    pair_up,
+    decode_shares,
+    link_rates,
+    offer_at,
+    fund,
+    forward,
+    outcome,
+    observe_gains,
+    observe_offer,
+)

@@ -1,0 +1,35 @@
+"""The stages that tasks are made of. A large vector environment swaps in compiled twins."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from relay_gym.common.arrays import Array
+from relay_gym.model.funding import forward, fund
+from relay_gym.model.links import Links, Outcome, outcome_of, pair_up
+from relay_gym.model.physics import Offer, link_rates, offer_at
+from relay_gym.tasks.coding import decode_shares, observe_gains, observe_offer
+
+
+class Stages(NamedTuple):
+    pair_up: Callable[[str, Array, Array | None], Links]
+    decode_shares: Callable[[Array], Array]
+    link_rates: Callable[[Array, Array], Array]
+    offer_at: Callable[[Array, Array, Array | float], Offer]
+    fund: Callable[..., Array]
+    forward: Callable[[Offer, Array], tuple[Array, Array]]
+    outcome_of: Callable[[Links, Array, Array], Outcome]
+    observe_gains: Callable[[Array], Array]
+    observe_offer: Callable[[Array, Offer], Array]
+
+
+NUMPY = Stages(
+    pair_up,
+    decode_shares,
+    link_rates,
+    offer_at,
+    fund,
+    forward,
+    outcome_of,
+    observe_gains,
+    observe_offer,
+)
