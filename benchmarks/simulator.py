@@ -31,10 +31,13 @@ def vector_step(name: str) -> Callable[[], object]:
 
 
 def step_and_reset(name: str) -> Callable[[], object]:
+    """One of ours is reset when its episode ends: after every step, or every 64 with batteries."""
     env = gymnasium.make(name)
     env.reset(seed=0)
     action = env.action_space.sample()
-    return lambda: (env.step(action), env.reset())
+    if name == "Pendulum-v1":
+        return lambda: (env.step(action), env.reset())
+    return lambda: env.step(action)[2] and env.reset()
 
 
 def run() -> Iterator[Figure]:

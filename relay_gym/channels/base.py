@@ -2,12 +2,14 @@
 
 import abc
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from relay_gym.common.arrays import Array
 
 Shape = tuple[int, int, int]
+Exponential = Callable[[np.random.Generator, tuple[int, ...], float], Array]
 
 
 class ChannelModel(abc.ABC):
@@ -25,3 +27,15 @@ class ChannelModel(abc.ABC):
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
     """Circular Gaussian values of unit variance."""
     return rng.standard_normal((*shape, 2)).view(complex)[..., 0] * math.sqrt(0.5)
+
+
+def exponential(rng: np.random.Generator, shape: tuple[int, ...], scale: float) -> Array:
+    """Rayleigh power gains of mean `scale`.
+
+    -log(uniform) in float32 is the fastest way to one. Its distribution errs by at most 2^-24.
+    """
+    uniform = rng.random(shape, dtype=np.float32)
+    np.subtract(1, uniform, out=uniform)
+    gains = np.abs(np.log(uniform, out=uniform), out=uniform).astype(np.float64)
+    gains *= scale
+    return gains

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from relay_gym.channels.base import ChannelModel, Shape
+from relay_gym.channels.base import ChannelModel, Exponential, Shape
 from relay_gym.channels.fading import Fading, Rayleigh
 from relay_gym.common.arrays import Array
 from relay_gym.common.checks import check_coefficients
@@ -38,14 +38,13 @@ class ModelHops:
     def coefficients(self, rng: np.random.Generator, shape: Shape) -> Array:
         return np.stack([_sample(model, rng, shape) for model in self._models], axis=-2)
 
-    def power_gains(self, rng: np.random.Generator, shape: Shape) -> Array:
+    def power_gains(
+        self, rng: np.random.Generator, shape: Shape, scale: float, exponential: Exponential
+    ) -> Array:
+        """Times `scale`."""
         if not self._exponential:
-            return power_gain(self.coefficients(rng, shape))
-        # A Rayleigh power gain is exponential, and -log(uniform) in float32 is the fastest way
-        # to one. Its distribution function errs by at most 2^-24.
-        uniform = rng.random((shape[0], shape[1], 2, shape[2]), dtype=np.float32)
-        np.subtract(1, uniform, out=uniform)
-        gains = np.abs(np.log(uniform, out=uniform), out=uniform).astype(np.float64)
+            return power_gain(self.coefficients(rng, shape)) * scale
+        gains = exponential(rng, (shape[0], shape[1], 2, shape[2]), scale)
         return gains if self._scale is None else gains * self._scale
 
     def mean_power(self, n: int) -> Array:

@@ -32,8 +32,8 @@ class ReplayChannel(Recording):
     def coefficients(self, rng: np.random.Generator, shape: Shape) -> Array:
         return self.random_windows(rng, *shape[:2])
 
-    def power_gains(self, rng: np.random.Generator, shape: Shape) -> Array:
-        return power_gain(self.coefficients(rng, shape))
+    def power_gains(self, rng: np.random.Generator, shape: Shape, scale: float, _: object) -> Array:
+        return power_gain(self.coefficients(rng, shape)) * scale
 
     def mean_power(self, n: int) -> Array:
         return power_gain(self._rows).mean(axis=0)

@@ -1,5 +1,6 @@
 """Array aliases, and the size limits that are checked before anything is allocated."""
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -29,8 +30,14 @@ def row_chunks(rows: int, row_size: int, values: int = 2**18) -> Iterator[slice]
 
 
 def row_sums(values: Array) -> Array:
-    """Sums over the last axis, several times faster than `sum` where that axis is short."""
-    return np.einsum("...n->...", values)
+    """Sums over the last axis. For many short rows, einsum is several times faster than `sum`."""
+    return np.add.reduce(values, -1) if len(values) == 1 else np.einsum("...n->...", values)
+
+
+@functools.lru_cache(maxsize=4)
+def row_positions(shape: tuple[int, ...]) -> Array:
+    """0, 1, 2, ... along the last axis. It is shared, so copy it before changing it."""
+    return np.broadcast_to(np.arange(shape[-1]), shape)
 
 
 def flat_index(order: Array) -> Array:
@@ -38,11 +45,18 @@ def flat_index(order: Array) -> Array:
 
     Those are much faster than `take_along_axis` and `put_along_axis`.
     """
-    return order + np.arange(0, order.size, order.shape[-1]).reshape(*order.shape[:-1], 1)
+    if order.size == order.shape[-1]:
+        return order
+    return order + (_row_starts if len(order) == 1 else _row_starts.__wrapped__)(order.shape)
+
+
+@functools.lru_cache(maxsize=16)
+def _row_starts(shape: tuple[int, ...]) -> Array:
+    return np.arange(0, math.prod(shape), shape[-1]).reshape(*shape[:-1], 1)
 
 
 def scatter(values: Array, index: Array) -> Array:
     """Undo `take(index)`, where `index` is a permutation."""
-    restored = np.empty(values.size, values.dtype)
-    restored[index] = values
-    return restored.reshape(values.shape)
+    restored = np.empty(values.shape, values.dtype)
+    restored.put(index, values)
+    return restored

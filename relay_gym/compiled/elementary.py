@@ -56,13 +56,13 @@ def log1p(x: float) -> float:
 
 
 @inlined
-def short_log10(x: float) -> float:
+def short_log(x: float) -> float:
     """For a positive normal x, to 1e-9, which is finer than a float32 result."""
     m, k = _split(x)
     s = (m - 1.0) / (m + 1.0)
     z = s * s
     series = 2 + z * (2 / 3 + z * (2 / 5 + z * (2 / 7 + z * (2 / 9))))
-    return (k * _LN2 + s * series) * (1 / math.log(10))
+    return k * _LN2 + s * series
 
 
 @inlined

@@ -1,20 +1,38 @@
 """Twins of the functions in `tasks.stages.NUMPY`, which say what each one does."""
 
+import math
 from functools import partial
 
 import numpy as np
 
 from relay_gym.common.arrays import Array
 from relay_gym.common.compiling import entry_point
-from relay_gym.compiled.elementary import expm1, log1p, short_log10
+from relay_gym.compiled.elementary import expm1, log1p, short_log
 from relay_gym.compiled.ranking import falling_order
 from relay_gym.model.links import Links, Outcome, outcome_of
 from relay_gym.model.physics import BITS_PER_NAT, RELAY_BUDGET, Offer
 from relay_gym.tasks.coding import LOG_LIMIT
-from relay_gym.tasks.stages import Stages
+from relay_gym.tasks.stages import NUMPY, Stages
 
 _fused = partial(entry_point, fastmath={"contract"})
 _plain = np.ascontiguousarray  # one layout, so that each kernel compiles once
+
+
+def exponential(rng: np.random.Generator, shape: tuple[int, ...], scale: float) -> Array:
+    source, size = rng.bit_generator, math.prod(shape)
+    # NumPy makes two float32 from each 64 bits, low half first, unless it holds a half already.
+    if size < 1024 or type(source) is not np.random.PCG64 or source.state["has_uint32"]:
+        return NUMPY.exponential(rng, shape, scale)
+    return _exponential(source.random_raw(size // 2).view(np.uint32), scale).reshape(shape)
+
+
+@_fused
+def _exponential(bits: Array, scale: float) -> Array:
+    gains = np.empty(len(bits))
+    for i in range(len(bits)):
+        uniform = np.int32(bits[i] >> 8) * 2.0**-24
+        gains[i] = abs(np.float32(short_log(1.0 - uniform))) * scale
+    return gains
 
 
 def pair_up(relaying: str, true: Array, estimate: Array | None = None) -> Links:
@@ -61,6 +79,19 @@ def _scattered(order: Array, shares: Array, rates: Array) -> tuple[Array, Array,
     return sums, physical_rates, physical_shares, pairing
 
 
+def in_g_order(links: Links, values: Array) -> Array:
+    return values if links.order is None else _in_g_order(links.order, values)
+
+
+@entry_point
+def _in_g_order(order: Array, values: Array) -> Array:
+    result = np.empty(values.shape)
+    for row in range(len(values)):
+        for i in range(values.shape[1]):
+            result[row, np.uint64(order[row, 0, i])] = values[row, i]
+    return result
+
+
 def decode_shares(weights: Array) -> Array:
     rows = _plain(weights, np.float32 if weights.dtype == np.float32 else float)
     return _decoded(rows.reshape(-1, weights.shape[-1])).reshape(weights.shape)
@@ -98,24 +129,35 @@ def _rates(peak: Array, shares: Array) -> Array:
 
 
 def offer_at(peak: Array, alpha: Array, delta: Array | float) -> Offer:
-    first, second = peak[:, 0].copy(), peak[:, 1].copy()
-    deltas = _plain(np.broadcast_to(delta, alpha.shape))
-    _price(first.reshape(-1), second.reshape(-1), _plain(alpha).reshape(-1), deltas.reshape(-1))
-    return Offer(alpha, first, second)
+    alpha, deltas = _plain(alpha), _plain(delta).reshape(-1)
+    return Offer(alpha, *_priced(_plain(peak), alpha, deltas))
 
 
 @_fused
-def _price(first: Array, second: Array, alpha: Array, delta: Array) -> None:
-    """Turns the hops' peak SNRs into each link's rate and cost."""
-    for i in range(len(first)):
-        u = alpha[i] * first[i]
-        nats = delta[i] * log1p(u)
-        rho = expm1(nats)
-        margin = (u - rho) * second[i]
-        first[i], second[i] = (
-            nats * BITS_PER_NAT,
-            rho * (1 + u) / margin if margin > 1e-200 else np.inf,
-        )
+def _priced(peak: Array, alpha: Array, deltas: Array) -> tuple[Array, Array]:
+    """Short loops in turn, which the processor overlaps better than one long one."""
+    gamma, cost = np.empty(alpha.shape), np.empty(alpha.shape)
+    for row in range(len(peak)):
+        for i in range(peak.shape[2]):
+            gamma[row, i] = alpha[row, i] * peak[row, 0, i]
+    nats, rho = gamma.reshape(-1), cost.reshape(-1)
+    if len(deltas) == 1:
+        delta = deltas[0]
+        for i in range(len(nats)):
+            nats[i] = delta * log1p(nats[i])
+    else:
+        for i in range(len(nats)):
+            nats[i] = deltas[i] * log1p(nats[i])
+    for i in range(len(nats)):
+        rho[i] = expm1(nats[i])
+    for row in range(len(peak)):
+        for i in range(peak.shape[2]):
+            u, snr = alpha[row, i] * peak[row, 0, i], cost[row, i]
+            margin = (u - snr) * peak[row, 1, i]
+            price = snr * (1 + u) / margin
+            cost[row, i] = price if margin > 1e-200 else np.inf
+            gamma[row, i] *= BITS_PER_NAT
+    return gamma, cost
 
 
 def fund(cost: Array, priority: Array, *, skip: bool) -> Array:
@@ -145,9 +187,13 @@ def _forwarded(alpha: Array, gamma: Array, cost: Array, funded: Array) -> tuple[
     shares, rates = np.empty((len(cost), 2, cost.shape[1])), np.empty(cost.shape)
     for row in range(len(cost)):
         for i in range(cost.shape[1]):
-            paid = np.float64(funded[row, i])
-            shares[row, 0, i], shares[row, 1, i] = alpha[row, i], min(cost[row, i], 2.0) * paid
-            rates[row, i] = gamma[row, i] * paid
+            shares[row, 0, i] = alpha[row, i]
+        for i in range(cost.shape[1]):
+            price = cost[row, i]
+            shares[row, 1, i] = price if funded[row, i] else 0.0
+    flat, offered, paid = rates.reshape(-1), gamma.reshape(-1), funded.reshape(-1)
+    for i in range(len(flat)):
+        flat[i] = offered[i] * paid[i]
     return shares, rates
 
 
@@ -165,12 +211,13 @@ def observe_offer(peak: Array, offer: Offer) -> Array:
 def _logs(values: Array, scale: float) -> Array:
     logs = np.empty(len(values), np.float32)
     for i in range(len(values)):
-        log = short_log10(min(max(values[i] * scale, 1e-30), 1e30))
+        log = short_log(min(max(values[i] * scale, 1e-30), 1e30)) * (1 / math.log(10))
         logs[i] = min(max(log, -LOG_LIMIT), LOG_LIMIT)
     return logs
 
 
 COMPILED = Stages(
+    exponential,
     pair_up,
     decode_shares,
     link_rates,
@@ -178,6 +225,7 @@ COMPILED = Stages(
     fund,
     forward,
     outcome,
+    in_g_order,
     observe_gains,
     observe_offer,
 )

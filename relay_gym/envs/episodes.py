@@ -1,7 +1,7 @@
 """The batched core of every environment: M episodes that advance together."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -23,6 +23,11 @@ _NOTHING = Given(None, {})
 _COMPILED_FROM = 1024
 
 
+class _Fresh(NamedTuple):
+    realizations: Draw
+    state: State
+
+
 class Episodes:
     """The current step of each of `count` episodes. `start` must come first.
 
@@ -38,7 +43,8 @@ class Episodes:
     def __init__(self, scenario: Scenario, count: int, *, may_compile: bool = True) -> None:
         self._may_compile = may_compile
         self.count = check_integer("num_envs", count, 1, MAX_BATCH)
-        self.steps = np.zeros(count, dtype=np.int64)
+        self.steps = self._first_steps = np.zeros(count, dtype=np.int64)
+        self._everyone = np.ones(count, dtype=bool)
         self.started = False
         self._action_size = scenario.rules.action_layout.size(scenario.n)
         self.upcoming = self._checked(scenario)
@@ -67,21 +73,25 @@ class Episodes:
                     "call reset() without reset_mask after assigning it"
                 )
             self._adopt(self.upcoming)
+        if (
+            given is _NOTHING and mask is None and not isinstance(rng, list)
+        ):  # the usual, made short
+            fresh = self._draw(rng, self.count, self._span)
+            self._begin(None, fresh, self.task.begin(rng, self.count, given.own))
+            return
         whole = given.coefficients is not None and given.coefficients.shape[1] > 1
         span = self.scenario.episode_length if whole else self._span
         if mask is not None:
             span = self._widen(rng, span)
 
-        def channels(rng: np.random.Generator, count: int, rows: Any) -> Draw:
+        def episodes(rng: np.random.Generator, count: int, rows: Any) -> _Fresh:
             if given.coefficients is None:
-                return draw(self.scenario, rng, count, span)
-            return draw_from(self.scenario, rng, given.coefficients[rows], span)
+                fresh = self._draw(rng, count, span)
+            else:
+                fresh = draw_from(self.scenario, rng, given.coefficients[rows], span)
+            return _Fresh(fresh, self.task.begin(rng, count, take_rows(given.own, rows)))
 
-        def states(rng: np.random.Generator, count: int, rows: Any) -> State:
-            return self.task.begin(rng, count, take_rows(given.own, rows))
-
-        fresh = self._drawn(channels, rng, mask)
-        self._begin(mask, fresh, self._drawn(states, rng, mask) if self.task.stateful else None)
+        self._begin(mask, *self._drawn(episodes, rng, mask))
 
     def observe(self) -> Array:
         """The current observations, which are the caller's to keep."""
@@ -105,16 +115,15 @@ class Episodes:
                 after if mask is None else with_rows(self.state, mask, take_rows(after, mask))
             )
             self._observation = None
-        moving = np.ones(self.count, dtype=bool) if mask is None else mask.copy()
         if self.scenario.episode_length == 1:
-            return moving
-        ended = moving & (self.steps == self.scenario.episode_length - 1)
-        moving &= ~ended
+            return (self._everyone if mask is None else mask).copy()
+        ended = self.steps == self.scenario.episode_length - 1
+        if mask is None and not np.count_nonzero(ended):
+            self._move(rng, None)
+            return ended
+        ended, moving = (ended, ~ended) if mask is None else (ended & mask, ~ended & mask)
         if moving.any():
-            self.steps = self.steps + moving
-            if self._ahead.true.shape[1] == 1:
-                self._redraw(rng, None if moving.all() else moving)
-            self._arrange()
+            self._move(rng, moving)
         return ended
 
     def _checked(self, scenario: Scenario) -> Scenario:
@@ -149,23 +158,27 @@ class Episodes:
     def _begin(self, mask: Array | None, realizations: Draw, state: State) -> None:
         if mask is None:
             self._ahead, self.state = realizations, state
-            self.steps = np.zeros(self.count, dtype=np.int64)
+            self.steps = self._first_steps
         else:
             self._ahead = with_rows(self._ahead, mask, realizations)
             self.state, self.steps = with_rows(self.state, mask, state), self.steps * ~mask
         self._arrange()
         self.started = True
 
-    def _redraw(self, rng: Randomness, mask: Array | None) -> None:
-        fresh = self._drawn(lambda rng, count, _: draw(self.scenario, rng, count, 1), rng, mask)
-        self._ahead = fresh if mask is None else with_rows(self._ahead, mask, fresh)
+    def _draw(self, rng: np.random.Generator, count: int, steps: int) -> Draw:
+        return draw(self.scenario, rng, count, steps, self.task.stages.exponential)
+
+    def _move(self, rng: Randomness, mask: Array | None) -> None:
+        self.steps = self.steps + (1 if mask is None else mask)
+        if self._ahead.true.shape[1] == 1:
+            fresh = self._drawn(lambda rng, count, _: self._draw(rng, count, 1), rng, mask)
+            self._ahead = fresh if mask is None else with_rows(self._ahead, mask, fresh)
+        self._arrange()
 
     def _widen(self, rng: Randomness, span: int) -> int:
         """Hold at least `span` steps of every episode, and return how many are held."""
         if self._ahead.true.shape[1] < span:
-            future = self._drawn(
-                lambda rng, count, _: draw(self.scenario, rng, count, span), rng, None
-            )
+            future = self._drawn(lambda rng, count, _: self._draw(rng, count, span), rng, None)
             now = self.steps[:, None] == np.arange(span)
             self._ahead = with_rows(future, now, take_rows(self._ahead, (slice(None), 0)))
         return self._ahead.true.shape[1]

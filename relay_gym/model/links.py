@@ -2,9 +2,7 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from relay_gym.common.arrays import Array, flat_index, row_sums, scatter
+from relay_gym.common.arrays import Array, flat_index, row_positions, row_sums, scatter
 from relay_gym.model.physics import Offer
 
 
@@ -31,9 +29,19 @@ class Outcome(NamedTuple):
     pairing: Array  # [M, N], the index in h that carries each g
     extra: dict[str, Array] | None = None  # what a task adds to `info`
 
+    def adding(self, **extra: Array) -> "Outcome":
+        return Outcome(self.sum_rate, self.rates, self.alpha, self.beta, self.pairing, extra)
+
     def info(self) -> dict[str, Array]:
-        info = dict(zip(self._fields, self[:-1], strict=False))
-        return info | self.extra if self.extra else info
+        sum_rate, rates, alpha, beta, pairing, extra = self
+        info = {
+            "sum_rate": sum_rate,
+            "rates": rates,
+            "alpha": alpha,
+            "beta": beta,
+            "pairing": pairing,
+        }
+        return info | extra if extra else info
 
 
 def pair_up(relaying: str, true: Array, estimate: Array | None = None) -> Links:
@@ -51,10 +59,14 @@ def outcome_of(links: Links, shares: Array, rates: Array) -> Outcome:
     """The outcome of `shares` `[M, 2, N]` and `rates` `[M, N]`, which are in link order."""
     sum_rate = row_sums(rates)
     if links.order is None:
-        pairing = np.empty(rates.shape, dtype=np.int64)
-        pairing[:] = np.arange(rates.shape[-1])
+        pairing = row_positions(rates.shape).copy()
     else:
-        both, first = flat_index(links.order), flat_index(links.order[:, 0])
-        shares, rates = scatter(shares, both), scatter(rates, first)
+        first = flat_index(links.order[:, 0])
+        shares, rates = scatter(shares, flat_index(links.order)), scatter(rates, first)
         pairing = scatter(links.order[:, 1], first)
     return Outcome(sum_rate, rates, shares[:, 0], shares[:, 1], pairing)
+
+
+def in_g_order(links: Links, values: Array) -> Array:
+    """`values` `[M, N]` of the links, in the order of the first hop's subchannels."""
+    return values if links.order is None else scatter(values, flat_index(links.order[:, 0]))

@@ -53,7 +53,11 @@ class Offer(NamedTuple):
 
 def source_shares(first: Array, source: str) -> Array:
     """The paper's two rules for the source, on its own hop's peak SNRs."""
-    return np.full(first.shape, 1 / first.shape[-1]) if source == "equal" else water_fill(first)
+    if source != "equal":
+        return water_fill(first)
+    alpha = np.empty(first.shape)
+    alpha.fill(1 / first.shape[-1])
+    return alpha
 
 
 def source_offer(peak: Array, source: str, delta: float) -> Offer:
@@ -70,5 +74,7 @@ def offer_at(peak: Array, alpha: Array, delta: Array | float) -> Offer:
     nats = delta * np.log1p(u)
     rho = np.expm1(nats)
     margin = (u - rho) * second
-    cost = np.divide(rho * (1 + u), margin, out=np.full(u.shape, np.inf), where=margin > 1e-200)
+    cost = np.empty(u.shape)
+    cost.fill(np.inf)
+    np.divide(rho * (1 + u), margin, out=cost, where=margin > 1e-200)
     return Offer(alpha, nats * BITS_PER_NAT, cost)

@@ -88,6 +88,12 @@ class Radio:
         return np.array([[1.0], [self.tau]]) / (1 + self.tau)
 
     @cached_property
+    def even_budget(self) -> float | None:
+        """Each node's budget, if both always have the same."""
+        is_even = self.tau == 1 and not isinstance(self.snr_db, tuple)
+        return float(self.budgets[0, 0]) if is_even else None
+
+    @cached_property
     def budgets(self) -> Array:
         """`P_S` and `P_R`, each repeated over the subchannels: `[2, N]`."""
         if isinstance(self.snr_db, tuple):

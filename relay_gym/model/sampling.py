@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relay_gym.channels.base import complex_normal
+from relay_gym.channels.base import Exponential, complex_normal, exponential
 from relay_gym.common.arrays import Array, row_chunks
 from relay_gym.common.batches import join_rows, take_rows
 from relay_gym.model.physics import power_gain
@@ -26,20 +26,21 @@ def _drawn_budgets(radio: Radio, rng: np.random.Generator, shape: tuple[int, ...
     return 10 ** (rng.uniform(*radio.snr_db, size=(*shape[:2], 1, 1)) / 10) * radio.budget_split
 
 
-def _scale(radio: Radio, drawn: Array | None) -> Array:
-    if drawn is not None:
-        return drawn
-    # NumPy multiplies by one number much faster than by a short row.
-    return radio.budgets[0, 0] if radio.tau == 1 else radio.budgets
-
-
-def draw(radio: Radio, rng: np.random.Generator, episodes: int, steps: int) -> Draw:
+def draw(
+    radio: Radio,
+    rng: np.random.Generator,
+    episodes: int,
+    steps: int,
+    exponential: Exponential = exponential,
+) -> Draw:
     shape = (episodes, steps + radio.csi_delay, radio.n)
     if not radio.perfect_csi:
         return estimate(radio, rng, radio.hops.coefficients(rng, shape))
-    peak = radio.hops.power_gains(rng, shape)
+    if radio.even_budget:  # one number, which costs no pass of its own
+        return Draw(radio.hops.power_gains(rng, shape, radio.even_budget, exponential))
+    peak = radio.hops.power_gains(rng, shape, 1.0, exponential)
     budgets = _drawn_budgets(radio, rng, shape)
-    peak *= _scale(radio, budgets)
+    peak *= radio.budgets if budgets is None else budgets
     return Draw(peak, None, budgets)
 
 
@@ -60,7 +61,7 @@ def estimate(radio: Radio, rng: np.random.Generator, coefficients: Array) -> Dra
     delay, error = radio.csi_delay, radio.csi_error
     current, known = coefficients[:, delay:], coefficients[:, : coefficients.shape[1] - delay]
     budgets = _drawn_budgets(radio, rng, current.shape)
-    scale = _scale(radio, budgets)
+    scale = radio.budgets if budgets is None else budgets
     if error:
         noise = complex_normal(rng, known.shape) * np.sqrt(radio.mean_power)
         known = (1 - error) * known + math.sqrt(error * (1 - error)) * noise

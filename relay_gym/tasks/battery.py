@@ -16,7 +16,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from gymnasium.spaces import Box
 
-from relay_gym.common.arrays import MAX_VALUES, Array, row_sums
+from relay_gym.common.arrays import MAX_VALUES, Array, row_positions, row_sums
 from relay_gym.common.checks import check_episodes, check_number
 from relay_gym.model.harvest import MAX_UNITS, check_energy, draw_harvests, resolve_harvest
 from relay_gym.model.links import Links, Outcome
@@ -95,17 +95,17 @@ class Battery(Shares):
         return np.concatenate(parts, axis=1, dtype=np.float32)
 
     def decode(self, links: Links, state: Charge, action: Array) -> Array:
-        drawn = state.level * (action[:, -2:].astype(float) + 1) / 2
+        drawn = np.add(action[:, -2:], 1.0, dtype=np.float64) * 0.5 * state.level
         shares = super().decode(links, None, action[:, :-2])
         shares *= drawn[..., None]
         return shares
 
     def deliver(self, links: Links, state: Charge, decision: Array) -> Outcome:
         assert state.arrivals is not None
-        harvest = state.arrivals[np.arange(len(decision)), -state.steps_left]
-        kept = np.maximum(state.level - row_sums(decision), 0.0)
-        extra = {"battery": np.minimum(kept + harvest, self.settings.battery), "harvest": harvest}
-        return super().deliver(links, None, decision)._replace(extra=extra)
+        harvest = state.arrivals[row_positions((len(decision),)), -state.steps_left]
+        level = np.maximum(state.level - row_sums(decision), 0.0)
+        np.minimum(level + harvest, self.settings.battery, out=level)
+        return super().deliver(links, None, decision).adding(battery=level, harvest=harvest)
 
     def advance(self, state: Charge, outcome: Outcome) -> Charge:
         assert outcome.extra

@@ -11,9 +11,8 @@ LOG_LIMIT = 15.0
 
 def decode_shares(weights: Array) -> Array:
     """Shares `[..., N]` of a node's budget: `w / max(1, sum(w))` for `w = (weights + 1) / 2`."""
-    doubled = weights.astype(np.float64)
-    doubled += 1.0
-    doubled *= 1 / np.maximum(row_sums(doubled), 2.0)[..., None]
+    doubled = np.add(weights, 1.0, dtype=np.float64)
+    doubled /= np.maximum(row_sums(doubled), 2.0)[..., None]
     return doubled
 
 
@@ -36,8 +35,7 @@ def encode_fractions(fractions: Array) -> Array:
 def observe_gains(peak: Array) -> Array:
     """Each hop's SNR under equal power, as logarithms `[M, 2N]`."""
     rows, _, n = peak.shape
-    features = peak.reshape(rows, 2 * n).clip(1e-30, 1e30, out=np.empty((rows, 2 * n), np.float32))
-    features *= 1 / n
+    features = np.minimum(peak.reshape(rows, 2 * n) * (1 / n), 1e30).astype(np.float32)
     return _bounded_logs(features)
 
 
@@ -46,13 +44,15 @@ def observe_offer(peak: Array, offer: Offer) -> Array:
     rows, _, n = peak.shape
     # In float64, because a cost's last digits decide what fits the budget.
     features = np.concatenate((peak.reshape(rows, 2 * n) / n, offer.gamma, offer.cost * n), axis=1)
-    return _bounded_logs(np.maximum(features, 1e-30, out=features))
+    return _bounded_logs(features)
 
 
 def _bounded_logs(features: Array) -> Array:
     """Works in place."""
-    np.log10(features, out=features)
-    return features.clip(-LOG_LIMIT, LOG_LIMIT, out=features).astype(np.float32, copy=False)
+    np.log10(np.maximum(features, 1e-30, out=features), out=features)
+    # Not `clip`, whose checks take longer than the rest of a single step's observation.
+    np.maximum(np.minimum(features, LOG_LIMIT, out=features), -LOG_LIMIT, out=features)
+    return features.astype(np.float32, copy=False)
 
 
 def read_logs(logs: Array) -> Array:

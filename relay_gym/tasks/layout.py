@@ -43,7 +43,7 @@ def check_action(action: Any, shape: tuple[int, ...]) -> Array:
     if given.shape != shape:
         raise ValueError(f"action must have shape {shape}, got {given.shape}")
     # One pass settles the usual case: NaN fails this comparison too.
-    if not np.abs(given).max() <= 1:
+    if not np.maximum.reduce(np.abs(given), None) <= 1:
         if not np.isfinite(given).all():
             raise ValueError("action must be finite, but it holds NaN or infinity")
         given = given.clip(-1, 1)

@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from relay_gym.common.arrays import Array, flat_index, scatter
+from relay_gym.common.arrays import Array
 from relay_gym.model.funding import efficiency
 from relay_gym.model.links import Links, Outcome
 from relay_gym.model.physics import Offer
@@ -37,18 +37,26 @@ class Source(Task):
         means = self.settings.mean_power[1]
         return means if self.settings.relaying == "af" else np.sort(means)[::-1]
 
+    @cached_property
+    def _mean_peak(self) -> Array:
+        return self.settings.budgets[1] * self._mean_gains
+
     def arrange(self, draw: Draw) -> Links:
         true, _, order, _ = super().arrange(draw)
         seen = true.copy()
-        budget = self.settings.budgets[1] if draw.budgets is None else draw.budgets[:, 1]
-        seen[:, 1] = budget * self._mean_gains
+        seen[:, 1] = (
+            self._mean_peak if draw.budgets is None else draw.budgets[:, 1] * self._mean_gains
+        )
         return Links(true, seen, order)
 
     def decode(self, links: Links, state: State, action: Array) -> Array:
-        decision = np.empty(links.true.shape)
-        decision[:, 0] = self.stages.decode_shares(action[:, : self.n])
-        decision[:, 1] = (action[:, self.n :].astype(float) + 1) / 2
-        return decision
+        # Each block whole in memory, since they are used apart.
+        blocks = np.empty((2, len(action), self.n))
+        blocks[0], blocks[1] = self.stages.decode_shares(action[:, : self.n]), action[:, self.n :]
+        deltas = blocks[1]
+        deltas += 1.0
+        deltas *= 0.5
+        return blocks.swapaxes(0, 1)
 
     def earn(self, links: Links, decision: Array) -> tuple[Array, Array]:
         return self._answered(self.offer(links, decision))
@@ -56,15 +64,15 @@ class Source(Task):
     def offer(self, links: Links, decision: Array) -> Offer:
         alpha, delta = decision[:, 0], decision[:, 1]
         offer = self.stages.offer_at(links.true, alpha, delta)
-        offer.cost[delta >= 1] = np.inf  # rounding may leave the hop a hair of spare capacity
+        # Rounding may leave a hop that is sent at its capacity a hair to spare.
+        np.putmask(offer.cost, delta >= 1, np.inf)
         return offer
 
     def deliver(self, links: Links, state: State, decision: Array) -> Outcome:
         """`info` adds the rates that were `sent`, in the order of g."""
         offer = self.offer(links, decision)
-        order = links.order
-        sent = offer.gamma if order is None else scatter(offer.gamma, flat_index(order[:, 0]))
-        return self.stages.outcome_of(links, *self._answered(offer))._replace(extra={"sent": sent})
+        outcome = self.stages.outcome_of(links, *self._answered(offer))
+        return outcome.adding(sent=self.stages.in_g_order(links, offer.gamma))
 
     def encode(self, state: State, decision: Array) -> Array:
         return np.hstack([encode_shares(decision[:, 0]), encode_fractions(decision[:, 1])])

@@ -3,14 +3,16 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from relay_gym.channels.base import Exponential, exponential
 from relay_gym.common.arrays import Array
 from relay_gym.model.funding import forward, fund
-from relay_gym.model.links import Links, Outcome, outcome_of, pair_up
+from relay_gym.model.links import Links, Outcome, in_g_order, outcome_of, pair_up
 from relay_gym.model.physics import Offer, link_rates, offer_at
 from relay_gym.tasks.coding import decode_shares, observe_gains, observe_offer
 
 
 class Stages(NamedTuple):
+    exponential: Exponential
     pair_up: Callable[[str, Array, Array | None], Links]
     decode_shares: Callable[[Array], Array]
     link_rates: Callable[[Array, Array], Array]
@@ -18,11 +20,13 @@ class Stages(NamedTuple):
     fund: Callable[..., Array]
     forward: Callable[[Offer, Array], tuple[Array, Array]]
     outcome_of: Callable[[Links, Array, Array], Outcome]
+    in_g_order: Callable[[Links, Array], Array]
     observe_gains: Callable[[Array], Array]
     observe_offer: Callable[[Array, Offer], Array]
 
 
 NUMPY = Stages(
+    exponential,
     pair_up,
     decode_shares,
     link_rates,
@@ -30,6 +34,7 @@ NUMPY = Stages(
     fund,
     forward,
     outcome_of,
+    in_g_order,
     observe_gains,
     observe_offer,
 )

@@ -1,0 +1,59 @@
+"""The compiled stages against NumPy's."""
+
+import gymnasium as gym
+import numba
+import numpy as np
+import pytest
+
+from relay_gym.compiled import elementary
+from relay_gym.compiled.ranking import falling_order
+from relay_gym.compiled.stages import COMPILED
+from relay_gym.envs import episodes
+from tests.helpers import IDS, rayleigh
+
+
+@pytest.mark.parametrize(
+    ("ours", "numpys", "most", "error"),
+    [
+        (elementary.log1p, np.log1p, 1e200, 1e-15),
+        (elementary.expm1, np.expm1, 700, 1e-15),
+        (elementary.short_log, np.log, 1e30, 3e-9),
+    ],
+)
+def test_elementary_functions(ours, numpys, most, error):
+    values = np.r_[np.geomspace(1e-30, most, 20_000), np.linspace(1e-3, 5, 5000)]
+    found = numba.vectorize(lambda x: ours(x))(values)
+    assert abs(found - numpys(values)) / np.maximum(abs(numpys(values)), 1e-300) == pytest.approx(
+        0, abs=error
+    )
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (130, 2, 7), (3, 200)])
+@pytest.mark.parametrize("kind", [np.float32, np.float64])
+def test_ranking_is_a_stable_sort(shape, kind):
+    values = np.random.default_rng(0).integers(-3, 3, shape).astype(kind)
+    assert (falling_order(values) == np.argsort(-values, kind="stable")).all()
+
+
+@pytest.mark.parametrize("name", IDS)
+@pytest.mark.parametrize("own", [{}, {"tau": 2, "snr_db": (-20, 60), "episode_length": 2}])
+def test_seeded_steps_are_numpys_to_rounding(name, own, monkeypatch):
+    compiled = gym.make_vec(name, 70, autoreset_mode="SameStep", **own)
+    monkeypatch.setattr(episodes, "_COMPILED_FROM", np.inf)
+    plain = gym.make_vec(name, 70, autoreset_mode="SameStep", **own)
+    assert (compiled._episodes.task.stages, plain._episodes.task.stages != COMPILED) == (
+        COMPILED,
+        True,
+    )
+    g, h = rayleigh(70, 20)
+    g[0, :3], h[1], g[2], h[3, 4], g[4] = 0, 0, 1, 1e40, 1e-30
+    for options in (None, {"g": g, "h": h}):
+        ours, theirs = (env.reset(seed=1, options=options)[0] for env in (compiled, plain))
+        assert ours == pytest.approx(theirs, abs=1e-5)
+        for step in range(3):
+            actions = np.random.default_rng(step).uniform(-1.2, 1.2, plain.action_space.shape)
+            ours, theirs = (env.step(actions.astype(np.float32)) for env in (compiled, plain))
+            assert ours[0] == pytest.approx(theirs[0], abs=1e-5)
+            info, expected = (each[4].get("final_info", each[4]) for each in (ours, theirs))
+            for key, values in expected.items():
+                assert np.allclose(info[key], values, rtol=1e-5, atol=0), key
