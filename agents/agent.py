@@ -15,6 +15,7 @@ from relay_gym.tasks.layout import check_observation, running_state
 from relay_gym.tasks.table import TASKS
 
 Actor = Head | MlpActor
+_LINKS_AT_ONCE = 4096  # so that a layer stays in the cache
 
 
 class Agent:
@@ -28,7 +29,10 @@ class Agent:
         self._task = TASKS[record["task"]]
         self.remembers = isinstance(actor, Remembering)
         self._device = next(actor.parameters()).device
-        self._n = None
+        on_processor = self._device.type == "cpu"
+        # It keeps the weights as they are now.
+        self._quick = actor.quick_forward() if isinstance(actor, Head) and on_processor else None
+        self._blocks, self._n = self._task.observation_layout.blocks, None
         if isinstance(actor, MlpActor):
             self._n = self._task.observation_layout.subchannels(actor.config["sizes"][0])
 
@@ -44,16 +48,31 @@ class Agent:
         An agent with memory also returns a `state`, to be passed back with the next observation.
         """
         batch, single = check_observation(observation, self._task.observation_layout, self._n)
-        inputs = torch.from_numpy(batch.astype(np.float32)).to(self._device)
+        batch = batch.astype(np.float32, copy=False)
+        if self._quick is None:
+            action, state = self._by_torch(batch, state, episode_start)
+        elif single:
+            action, state = self._quick(batch), None
+        else:
+            chunks = row_chunks(len(batch), batch.shape[1] // self._blocks, _LINKS_AT_ONCE)
+            action, state = (
+                np.ascontiguousarray(np.concatenate([self._quick(batch[rows]) for rows in chunks])),
+                None,
+            )
+        return action[0] if single else action, state
+
+    def _by_torch(self, batch: Array, state: Any, episode_start: Any) -> tuple[Array, Array | None]:
+        inputs, memory = torch.tensor(np.ascontiguousarray(batch), device=self._device), None
+        # One thread, because several wait on each other whenever the cores are busy.
         with torch_threads(1), torch.inference_mode():
             if isinstance(self._actor, Remembering):
                 state = running_state(state, episode_start, len(batch))
                 memory = None if state is None else inputs.new_tensor(state)
                 inputs, memory = self._actor.recall(inputs[:, None], memory)
-                inputs, state = inputs[:, 0], memory.cpu().numpy()
-            chunks = row_chunks(len(batch), batch.shape[1], 2**14)
+                inputs = inputs[:, 0]
+            chunks = row_chunks(len(batch), batch.shape[1] // self._blocks, _LINKS_AT_ONCE)
             action = torch.cat([self._actor(inputs[rows]) for rows in chunks]).clamp(-1, 1)
-        return (action[0] if single else action).cpu().numpy(), state if self.remembers else None
+        return action.cpu().numpy(), None if memory is None else memory.cpu().numpy()
 
     def check_fits(self, scenario: Scenario) -> None:
         """Raise unless this agent can act in `scenario`. AF and ASF share their spaces."""

@@ -1,6 +1,7 @@
 """How torch uses the processor, for the length of a block."""
 
 import contextlib
+import sys
 from collections.abc import Iterator
 
 import torch
@@ -9,11 +10,17 @@ import torch
 @contextlib.contextmanager
 def torch_threads(threads: int) -> Iterator[None]:
     before = torch.get_num_threads()
+    flushed = _denormals_are_flushed()
     torch.set_num_threads(threads)
     # Links that are switched off have gradients too small for the processor's fast path.
     torch.set_flush_denormal(True)
     try:
         yield
     finally:
-        torch.set_flush_denormal(False)
+        torch.set_flush_denormal(flushed)
         torch.set_num_threads(before)
+
+
+def _denormals_are_flushed() -> bool:
+    """Torch has no getter, but Python's own floats obey the same switch."""
+    return sys.float_info.min / 2 == 0

@@ -60,9 +60,10 @@ def train(
     with torch_threads(settings.threads):
         seed_libraries(generator(Stream.TRAINING, settings.seed))
         learner = _learner_class(scenario, settings)(scenario, settings)
-        agent = Agent(learner.actor, record)
         yardstick = Yardstick(scenario, settings.seed, in_episodes=in_episodes)
-        curve = checkpoint.restore(folder, learner, record) or [yardstick.measure(agent, 0, 0.0)]
+        curve = checkpoint.restore(folder, learner, record) or [
+            yardstick.measure(Agent(learner.actor, record), 0, 0.0)
+        ]
         report(curve[-1])
 
         batch = learner.batch_steps
@@ -74,7 +75,7 @@ def train(
                 rng = generator(Stream.TRAINING, settings.seed, len(curve))
                 learner.advance(steps, done / total, rng)
                 seconds = curve[-1].seconds + time.perf_counter() - began
-                curve.append(yardstick.measure(agent, done + steps, seconds))
+                curve.append(yardstick.measure(Agent(learner.actor, record), done + steps, seconds))
                 checkpoint.save(folder, learner, curve, record)
                 write_curve(folder, curve)
                 log(curve[-1])

@@ -2,9 +2,9 @@
 
 import sys
 
-from benchmarks import certificates, files, oracles, pretrained, simulator, startup
+from benchmarks import certificates, decisions, files, oracles, pretrained, simulator, startup
 
-MODULES = (oracles, certificates, simulator, files, startup, pretrained)
+MODULES = (oracles, certificates, simulator, decisions, files, startup, pretrained)
 BENCHMARKS = {module.__name__.rpartition(".")[2]: module.run for module in MODULES}
 
 

@@ -1,12 +1,18 @@
 """The set network for the relay's priorities."""
 
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
 
+from agents.networks import acting
 from agents.networks.features import feature_count, link_features, per_link
 from agents.networks.head import Head
 from agents.networks.layers import SetLayers
+from relay_gym.common.arrays import Array
 
 
 class FundingHead(Head):
@@ -22,7 +28,16 @@ class FundingHead(Head):
         output = self.layers(link_features(logs, merit=logs[..., 2] - logs[..., 3]))
         return 0.9 * functional.softsign(output[..., 0])  # never -1: spare power costs nothing
 
+    def quick_forward(self) -> Callable[[Array], Array]:
+        return partial(_act, acting.Trunk(self.layers))
+
     @classmethod
     def critic_features(cls, observation: Tensor, action: Tensor) -> Tensor:
         chosen = torch.stack([action, 4 * (action - action.mean(dim=1, keepdim=True))], dim=-1)
         return torch.cat([cls.value_features(observation), chosen], dim=-1)
+
+
+def _act(trunk: acting.Trunk, observation: Array) -> Array:
+    logs = acting.per_link(observation, 4)
+    (output,) = trunk(acting.link_features(logs, logs[2] - logs[3]))
+    return (0.9 * output / (1 + np.abs(output))).T

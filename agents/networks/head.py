@@ -1,10 +1,12 @@
 """What a task's set network is."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 from torch import Tensor, nn
 
 from agents.networks.features import bounded, per_link
+from relay_gym.common.arrays import Array
 
 
 class Head(nn.Module):
@@ -22,6 +24,10 @@ class Head(nn.Module):
     def __init__(self, width: int = 32, depth: int = 3) -> None:
         super().__init__()
         self.config: dict[str, Any] = {"kind": self.kind, "width": width, "depth": depth}
+
+    def quick_forward(self) -> Callable[[Array], Array] | None:
+        """`forward` for float32 arrays, if the head has a faster way to act on the processor."""
+        return None
 
     @classmethod
     def value_features(cls, observation: Tensor) -> Tensor:

@@ -1,8 +1,12 @@
 """The set network for both nodes' shares."""
 
+from collections.abc import Callable
+from functools import partial
+
 import torch
 from torch import Tensor
 
+from agents.networks import acting
 from agents.networks.features import (
     as_blocks,
     feature_count,
@@ -14,6 +18,7 @@ from agents.networks.features import (
 )
 from agents.networks.head import Head
 from agents.networks.layers import SetLayers
+from relay_gym.common.arrays import Array
 
 
 class SharesHead(Head):
@@ -26,6 +31,9 @@ class SharesHead(Head):
         output = self.layers(link_features(logs, weaker_hop(logs)))
         return as_blocks(gated_weights(output[..., :2], output[..., 2:]))
 
+    def quick_forward(self) -> Callable[[Array], Array]:
+        return partial(_act, acting.Trunk(self.layers))
+
     @classmethod
     def critic_features(cls, observation: Tensor, action: Tensor) -> Tensor:
         logs = cls.value_features(observation)
@@ -36,3 +44,9 @@ def snr_features(logs: Tensor, shares: Tensor) -> Tensor:
     """Two views of each hop's SNR under `shares`."""
     snr = shares * logs.shape[1] * 10**logs
     return torch.cat([torch.log1p(snr), torch.log10(snr + 0.1)], dim=-1)
+
+
+def _act(trunk: acting.Trunk, observation: Array) -> Array:
+    logs = acting.per_link(observation, 2)
+    output = trunk(acting.link_features(logs, acting.weaker_hop(logs)))
+    return acting.gated_weights(output[:2], output[2]).reshape(-1, len(observation)).T

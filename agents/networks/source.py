@@ -1,8 +1,14 @@
 """The set network for a source that does not know the second hop."""
 
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
 import torch
 from torch import Tensor
 
+from agents.networks import acting
 from agents.networks.features import (
     as_blocks,
     best_first,
@@ -15,6 +21,7 @@ from agents.networks.features import (
 )
 from agents.networks.head import Head
 from agents.networks.layers import SetLayers
+from relay_gym.common.arrays import Array
 
 
 class SourceHead(Head):
@@ -45,6 +52,9 @@ class SourceHead(Head):
         delta = _log1p(u * (v / (u + v + 1))) / _log1p(u)
         return as_blocks(torch.cat([weights, 2 * delta[..., None] - 1], dim=-1))
 
+    def quick_forward(self) -> Callable[[Array], Array]:
+        return partial(_act, acting.Trunk(self.layers))
+
     @classmethod
     def critic_features(cls, observation: Tensor, action: Tensor) -> Tensor:
         logs = cls.value_features(observation)
@@ -54,6 +64,26 @@ class SourceHead(Head):
         total = cost.clamp(max=1).sum(dim=1, keepdim=True).expand_as(cost).tanh()
         chosen = [nats, price, worth, total, nats * (1 - cost).clamp(min=0)]
         return torch.cat([logs, torch.stack(chosen, dim=-1)], dim=-1)
+
+
+def _act(trunk: acting.Trunk, observation: Array) -> Array:
+    logs = acting.per_link(observation, 2)
+    n, features = logs.shape[1], acting.link_features(logs, logs[0], spare=2)
+    peak = n * np.exp(logs * np.float32(math.log(10)))
+    floor = 1 / np.maximum(peak[0], 1e-15)
+    height = np.minimum(floor - np.minimum.reduce(floor), 1)
+    levels = (1 + np.sort(height.T).T.cumsum(axis=0)) / np.arange(1, n + 1, dtype=np.float32)[
+        :, None
+    ]
+    filled = np.maximum(np.minimum.reduce(levels) - height, 0) * n
+    prior = np.log(filled + 0.05)
+    features[-3], features[-2] = prior / 2, np.minimum(filled, 0.5) * 2
+    output = trunk(features)
+    (weights,) = acting.gated_weights(output[:1] + prior, output[1])
+    u, v = np.maximum(peak * ((weights + 1) / np.add.reduce(weights + 1)), 1e-20)
+    v *= np.exp(np.minimum(np.maximum(output[2], -10), 10))
+    delta = np.log1p(u * (v / (u + v + 1))) / np.log1p(u)
+    return np.concatenate((weights, 2 * delta - 1)).T
 
 
 def offer(peak: Tensor, action: Tensor) -> tuple[Tensor, Tensor]:

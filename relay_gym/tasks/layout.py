@@ -32,7 +32,7 @@ def check_observation(observation: Any, layout: Layout, n: int | None) -> tuple[
             f"observation must have shape ({size},) or (M, {size}) for this policy, "
             f"got {array.shape}"
         )
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:
         raise ValueError("observation must be finite, but it holds NaN or infinity")
     return (array[None], True) if array.ndim == 1 else (array, False)
 

@@ -1,0 +1,165 @@
+"""The set networks in NumPy, for acting. Torch spends several times longer between operations.
+
+Arrays are `[features, N, M]`, so that every operation runs along the batch.
+"""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+import torch
+
+from agents.networks.layers import SetLayers
+from agents.threads import torch_threads
+from relay_gym.common.arrays import Array
+
+_SHARPNESS = math.log(10) / 2
+# Up to this many links, calls cost more than arithmetic, and NumPy's BLAS keeps to one thread.
+_FEW_LINKS = 100
+# Below this many, compiled code would not repay its loading.
+_COMPILED_FROM = 1024
+# As arrays, which NumPy takes faster than Python's numbers.
+_ONE, _MOST_EXPONENT = np.array(1, np.float32), np.array(60, np.float32)
+
+
+def per_link(observation: Array, blocks: int) -> Array:
+    return np.ascontiguousarray(observation.T).reshape(blocks, -1, len(observation))
+
+
+def weaker_hop(logs: Array) -> Array:
+    scaled = logs * -_SHARPNESS
+    return _log_add_exp(scaled[0], scaled[1]) * (-1 / _SHARPNESS) + 0.6
+
+
+def _log_add_exp(first: Array, second: Array | float) -> Array:
+    if first.size <= _FEW_LINKS:  # one call, but without SIMD
+        return np.logaddexp(first, second)
+    return np.maximum(first, second) + np.log(1 + np.exp(-np.abs(first - second)))
+
+
+def link_features(logs: Array, merit: Array, spare: int = 0) -> Array:
+    """As `features.link_features`, then `spare` rows for the caller, then ones for the bias."""
+    k, (n, count) = len(logs) + 1, merit.shape
+    features = np.empty((3 * k + 3 + spare, n, count), np.float32)
+    own, below_best = features[:k], features[2 * k : 3 * k]
+    own[:-1], own[-1] = logs, merit
+    np.tanh((own - np.maximum.reduce(own, 1, keepdims=True)) * 4, out=below_best)
+    np.maximum(np.minimum(own, 6), -6, out=own)
+    np.subtract(own, np.add.reduce(own, 1, keepdims=True) / n, out=features[k : 2 * k])
+    if count == 1:
+        features[3 * k].put(_best_first(merit), _places(n))
+    else:
+        features[3 * k][_best_first(merit), np.arange(count)] = _places(n)
+    features[3 * k + 1], features[-1] = 2 / math.sqrt(n), 1
+    return features
+
+
+def gated_weights(log_weights: Array, gate: Array) -> Array:
+    log_weights = log_weights - _log_add_exp(gate * -8 - 2, 0)
+    log_weights -= np.maximum.reduce(log_weights, 1, keepdims=True)
+    return 2 * np.exp(log_weights) - 1
+
+
+def _best_first(merit: Array) -> Array:
+    if merit.size < _COMPILED_FROM:
+        return (-merit).argsort(axis=0, kind="stable")
+    from relay_gym.compiled.ranking import falling_order
+
+    return falling_order(merit.T).T
+
+
+@functools.lru_cache(maxsize=8)
+def _places(n: int) -> Array:
+    return (np.log10(np.arange(1, n + 1) / n) + 0.5).astype(np.float32)[:, None]
+
+
+class Trunk:
+    """`SetLayers`, with its weights as they are now.
+
+    Those before an activation are negated, since `silu(-z) = -z / (1 + exp(z))`. A bias is a last row.
+    """
+
+    def __init__(self, layers: SetLayers) -> None:
+        self._first = -_matrix(layers.first)
+        self._layers = [
+            (-_matrix(own), -_matrix(pooled))
+            for own, pooled in zip(layers.own, layers.pooled, strict=True)
+        ]
+        last = _matrix(layers.last)
+        self._last, self._last_bias = last[:-1].T, last[-1][:, None]
+
+    def __call__(self, features: Array) -> Array:
+        _, n, count = features.shape
+        links = features.reshape(-1, n * count).T
+        if count == 1 and n <= _FEW_LINKS:
+            return (np.dot(self._last, self._one(links).T) + self._last_bias)[..., None]
+        with torch_threads(1):
+            output = _multiply(self._last, self._many(links, n).T) + self._last_bias
+        return output.reshape(-1, n, count)
+
+    def _one(self, links: Array) -> Array:
+        hidden = -_negated_silu(links.dot(self._first))
+        (n, width), summary = hidden.shape, np.empty(2 * hidden.shape[1] + 1, np.float32)
+        mean, most, summary[-1], evenly = summary[:width], summary[width:-1], 1, _evenly(n)
+        for own, pooled in self._layers:
+            evenly.dot(hidden, mean)
+            np.maximum.reduce(hidden, out=most)
+            change = hidden.dot(own)
+            change += summary.dot(pooled)
+            hidden -= _negated_silu(change)
+        return hidden
+
+    def _many(self, links: Array, n: int) -> Array:
+        activate = _activate
+        if len(links) >= _COMPILED_FROM:
+            from agents.networks.activation import activate
+        count, width = len(links) // n, self._first.shape[1]
+        hidden, change = np.zeros((len(links), width), np.float32), _multiply(links, self._first)
+        summary, context = (
+            np.empty((2, count, width), np.float32),
+            np.zeros((count, width), np.float32),
+        )
+        by_link, changes, summaries = (
+            hidden.reshape(n, -1),
+            change.reshape(n, -1),
+            summary.reshape(2, -1),
+        )
+        activate(by_link, changes, context.ravel(), summaries)
+        for own, pooled in self._layers:
+            _multiply(np.concatenate((summary[0] / n, summary[1]), 1), pooled[:-1], context)
+            _multiply(hidden, own, change)
+            activate(by_link, changes, (context + pooled[-1]).ravel(), summaries)
+        return hidden
+
+
+def _activate(hidden: Array, own: Array, context: Array, pooled: Array) -> None:
+    """See `activation.activate`."""
+    own += context
+    hidden -= _negated_silu(own)
+    pooled[:] = hidden.sum(axis=0), hidden.max(axis=0)
+
+
+def _negated_silu(z: Array) -> Array:
+    """`-silu(-z)`, in place."""
+    growth = np.minimum(z, _MOST_EXPONENT)
+    np.exp(growth, growth)
+    growth += _ONE
+    z /= growth
+    return z
+
+
+def _matrix(layer: Any) -> Array:
+    rows = [layer.weight.T, *([] if layer.bias is None else [layer.bias[None]])]
+    return np.ascontiguousarray(torch.cat(rows).detach().numpy())
+
+
+@functools.lru_cache(maxsize=8)
+def _evenly(n: int) -> Array:
+    return np.full(n, 1 / n, np.float32)
+
+
+def _multiply(left: Array, right: Array, out: Array | None = None) -> Array:
+    """By torch, whose threads can be limited."""
+    target = None if out is None else torch.from_numpy(out)
+    return torch.mm(torch.from_numpy(left), torch.from_numpy(right), out=target).numpy()
