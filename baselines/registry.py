@@ -17,6 +17,7 @@ class Baseline(NamedTuple):
     method: str  # module:function
     as_policy: str | None = None  # another method, for problems read from observations
     plans: bool = False  # it takes whole episodes at once
+    slow: bool = False  # worth sharing out over processes; it takes each step alone
     remembers: bool = False  # it carries `memory` from step to step
     knows: str | None = None  # what no policy can know, if it uses that
     plays_as: Mapping[str, Any] | None = None  # the keywords of another task, whose rules it has
@@ -51,7 +52,7 @@ OFFERINGS = {
             "smoothed": Baseline(
                 "baselines.smoothed:allocate", remembers=True, applies=lambda each: each.trackable
             ),
-            "paper-convex": Baseline("baselines.paper_convex:allocate"),
+            "paper-convex": Baseline("baselines.paper_convex:allocate", slow=True),
             "asymptotic": Baseline("baselines.asymptotic:allocate"),
             "alternating": Baseline("baselines.alternating:allocate"),
             "waterfilling": Baseline("baselines.waterfilling:allocate"),

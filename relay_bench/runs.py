@@ -13,6 +13,7 @@ from relay_bench.output.figures import learning_curves, png
 from relay_bench.output.saving import write_results
 from relay_bench.results import Results
 from relay_bench.scoring.evaluation import Evaluation, applicable_baselines
+from relay_bench.scoring.helpers import Helpers
 from relay_bench.scoring.realizations import check_realizations, hold_out
 from relay_gym.common.storage import read_json, reading, write_file, write_json
 from relay_gym.scenario import Scenario
@@ -90,18 +91,25 @@ class Run:
     def train(self, folder: Path, report: Callable[[Point], None] = lambda _: None) -> None:
         train(hold_out(self.scenario)[0], self.training, folder, report)
 
+    def work_ahead(self, team: Helpers) -> None:
+        """Have the slow baselines play their realizations while the agent trains."""
+        scored = hold_out(self.scenario)[1]
+        rivals = applicable_baselines([scored])
+        Evaluation(rivals, scored, self.realizations, self.evaluation_seed).work_ahead(team)
+
     def score(
         self,
         folder: Path,
         advance: Callable[[float], None] = lambda _: None,
         *,
         alone: bool = False,
+        team: Helpers | None = None,
     ) -> Results:
         """Score the trained agent beside every baseline, or `alone` beside the optimum."""
         rivals = [] if alone else applicable_baselines([self.scenario])
         policies = {self.training.algo: folder, **{name: name for name in rivals}}
         evaluation = Evaluation(policies, self.scenario, self.realizations, self.evaluation_seed)
-        results = evaluation.run(advance, profile=not alone)
+        results = evaluation.run(advance, profile=not alone, team=team)
         write_file(folder / "curve.png", png(learning_curves(results.curves)))
         write_results(results, folder)
         return results

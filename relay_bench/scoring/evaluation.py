@@ -7,8 +7,9 @@ from typing import Any, Literal
 
 from baselines.registry import all_names
 from relay_bench.results import Results
+from relay_bench.scoring.helpers import Helpers
 from relay_bench.scoring.players import Player, baseline, players_for
-from relay_bench.scoring.realizations import check_realizations, count_for
+from relay_bench.scoring.realizations import STATEFUL_FACTOR, check_realizations, count_for, scripts
 from relay_bench.scoring.scores import score
 from relay_bench.scoring.suites import SUITES
 from relay_bench.scoring.venues import Venue, Wrapper, check_playable, venue_of, venues_for
@@ -65,11 +66,12 @@ class Evaluation:
     ) -> None:
         check_choice("suite", suite, (None, *SUITES))
         self._stream, self._settings = Stream.EVALUATION, dict[str, Any](suite=suite)
+        self._realizations: int | list[int] | None = check_realizations(realizations)
         if suite:
             if (scenarios, realizations, seed) != (None, None, None):
                 raise ValueError("suite fixes the scenarios, realizations and seed; leave them out")
-            self._settings["suite_version"], self._stream, realizations, scenarios = SUITES[suite]
-        self._realizations = check_realizations(realizations)
+            version, self._stream, self._realizations, scenarios = SUITES[suite]
+            self._settings["suite_version"] = version
         self._seed = check_integer("seed", seed or 0, 0)
         players = players_for([] if policies is None else policies)
         if scenarios is None:
@@ -90,11 +92,20 @@ class Evaluation:
                 "stored agents see the raw environment"
             )
 
-    def run(
-        self, advance: Callable[[float], None] = lambda _: None, *, profile: bool = False
-    ) -> Results:
-        """`advance` hears of parts of the work, which sum to 1. `profile` adds nearby SNRs."""
-        jobs = [(venue, self._realizations) for venue in self._venues]
+    def work_ahead(self, team: Helpers) -> None:
+        """Set `team` to the slow baselines' share of `run(profile=True)`."""
+        team.begin(
+            (player.baseline, scenario, script)
+            for (scenario, _), wanted in self._jobs(profile=True)
+            for player in self._players
+            if player.baseline and player.is_slow(scenario) and scenario.hops.immutable
+            for script in scripts(scenario, count_for(scenario, wanted), self._stream, self._seed)
+        )
+
+    def _jobs(self, *, profile: bool) -> list[tuple[Venue, int | None]]:
+        counts = self._realizations
+        each = counts if isinstance(counts, list) else [counts] * len(self._venues)
+        jobs = list(zip(self._venues, each, strict=True))
         first, env = self._venues[0]
         if (
             profile
@@ -102,11 +113,24 @@ class Evaluation:
             and isinstance(first.snr_db, float)
             and abs(first.snr_db) < 290
         ):
-            few = min(count_for(first, self._realizations), max(2, _PROFILE_LINKS // first.n))
+            links = _PROFILE_LINKS * (STATEFUL_FACTOR if first.rules.stateful else 1)
+            few = min(count_for(first, each[0]), max(2, int(links / first.n)))
             jobs += [
                 (Venue(dataclasses.replace(first, snr_db=first.snr_db + step), env), few)
                 for step in _PROFILE_OFFSETS_DB
             ]
+        return jobs
+
+    def run(
+        self,
+        advance: Callable[[float], None] = lambda _: None,
+        *,
+        profile: bool = False,
+        team: Helpers | None = None,
+    ) -> Results:
+        """`advance` hears of parts of the work, which sum to 1. `profile` adds nearby SNRs."""
+        jobs = self._jobs(profile=profile)
+        players = [each.helped_by(team) for each in self._players] if team else self._players
         sizes = [count_for(venue.scenario, wanted) for venue, wanted in jobs]
         scores = []
         for job, size in zip(jobs, sizes, strict=True):
@@ -114,7 +138,7 @@ class Evaluation:
             def scaled(part: float, weight: float = size / sum(sizes)) -> None:
                 advance(part * weight)
 
-            scores.append(score(self._players, *job, self._stream, self._seed, scaled))
+            scores.append(score(players, *job, self._stream, self._seed, scaled))
         main = len(self._venues)
         names = [player.name for player in self._players]
         return Results(

@@ -13,6 +13,7 @@ from baselines.playing import Played, play
 from baselines.policy import BaselinePolicy
 from baselines.registry import all_names, baseline_for
 from relay_bench.importing import import_reference, is_reference
+from relay_bench.scoring.helpers import Helpers
 from relay_bench.scoring.user_play import UserPlay
 from relay_bench.scoring.user_policy import UserPolicy
 from relay_bench.scoring.venues import Venue
@@ -65,6 +66,20 @@ class Player:
         except ValueError:
             return False
         return True
+
+    def is_slow(self, scenario: Scenario) -> bool:
+        name = self.baseline
+        return bool(name and self.applies_to(scenario) and baseline_for(name, scenario).slow)
+
+    def helped_by(self, team: Helpers) -> "Player":
+        def enter(venue: Venue) -> Session:
+            if not (self.baseline and self.is_slow(venue.scenario)):
+                return self.enter(venue)
+            return Session(
+                functools.partial(team.play, self.baseline, venue.scenario), warms_up=False
+            )
+
+        return dataclasses.replace(self, enter=enter)
 
 
 def baseline(name: str) -> Player:

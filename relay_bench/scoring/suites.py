@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-from relay_gym import TDL, Scenario
+from relay_gym import TDL, Rayleigh, Scenario
 from relay_gym.common.streams import Stream
 from relay_gym.model.radio import RELAYINGS
 
@@ -10,12 +10,29 @@ from relay_gym.model.radio import RELAYINGS
 class Suite(NamedTuple):
     version: int
     stream: Stream
-    realizations: int
+    realizations: int | list[int]  # for every scenario, or for each
     scenarios: tuple[Scenario, ...]
 
 
 _CSI: tuple[Literal["global", "local"], ...] = ("global", "local")
 _TDL_C = TDL("c", delay_spread=300e-9, subcarrier_spacing=120e3)
+_SLOW_TDL = TDL("a", delay_spread=30e-9, doppler_hz=30)
+_TRACKED = Rayleigh(doppler_hz=20)
+_OPEN = (
+    *(
+        (Scenario(task="battery", relaying=relaying, snr_db=snr_db, channel=channel), episodes * 64)
+        for relaying in RELAYINGS
+        for snr_db, channel, episodes in (
+            (10, "rayleigh", 600),
+            (20, "rayleigh", 400),
+            (20, _SLOW_TDL, 800),
+        )
+    ),
+    (Scenario(channel=_TRACKED, csi_error=0.3, episode_length=32), 400 * 32),
+    (Scenario(task="source", relaying="asf", snr_db=10), 10_000),
+    (Scenario(task="source", relaying="asf", snr_db=20), 10_000),
+    (Scenario(task="source", relaying="af", snr_db=20), 10_000),
+)
 
 SUITES = {
     "standard": Suite(
@@ -33,5 +50,11 @@ SUITES = {
             Scenario(n_subchannels=64, snr_db=25, channel=_TDL_C),
             Scenario(n_subchannels=20, snr_db=20, csi_error=0.3),
         ),
-    )
+    ),
+    "open": Suite(
+        version=1,
+        stream=Stream.OPEN_SUITE,
+        realizations=[count for _, count in _OPEN],
+        scenarios=tuple(scenario for scenario, _ in _OPEN),
+    ),
 }

@@ -32,6 +32,7 @@ def run(given: dict[str, Any]) -> int:
     from relay_bench.output.score_tables import score_tables
     from relay_bench.output.terminal import progress_bar, say, say_what_was_read, show
     from relay_bench.scoring.evaluation import Evaluation, applicable_baselines
+    from relay_bench.scoring.helpers import helpers
 
     axes, suite = pick(ScenarioOptions, given), given.get("suite")
     scenarios = (
@@ -40,20 +41,17 @@ def run(given: dict[str, Any]) -> int:
     rivals = given.get("baseline") or applicable_baselines(
         scenarios or SUITES[given["suite"]].scenarios
     )
-    policies = [*given.get("agent", ["pretrained"]), *rivals]
-    evaluation = Evaluation(
-        policies,
-        scenarios,
-        given.get("realizations"),
-        given.get("seed"),
-        suite,
-        flags.wrappers(given),
-    )
-    with claim(given.get("out") or fresh_folder("results", "benchmark")) as folder:
-        say_what_was_read(scenarios or ())
-        with progress_bar("scoring") as advance:
-            results = evaluation.run(advance, profile=True)
-        write_results(results, folder)
+    sample = (scenarios, given.get("realizations"), given.get("seed"), suite)
+    with helpers() as team:
+        # First, so that the other cores need not wait while the agents load.
+        Evaluation(rivals, *sample).work_ahead(team)
+        policies = [*given.get("agent", ["pretrained"]), *rivals]
+        evaluation = Evaluation(policies, *sample, flags.wrappers(given))
+        with claim(given.get("out") or fresh_folder("results", "benchmark")) as folder:
+            say_what_was_read(scenarios or ())
+            with progress_bar("scoring") as advance:
+                results = evaluation.run(advance, profile=True, team=team)
+            write_results(results, folder)
     show(score_tables(results))
     say(f"Report: {folder / REPORT}")
     return int(any(row.error for row in results.rows))
