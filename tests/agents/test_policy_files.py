@@ -4,14 +4,18 @@ import shutil
 import subprocess
 import sys
 
+import gymnasium as gym
+import numpy as np
 import pytest
+import torch
 
 import agents
 from agents import pretraining
+from agents.recipes import RECIPES
 from agents.storage.policy_files import PRETRAINED
 from relay_bench import evaluate
 from relay_gym import Scenario
-from tests.helpers import CASES, measured
+from tests.helpers import CASES, DATA, IDS, measured
 
 
 @pytest.mark.parametrize("case", CASES, ids=str)
@@ -27,13 +31,13 @@ def test_the_pretrained_agent_carries_over_to_measured_channels(name):
 
 
 def test_pretrained_agents_are_small():
-    assert 0 < sum(path.stat().st_size for path in PRETRAINED.glob("*/*")) < 1e6
+    assert 0 < sum(path.stat().st_size for path in PRETRAINED.glob("*/*")) < 2e6
 
 
-@pytest.mark.parametrize("csi", ["global", "local"])
-def test_the_retraining_command_makes_the_shipped_network(tmp_path, csi):
-    pretraining.main([csi, "--out", str(tmp_path / "new"), "--updates", "3"])
-    shipped = agents.pretrained(Scenario(csi=csi))
+@pytest.mark.parametrize("name", RECIPES)
+def test_the_retraining_command_makes_the_shipped_network(tmp_path, name):
+    pretraining.main([name, "--out", str(tmp_path / "new"), "--updates", "3"])
+    shipped = agents.load(PRETRAINED / name)
     assert agents.load(tmp_path / "new").record["network"] == shipped.record["network"]
 
 
@@ -73,3 +77,28 @@ def test_a_cut_file_is_named(tmp_path, name):
     path.write_bytes(path.read_bytes()[:100])
     with pytest.raises(ValueError, match=f"{name} is damaged"):
         agents.load(tmp_path / "run")
+
+
+@pytest.mark.parametrize("name", [each for each in IDS if "Battery" not in each])
+@pytest.mark.parametrize(("count", "n"), [(1, 1), (1, 20), (1, 300), (9, 20), (300, 20), (2, 3300)])
+def test_every_way_of_acting_gives_the_networks_actions(name, count, n):
+    env = gym.make_vec(name, count, n_subchannels=n, snr_db=7 + 10 * math.log10(n))
+    observations, agent = env.reset(seed=0)[0], agents.pretrained(env)
+    observations[0, 0] = -15  # a dead subchannel
+    expected = agent._actor(torch.tensor(observations)).detach().numpy()
+    assert np.quantile(abs(agent.predict(observations)[0] - expected), 0.999) < 1e-4
+
+
+def test_the_released_agents_act_as_they_did():
+    stored = json.loads((DATA / "released_actions.json").read_text())
+    for name, actions in stored.items():
+        observations = gym.make_vec(name, 3).reset(seed=0)[0]
+        agent = agents.pretrained(name)
+        assert agent.predict(observations)[0] == pytest.approx(np.array(actions), abs=1e-4)
+        assert agent.predict(observations[0])[0] == pytest.approx(actions[0], abs=1e-4)
+
+
+def test_acting_leaves_torchs_threads_as_they_were():
+    before = torch.get_num_threads()
+    agents.pretrained("RelayAFBattery-v0").predict(np.ones(45))
+    assert (torch.get_num_threads(), sys.float_info.min / 2 > 0) == (before, True)
