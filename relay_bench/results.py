@@ -8,9 +8,9 @@ from relay_bench.scoring.records import FORMAT, RESULTS, Record, Row, Scores
 from relay_gym.common.storage import read_json, reading
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, repr=False)
 class Results(Record):
-    """What `evaluate` returns. `print` shows it as tables, and `rows` holds every figure."""
+    """What `evaluate` returns. It shows as tables, also in a notebook. `rows` has every figure."""
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write results.json, .csv and .tex and report.html into a new or empty `folder`."""
@@ -34,8 +34,14 @@ class Results(Record):
                 ]
             return cls(**fields)
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         from relay_bench.output.score_tables import score_tables
         from relay_bench.output.terminal import as_text
 
         return as_text(score_tables(self))
+
+    def _repr_html_(self) -> str:
+        from relay_bench.output.html import render
+        from relay_bench.output.score_tables import score_tables
+
+        return render("tables.html", tables=score_tables(self))

@@ -9,7 +9,8 @@ from agents.curve import Point
 from agents.settings import TrainSettings
 from agents.training import resolve, train
 from relay_bench.options import ScenarioOptions
-from relay_bench.output.figures import learning_curves, png
+from relay_bench.output.drawing import png
+from relay_bench.output.figures import learning_curves
 from relay_bench.output.saving import write_results
 from relay_bench.results import Results
 from relay_bench.scoring.evaluation import Evaluation, applicable_baselines

@@ -1,88 +1,29 @@
 """The report's figures."""
 
-import io
 import itertools
-import math
-import textwrap
-import warnings
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from relay_bench.output.tables import printable
+from relay_bench.output.drawing import COLOURS, legend, panels
 from relay_bench.scoring.labels import scenario_label
 from relay_bench.scoring.records import Record, Row, Scores
-from relay_gym.envs.rendering import draw_shares
+from relay_gym.envs.rendering import RELAY_COLOUR, SOURCE_COLOUR, draw_shares
 
-# Okabe and Ito's colours, which stay apart for colour-blind readers, and three more.
-COLOURS = (
-    "#0072b2",
-    "#d55e00",
-    "#009e73",
-    "#cc79a7",
-    "#e69f00",
-    "#56b4e9",
-    "#888888",
-    "#6a3d9a",
-    "#8c510a",
-    "#999933",
-)
 RATE_LABEL, SNR_LABEL = "mean sum rate (bits/s/Hz)", "total SNR (dB)"
 _MAX_PANELS = 24
-
-
-def png(figure: Figure) -> bytes:
-    return rendered(figure, "png")
-
-
-def rendered(figure: Figure, kind: str) -> bytes:
-    picture = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script the font lacks
-        figure.savefig(picture, format=kind, dpi=120)
-    return picture.getvalue()
-
-
-def panels(titles: Sequence[str], x_label: str, y_label: str) -> tuple[Figure, list[Any]]:
-    columns = min(len(titles), 2 if len(titles) == 4 else 3)
-    rows = math.ceil(len(titles) / columns)
-    size = (7.2, 4.8) if len(titles) == 1 else (4.6 * columns, 3.8 * rows)
-    figure = Figure(figsize=size, layout="constrained")
-    axes = [figure.add_subplot(rows, columns, index + 1) for index in range(len(titles))]
-    for each, title in zip(axes, titles, strict=True):
-        each.set_title(
-            textwrap.fill(printable(title)[:150], 80 if len(titles) == 1 else 50),
-            fontsize=10,
-            parse_math=False,
-        )
-        each.set(xlabel=x_label, ylabel=y_label)
-        each.grid(alpha=0.25)
-    return figure, axes
-
-
-def _legend(axes: Any, names: Sequence[str], *, below: bool = False) -> None:
-    """Set afterwards, because Matplotlib reads `$` and a leading `_` in a label as markup."""
-    lines, blanks = axes.lines[: len(names)], ["-"] * len(names)
-    if below:
-        axes.figure.set_figheight(axes.figure.get_figheight() + 0.18 * len(names))
-        legend = axes.figure.legend(
-            lines, blanks, fontsize=8, loc="outside lower left", frameon=False
-        )
-    else:
-        legend = axes.legend(lines, blanks, fontsize=8)
-        legend.set_in_layout(False)
-    for text, name in zip(legend.get_texts(), names, strict=True):
-        text.set(text=printable(name)[: 140 if below else 60], parse_math=False)
+# A log axis has no zero. This is the gap that the optimum is certified to.
+_LEAST_LOSS = 1e-6
 
 
 def _styles(results: Record) -> dict[str, dict[str, Any]]:
     colours, styles = itertools.cycle(COLOURS), dict[str, dict[str, Any]]()
     for row in results.rows:
-        if row.policy == "optimal" or row.kind == "ceiling":
+        if _is_reference(row):
             dashes = ":" if row.kind == "ceiling" else "--"
             styles[row.policy] = {"color": "black", "linestyle": dashes, "lw": 1.2, "zorder": 3}
         elif row.policy not in styles:
@@ -94,6 +35,39 @@ def _styles(results: Record) -> dict[str, dict[str, Any]]:
 
 
 def rate_against_snr(results: Record) -> Figure | None:
+    return _against_snr(results, RATE_LABEL, lambda row: row.mean_rate)
+
+
+def loss_against_snr(results: Record) -> Figure | None:
+    def loss(row: Row) -> float | None:
+        return None if row.share is None or _is_reference(row) else max(1 - row.share, _LEAST_LOSS)
+
+    figure = _against_snr(results, "mean rate lost against optimal", loss, beside=True)
+    for axes in figure.axes if figure else ():
+        axes.set_yscale("log")
+        _label_losses(axes.yaxis)
+    return figure
+
+
+def _is_reference(row: Row) -> bool:
+    return row.policy == "optimal" or row.kind == "ceiling"
+
+
+def _label_losses(axis: Any) -> None:
+    def percent(value: float, _: Any = None) -> str:
+        return f"{'≤ ' * (value <= _LEAST_LOSS * 1.01)}{100 * value:g}%"
+
+    def between_decades(value: float, _: Any) -> str:
+        low, high = axis.get_view_interval()
+        return percent(value) if f"{value:.0e}"[0] in "235" and high < 100 * low else ""
+
+    axis.set_major_formatter(percent)
+    axis.set_minor_formatter(between_decades)
+
+
+def _against_snr(
+    results: Record, label: str, height: Callable[[Row], float | None], *, beside: bool = False
+) -> Figure | None:
     """One panel for each set of scenarios that differ in their SNR alone."""
     families: dict[str, list[Scores]] = defaultdict(list)
     for scores in [*results.scores, *results.snr_profile]:
@@ -102,17 +76,17 @@ def rate_against_snr(results: Record) -> Figure | None:
     titles = [title for title, members in families.items() if len(members) > 1][:_MAX_PANELS]
     if not titles:
         return None
-    figure, all_axes = panels(titles, SNR_LABEL, RATE_LABEL)
+    figure, all_axes = panels(titles, SNR_LABEL, label)
     styles = _styles(results)
     for axes, title in zip(all_axes, titles, strict=True):
         points = defaultdict(list)
         for scores in families[title]:
             for row in scores.rows:
-                if row.mean_rate is not None:
-                    points[row.policy].append((scores.settings["snr_db"], row.mean_rate))
+                if (value := height(row)) is not None:
+                    points[row.policy].append((scores.settings["snr_db"], value))
         for name, line in points.items():
             axes.plot(*zip(*sorted(line), strict=True), marker="o", ms=3, **styles[name])
-        _legend(axes, list(points))
+        legend(axes, list(points), beside=beside)
     return figure
 
 
@@ -126,8 +100,49 @@ def rate_distributions(results: Record) -> Figure:
         rows = [row for row in scores.rows if row.percentiles]
         for row in rows:
             axes.plot(row.percentiles, np.linspace(0, 1, 101), **styles[row.policy])
-        _legend(axes, [row.policy for row in rows])
+        legend(axes, [row.policy for row in rows])
     return figure
+
+
+def loss_distributions(results: Record) -> Figure | None:
+    rivals = [
+        (scores, [row for row in scores.rows if row.loss_percentiles and not _is_reference(row)])
+        for scores in results.scores
+    ]
+    shown = [(scores, rows) for scores, rows in rivals if rows][:_MAX_PANELS]
+    if not shown:
+        return None
+    figure, all_axes = panels([each.scenario for each, _ in shown], "rate lost against optimal", "")
+    styles = _styles(results)
+    for axes, (_, rows) in zip(all_axes, shown, strict=True):
+        for row in rows:
+            losses = np.maximum(row.loss_percentiles or [], _LEAST_LOSS)
+            axes.plot(losses, np.linspace(0, 1, 101), **styles[row.policy])
+        samples = "episodes" if rows[0].timeline else "realizations"
+        axes.set(xscale="log", ylabel=f"share of {samples} that lose less")
+        _label_losses(axes.xaxis)
+        legend(axes, [row.policy for row in rows], beside=True)
+    return figure
+
+
+def timelines(scores: Scores) -> Figure:
+    """The first episode of the optimum, and of the first agent or else the best rule."""
+    optimal, *others = (row for row in scores.rows if row.timeline)
+    shown = [optimal, *sorted(others, key=_agents_first)[:1]]
+    labels = list(optimal.timeline or ())
+    figure, all_axes = panels([row.policy for _ in labels for row in shown], "step", "")
+    for axes, (label, row) in zip(all_axes, itertools.product(labels, shown), strict=True):
+        top = max(np.max((each.timeline or {})[label]) for each in shown)
+        series = np.transpose((row.timeline or {})[label])
+        for values, colour in zip(series, (SOURCE_COLOUR, RELAY_COLOUR), strict=True):
+            axes.plot(values, color=colour, lw=1.2, drawstyle="steps-mid")
+        axes.set(ylabel=label, ylim=(0, 1.05 * top or 1))
+    legend(all_axes[0], ["source", "relay"])
+    return figure
+
+
+def _agents_first(row: Row) -> tuple[bool, float]:
+    return row.kind == "baseline", -(row.mean_rate or 0) * (row.kind == "baseline")
 
 
 def learning_curves(curves: Mapping[str, Sequence[Sequence[float]]]) -> Figure:
@@ -142,7 +157,7 @@ def learning_curves(curves: Mapping[str, Sequence[Sequence[float]]]) -> Figure:
             axes.plot(steps, shares, color=colour, linestyle=dashes)
         axes.yaxis.set_major_formatter(PercentFormatter(1))
         axes.xaxis.set_major_formatter(lambda steps, _: f"{steps / 1000:g}k")
-    _legend(all_axes[0], list(curves)[:30], below=True)
+    legend(all_axes[0], list(curves)[:30], below=True)
     ends = [curve[-1][3] for curve in curves.values()]
     top = max(1.0, *ends)
     all_axes[1].set_ylim(min(ends) - max(0.02, top - min(ends)), top + 0.003)
@@ -152,7 +167,7 @@ def learning_curves(curves: Mapping[str, Sequence[Sequence[float]]]) -> Figure:
 def example_allocation(scores: Scores) -> Figure:
     """The first realization's shares: the optimum's, and two others' with agents first."""
     rows = [row for row in scores.rows if row.example and row.kind != "ceiling"]
-    shown: list[Row] = [rows[0], *sorted(rows[1:], key=lambda row: row.kind == "baseline")[:2]]
+    shown: list[Row] = [rows[0], *sorted(rows[1:], key=_agents_first)[:2]]
     figure, all_axes = panels([row.policy for row in shown], "subchannel", "")
     reach = 105 * max(np.max(row.example or 0) for row in shown) or 1
     for axes, row in zip(all_axes, shown, strict=True):

@@ -11,6 +11,7 @@ from relay_bench.scoring.records import FORMAT, RESULTS, Record
 from relay_gym.common.storage import write_file, write_json
 
 REPORT = "report.html"
+_MOST_TIMELINES = 6
 
 
 def write_results(results: Record, folder: Path) -> None:
@@ -30,11 +31,17 @@ def _report(results: Record) -> str:
     )
     lead = (
         f"{source}. All policies meet the same realizations. A share is the ratio of a policy's "
-        "mean rate to that of the certified optimum, and its interval is paired."
+        "mean rate to that of optimal, and its interval is paired."
     )
     drawn = {
+        "Loss against SNR": figures.loss_against_snr(results),
+        "Loss CDF": figures.loss_distributions(results),
         "Rate against SNR": figures.rate_against_snr(results),
         "Rate CDF": figures.rate_distributions(results),
+        **{
+            f"Levels and spending over one episode ({each.scenario})": figures.timelines(each)
+            for each in [each for each in results.scores if each.rows[0].timeline][:_MOST_TIMELINES]
+        },
         "Learning curves": figures.learning_curves(results.curves) if results.curves else None,
         f"An example allocation beside the optimum ({first.scenario})": figures.example_allocation(
             first

@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import baselines
-from relay_bench.output.figures import COLOURS, RATE_LABEL, SNR_LABEL, panels
+from relay_bench.output.drawing import COLOURS, panels
+from relay_bench.output.figures import RATE_LABEL, SNR_LABEL
 from relay_bench.paper.curves import SNRS_DB, Curve, Rates
 from relay_gym import Scenario
 

@@ -27,6 +27,8 @@ class Row:
     error: str | None = None
     percentiles: list[float] | None = dataclasses.field(default=None, repr=False)  # 0 to 100
     example: list[list[float]] | None = dataclasses.field(default=None, repr=False)  # alpha, beta
+    # Of 1 - rate / optimal's, over realizations, or over episodes where a task has a state.
+    loss_percentiles: list[float] | None = dataclasses.field(default=None, repr=False)
     # The first episode's series [T, 2], by label, where a task has a state.
     timeline: dict[str, list[list[float]]] | None = dataclasses.field(default=None, repr=False)
 

@@ -71,12 +71,14 @@ class Tally:
             return Row(label, self.player.name, self.player.kind, error=self._error)
         scenario, rates = self._venue.scenario, self.rates
         percentiles = np.percentile(rates, _PERCENTS).tolist()
-        share = low = high = None
+        share = low = high = losses = None
         if reference.any():
             # Steps of one episode depend on each other, so an episode is one sample.
             starts = np.arange(0, len(rates), scenario.episode_length)
             ours, best = (np.add.reduceat(each, starts) for each in (rates, reference))
             share, low, high = paired_ratio(ours, best, dependent=dependent)
+            ours, best = (ours, best) if scenario.rules.stateful else (rates, reference)
+            losses = np.percentile(1 - ours[best > 0] / best[best > 0], _PERCENTS).tolist()
         spent, supplied = (each @ [1, scenario.tau] for each in (self._spent, self._supplied))
         return Row(
             label,
@@ -91,6 +93,7 @@ class Tally:
             seconds_per_decision=self._seconds / len(rates),
             percentiles=percentiles,
             example=self._example,
+            loss_percentiles=losses,
             timeline=self._timeline,
         )
 
