@@ -4,11 +4,12 @@ import math
 from collections.abc import Callable
 from pathlib import Path
 
-from relay_bench.output.figures import rendered
+from relay_bench.output.drawing import rendered
 from relay_bench.output.page import as_page
 from relay_bench.output.saving import REPORT
 from relay_bench.output.tables import Table, as_csv, interval
 from relay_bench.paper.curves import SNRS_DB, Sample, simulate
+from relay_bench.paper.learned_source import source_claim, source_plot, study_sources
 from relay_bench.paper.plots import FIGURES, high_snr_plot, rate_plot
 from relay_bench.paper.rate_claims import rate_claims
 from relay_bench.paper.theory_claims import theory_claims
@@ -26,13 +27,14 @@ def reproduce(
     curves = (curve for _, each in FIGURES.values() for curve in each.values())
     rates = simulate(curves, sample, workers, advance)
     plots = {f"figure{number}": rate_plot(number, rates) for number in FIGURES}
-    plots["high_snr"] = high_snr_plot()
+    sources = study_sources(sample)
+    plots |= {"high_snr": high_snr_plot(), "learned_source": source_plot(sources)}
     for name, plot in plots.items():
         write_file(folder / f"{name}.csv", as_csv(plot.headings, plot.rows))
         for kind in ("png", "pdf"):
             write_file(folder / f"{name}.{kind}", rendered(plot.figure, kind))
 
-    claims = [*rate_claims(rates), *theory_claims(rates, sample)]
+    claims = [*rate_claims(rates), *theory_claims(rates, sample), source_claim(sources)]
     stored = [
         {
             "claim": claim.text,

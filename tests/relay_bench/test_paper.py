@@ -28,7 +28,7 @@ def test_reproduce_draws_every_figure_and_judges_every_claim(command):
     assert (
         command("reproduce", "--realizations", 12, "--channel", "rician", "--out", "paper")[0] == 0
     )
-    for name in [*(f"figure{number}" for number in range(2, 9)), "high_snr"]:
+    for name in [*(f"figure{number}" for number in range(2, 9)), "high_snr", "learned_source"]:
         assert Path(f"paper/{name}.png").read_bytes().startswith(b"\x89PNG")
         assert Path(f"paper/{name}.pdf").read_bytes().startswith(b"%PDF")
     rows = csv.DictReader(Path("paper/figure5.csv").read_text().splitlines())
@@ -39,8 +39,11 @@ def test_reproduce_draws_every_figure_and_judges_every_claim(command):
     assert float(drawn["mean_rate"]) == pytest.approx(expected.sum_rate.mean())
     claims = json.loads(Path("paper/verdicts.json").read_text())["claims"]
     verdicts = {each["claim"]: each["verdict"] for each in claims}
-    assert len(verdicts) == 12
+    assert len(verdicts) == 13
     assert (
         verdicts["The problem is convex"] == verdicts["Theorem 1 holds at the optimum"] == "fails"
     )
     assert verdicts["The rate grows with N, from 4 to 20"] == "holds"
+    asf, *_ = claims[-1]["findings"]
+    assert asf["what"].startswith("ASF, 10 dB")
+    assert asf["low"] < asf["value"] < asf["high"]
