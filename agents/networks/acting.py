@@ -77,7 +77,8 @@ def _places(n: int) -> Array:
 class Trunk:
     """`SetLayers`, with its weights as they are now.
 
-    Those before an activation are negated, since `silu(-z) = -z / (1 + exp(z))`. A bias is a last row.
+    Those before an activation are negated, since `silu(-z) = -z / (1 + exp(z))`. A bias is its
+    matrix's last row.
     """
 
     def __init__(self, layers: SetLayers) -> None:

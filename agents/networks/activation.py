@@ -30,9 +30,7 @@ def _negated_silu(z: np.float32) -> np.float32:
     shifted = power + _SHIFTER
     r = power - (shifted - _SHIFTER)
     whole = reinterpret(np.int32(reinterpret(shifted, numba.int32) << 23), numba.float32)
-    return z / (
-        _ONE + whole * (_C0 + r * (_C1 + r * (_C2 + r * (_C3 + r * (_C4 + r * _C5)))))
-    )
+    return z / (_ONE + whole * (_C0 + r * (_C1 + r * (_C2 + r * (_C3 + r * (_C4 + r * _C5))))))
 
 
 @partial(entry_point, fastmath={"contract"})
