@@ -12,23 +12,16 @@ solutions are feasible. Each round moves the tangent to the last solution and ca
 A link that is off stays off, so the start is the best of many sets of links.
 """
 
-import contextlib
-import functools
 import math
-import threading
 
-import cvxpy
 import numpy as np
 
 from baselines.method import Answer, Problem, live_links
+from baselines.tangent_problem import tangent_problem
 from relay_gym.common.arrays import Array
 
 _MAX_ROUNDS = 12
 _TOLERANCE = 2e-5
-# cvxpy's compiled form grows with N squared, so beyond this each round is built afresh.
-_MAX_COMPILED = 256
-# With thousands of links, Clarabel's own scaling makes it stall. Shorter steps are a last resort.
-_TRIES: tuple[dict[str, float], ...] = ({"equilibrate_enable": False}, {"max_step_fraction": 0.9})
 _RELAY_WEIGHTS = np.linspace(0, 1, 5)
 
 
@@ -95,7 +88,7 @@ def _refine(costs: _Costs, rho: Array) -> tuple[Array, bool]:
     for _ in range(_MAX_ROUNDS):
         slopes, on = costs.log_slopes(rho), rho > 0
         room = 1 - (costs.shares(rho) - slopes).sum(axis=-1)
-        factor = _tangent_problem(int(on.sum())).solve(rho[on], slopes[:, on], room)
+        factor = tangent_problem(int(on.sum())).solve(rho[on], slopes[:, on], room)
         if factor is None or not factor.any():
             return rho, False
         candidate = np.zeros(len(rho))
@@ -107,45 +100,3 @@ def _refine(costs: _Costs, rho: Array) -> tuple[Array, bool]:
         if gain < _TOLERANCE * rate:
             break
     return rho, True
-
-
-class _TangentProblem:
-    """One round, compiled once for each number of links. Its variable is `rho` over the last."""
-
-    def __init__(self, n: int) -> None:
-        self._factor = cvxpy.Variable(n)
-        # One parameter for all the data, because cvxpy's time goes into handling them.
-        self._data = cvxpy.Parameter(3 * n + 2)
-        weight, source, relay = (self._data[start : start + n] for start in (0, n, 2 * n))
-        # log((1 + rho x) / (1 + rho)), with weight = rho / (1 + rho)
-        gain = cvxpy.log(1 - weight + cvxpy.multiply(weight, self._factor))
-        limits = [
-            self._factor >= 0,
-            source @ self._factor <= self._data[-2],
-            relay @ self._factor <= self._data[-1],
-        ]
-        self._problem = cvxpy.Problem(cvxpy.Maximize(cvxpy.sum(gain)), limits)
-        self._lock = threading.Lock()
-
-    def solve(self, rho: Array, slopes: Array, room: Array) -> Array | None:
-        with self._lock:
-            # Times the number of links, which brings the budgets' entries near 1.
-            self._data.value = np.concatenate(
-                [rho / (1 + rho), *slopes * len(rho), room * len(rho)]
-            )
-            # The three steps of `Problem.solve`, without evaluating what is not used.
-            data, chain, inverse = self._problem.get_problem_data(
-                cvxpy.CLARABEL, ignore_dpp=len(rho) > _MAX_COMPILED, solver_opts={}
-            )
-            for settings in _TRIES:
-                with contextlib.suppress(cvxpy.SolverError):
-                    # A warm start would make a result depend on the realization before it.
-                    raw = chain.solve_via_data(self._problem, data, False, False, dict(settings))
-                    # An inaccurate round is harmless: it is made feasible, and kept if it gains.
-                    factor = chain.invert(raw, inverse).primal_vars.get(self._factor.id)
-                    if factor is not None:
-                        return np.where(factor > 1e-9, factor, 0.0)
-        return None
-
-
-_tangent_problem = functools.lru_cache(maxsize=64)(_TangentProblem)

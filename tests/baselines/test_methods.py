@@ -1,8 +1,9 @@
+import cvxpy
 import numpy as np
 import pytest
 
 import baselines
-from baselines.paper_convex import _tangent_problem
+from baselines.tangent_problem import tangent_problem
 from relay_bench import evaluate
 from relay_gym import Scenario
 from tests.helpers import budgets, rayleigh, reference_cases
@@ -36,10 +37,18 @@ def test_paper_convex_obeys_theorem_1_and_matches_the_reference():
 
 
 def test_paper_convex_compiles_one_cvxpy_problem_for_each_number_of_links():
-    _tangent_problem.cache_clear()
+    tangent_problem.cache_clear()
     baselines.solve("paper-convex", Scenario(n_subchannels=7, snr_db=50), *rayleigh(3, 7))
-    assert _tangent_problem.cache_info().misses == 1
-    assert _tangent_problem(7)._problem.is_dpp()
+    assert tangent_problem.cache_info().misses == 1
+
+
+def test_the_refilled_problem_is_the_one_that_cvxpy_would_build():
+    rng = np.random.default_rng(0)
+    rho, slopes, room = rng.uniform(1, 9, 5), rng.uniform(0.1, 0.3, (2, 5)), np.array([0.9, 1.1])
+    x = cvxpy.Variable(5, nonneg=True)
+    gain = cvxpy.sum(cvxpy.log1p(cvxpy.multiply(rho, x)))
+    cvxpy.Problem(cvxpy.Maximize(gain), [slopes @ x <= room]).solve(cvxpy.CLARABEL)
+    assert tangent_problem(5).solve(rho, slopes, room) == pytest.approx(x.value, abs=1e-3)
 
 
 @pytest.mark.parametrize("snr_db", [37, 50])
@@ -50,7 +59,7 @@ def test_paper_convex_does_not_fail_on_a_thousand_links(snr_db):
 
 
 def test_the_solvers_failures_are_counted(monkeypatch):
-    monkeypatch.setattr("baselines.paper_convex._TRIES", [{"min_terminate_step_length": 2.0}])
+    monkeypatch.setattr("baselines.tangent_problem._TRIES", [{"min_terminate_step_length": 2.0}])
     with pytest.warns(UserWarning, match="failed on 3 realization"):
         assert baselines.solve("paper-convex", Scenario(), *rayleigh(3, 20)).sum_rate.all()
     assert "paper-convex: its solver failed on 5" in str(evaluate("paper-convex", realizations=5))
