@@ -2,9 +2,18 @@
 
 import sys
 
-from benchmarks import certificates, decisions, files, oracles, pretrained, simulator, startup
+from benchmarks import (
+    certificates,
+    commands,
+    decisions,
+    files,
+    oracles,
+    pretrained,
+    simulator,
+    startup,
+)
 
-MODULES = (oracles, certificates, simulator, decisions, files, startup, pretrained)
+MODULES = (oracles, certificates, simulator, decisions, files, startup, commands, pretrained)
 BENCHMARKS = {module.__name__.rpartition(".")[2]: module.run for module in MODULES}
 
 

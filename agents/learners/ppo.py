@@ -14,7 +14,7 @@ from agents.registry import resolve
 
 class PPOLearner(ModelBased):
     links_per_step = 10_240
-    default_links = 12_000_000
+    default_links = 5_000_000
     learning_rate = 1e-2
 
     def _update(self, progress: float) -> None:

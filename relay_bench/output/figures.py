@@ -55,7 +55,7 @@ def _is_reference(row: Row) -> bool:
 
 def _label_losses(axis: Any) -> None:
     def percent(value: float, _: Any = None) -> str:
-        return f"{'≤ ' * (value <= _LEAST_LOSS * 1.01)}{100 * value:g}%"
+        return f"{'≤ ' * bool(value <= _LEAST_LOSS * 1.01)}{100 * value:g}%"
 
     def between_decades(value: float, _: Any) -> str:
         low, high = axis.get_view_interval()

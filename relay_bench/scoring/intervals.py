@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
 
 from relay_gym.common.arrays import Array
 
@@ -31,7 +30,10 @@ def paired_ratio(rates: Array, reference: Array, *, dependent: bool = False) -> 
         residuals = np.array([block.mean() for block in np.array_split(residuals, _BLOCKS)])
     if len(residuals) < 2:
         return Estimate(ratio, None, None)
-    half = float(stats.t.ppf(0.975, len(residuals) - 1) * stats.sem(residuals))
+    from scipy.special import stdtrit  # the t distribution, without the wait for scipy.stats
+
+    error = residuals.std(ddof=1) / np.sqrt(len(residuals))
+    half = float(stdtrit(len(residuals) - 1, 0.975) * error)
     return Estimate(ratio, ratio - half, ratio + half)
 
 
@@ -47,4 +49,6 @@ def bootstrap(statistic: Callable[[Array], float], count: int) -> Estimate:
 
 
 def interquartile_mean(values: Array) -> Estimate:
-    return bootstrap(lambda rows: stats.trim_mean(values[rows], 0.25), len(values))
+    from scipy.stats import trim_mean
+
+    return bootstrap(lambda rows: trim_mean(values[rows], 0.25), len(values))

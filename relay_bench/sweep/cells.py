@@ -19,6 +19,10 @@ def cell_folder(sweep: Path, name: str) -> Path:
     return sweep / "cells" / name
 
 
+def finished_cells(sweep: Path) -> list[str]:
+    return [folder.name for folder in sweep.glob("cells/*")]
+
+
 def run_cell(run: Run) -> dict[str, bytes]:
     with _ONE_AT_A_TIME, tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)

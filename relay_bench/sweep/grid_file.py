@@ -5,7 +5,7 @@ import functools
 import hashlib
 import json
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from relay_bench.runs import Run
 from relay_gym import Scenario
 from relay_gym.common.checks import check_integer, check_keywords
 
+_EARLIER_DEFAULT_LINKS = {"ppo": 12_000_000}  # of version 1.0
 _TYPES = {
     **{
         field.name: types_of(field)
@@ -26,8 +27,11 @@ _TYPES = {
 }
 
 
-def read_grid(path: Path, *, local: bool = True) -> dict[str, Run]:
-    """Each cell under its folder's name. Only for `local` work can the device be checked here."""
+def read_grid(path: Path, *, local: bool = True, kept: Collection[str] = ()) -> dict[str, Run]:
+    """Each cell under its folder's name. Only for `local` work can the device be checked here.
+
+    `kept` names the cells that are already finished.
+    """
     if not path.is_file():
         raise FileNotFoundError(f"sweep file {path} does not exist or is not a file")
     try:
@@ -48,7 +52,7 @@ def read_grid(path: Path, *, local: bool = True) -> dict[str, Run]:
             raise ValueError("grid must be written as [[grid]] blocks")
         build = functools.cache(ScenarioOptions.build)  # so that seeds share one read of a file
         runs = [
-            _run(cell, path.parent, local, build)
+            _with_kept_budget(_run(cell, path.parent, local, build), cell, kept)
             for block in blocks
             for cell in grid(_checked(shared | block))
         ]
@@ -81,6 +85,16 @@ def _run(
     return dataclasses.replace(
         run, training=dataclasses.replace(run.training, device=training.device)
     )
+
+
+def _with_kept_budget(run: Run, cell: dict[str, Any], kept: Collection[str]) -> Run:
+    """A group that was begun under an earlier default budget goes on under that."""
+    links = _EARLIER_DEFAULT_LINKS.get(run.training.algo)
+    if "timesteps" in cell or links is None:
+        return run
+    training = dataclasses.replace(run.training, timesteps=max(1, links // run.scenario.n))
+    earlier = dataclasses.replace(run, training=training)
+    return earlier if any(f"-{group_of(earlier)}-" in name for name in kept) else run
 
 
 def group_of(run: Run) -> str:

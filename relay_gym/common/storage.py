@@ -1,6 +1,7 @@
 """Atomic writes, and the versioned JSON that every stored file uses."""
 
 import contextlib
+import functools
 import importlib.metadata
 import json
 import os
@@ -37,6 +38,11 @@ def write_file(path: Path, content: bytes | str) -> None:
 
 
 def package_versions() -> dict[str, str]:
+    return dict(_installed_versions())
+
+
+@functools.cache
+def _installed_versions() -> dict[str, str]:
     versions = {"relay-gym": __version__, "python": platform.python_version()}
     for name in _PACKAGES:
         with contextlib.suppress(importlib.metadata.PackageNotFoundError):

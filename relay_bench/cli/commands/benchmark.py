@@ -28,7 +28,6 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 def run(given: dict[str, Any]) -> int:
     from relay_bench.output.folders import claim, fresh_folder
-    from relay_bench.output.saving import REPORT, write_results
     from relay_bench.output.score_tables import score_tables
     from relay_bench.output.terminal import progress_bar, say, say_what_was_read, show
     from relay_bench.scoring.evaluation import Evaluation, applicable_baselines
@@ -43,8 +42,10 @@ def run(given: dict[str, Any]) -> int:
     )
     sample = (scenarios, given.get("realizations"), given.get("seed"), suite)
     with helpers() as team:
-        # First, so that the other cores need not wait while the agents load.
+        # First, so that the other cores need not wait while Matplotlib and the agents load.
         Evaluation(rivals, *sample).work_ahead(team)
+        from relay_bench.output.saving import REPORT, write_results
+
         policies = [*given.get("agent", ["pretrained"]), *rivals]
         evaluation = Evaluation(policies, *sample, flags.wrappers(given))
         with claim(given.get("out") or fresh_folder("results", "benchmark")) as folder:

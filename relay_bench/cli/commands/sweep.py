@@ -20,13 +20,13 @@ def run(given: dict[str, Any]) -> int:
     from relay_bench.output.folders import claim
     from relay_bench.output.saving import REPORT
     from relay_bench.output.terminal import progress_bar, say, say_what_was_read, show
-    from relay_bench.sweep.cells import run_missing
+    from relay_bench.sweep.cells import finished_cells, run_missing
     from relay_bench.sweep.executors import executor
     from relay_bench.sweep.grid_file import read_grid
     from relay_bench.sweep.summary import SUMMARY, write_summary
 
-    cells = read_grid(given["file"], local="scheduler" not in given)
     folder = given.get("out") or Path("results", given["file"].stem)
+    cells = read_grid(given["file"], local="scheduler" not in given, kept=finished_cells(folder))
     with (
         executor(given.get("scheduler"), given.get("workers")) as execute,
         claim(folder, resumes=SUMMARY),

@@ -1,0 +1,62 @@
+"""The time to a result, against the first release, which is taken from the git history."""
+
+import io
+import os
+import statistics
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.measuring import Figure, seconds, time_ratio
+from relay_bench import Results
+
+_ROOT = Path(__file__).parents[1]
+_FIRST_RELEASE = "e7d9bde"
+_COMMAND = "from relay_bench.cli import main\nif __name__ == '__main__': raise SystemExit(main())"
+
+
+def command(tree: Path, scratch: Path, *arguments: str) -> Path:
+    """Runs `relay-gym` as that source tree has it, and returns the output folder."""
+    out = Path(tempfile.mkdtemp(dir=scratch))
+    subprocess.run(
+        [sys.executable, "-c", _COMMAND, *arguments, "--out", out],
+        cwd=scratch,
+        env=os.environ | {"PYTHONPATH": str(tree)},
+        check=True,
+        capture_output=True,
+    )
+    return out
+
+
+def run() -> Iterator[Figure]:
+    archive = subprocess.run(["git", "archive", _FIRST_RELEASE], cwd=_ROOT, capture_output=True)
+    if archive.returncode:
+        print(f"  skipped: this needs a clone that has the commit {_FIRST_RELEASE}")
+        return
+    with tempfile.TemporaryDirectory() as name:
+        scratch, first = Path(name), Path(name, "first")
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(first, filter="data")
+        # The first call of each also compiles, and is not timed.
+        ratio = time_ratio(
+            lambda: command(first, scratch, "benchmark"),
+            lambda: command(_ROOT, scratch, "benchmark"),
+            3,
+        )
+        yield Figure("relay-gym benchmark: times sooner than version 1.0", ratio, least=2)
+        yield Figure("seconds for it", seconds(lambda: command(_ROOT, scratch, "benchmark")))
+        before, times, shares = seconds(lambda: command(first, scratch, "train")), [], []
+        for seed in range(5):
+            began = time.perf_counter()
+            folder = command(_ROOT, scratch, "train", "--seed", str(seed))
+            times.append(time.perf_counter() - began)
+            shares.append(100 * (Results.load(folder).rows[1].share or 0))
+    yield Figure(
+        "train.py: times sooner than version 1.0", before / statistics.median(times), least=2.5
+    )
+    yield Figure("seconds for it", statistics.median(times))
+    yield Figure("its lowest share of optimal over 5 seeds", min(shares), least=99.9)
