@@ -12,16 +12,26 @@ from relay_gym.model.physics import offer_at
 
 _SOFTNESS = (0.1, 0.02)
 _NUDGE = 1e-3
+_FEW_LINKS = 40
 
 
 def objective(batch: Batch, action: Tensor, progress: float) -> Tensor:
     """The rate under a softened greedy relay: a link fades out as the budget is passed."""
     nats, cost = offer(batch.tensor(batch.links.true).transpose(1, 2), action)
-    order = (nats / cost.clamp(min=1e-30)).argsort(dim=1, descending=True)
-    spent = cost.clamp(max=1e6).gather(1, order).cumsum(dim=1)
-    forwarded = torch.sigmoid(-(spent + 1e-9).log() / anneal(*_SOFTNESS, progress))
-    rates = (nats.gather(1, order) * forwarded).sum(dim=1)
+    cost, softness = cost.clamp(1e-30, 1e6), anneal(*_SOFTNESS, progress)
+    ahead = _paid_ahead((nats + 1e-30).log() - cost.log(), cost * (cost < 1), softness)
+    rates = (nats * torch.sigmoid(-(ahead + cost + 1e-9).log() / softness)).sum(dim=1)
     return relative(rates, rates)
+
+
+def _paid_ahead(efficiency: Tensor, cost: Tensor, softness: float) -> Tensor:
+    """What the relay has spent when it comes to each link."""
+    if cost.shape[1] <= _FEW_LINKS:  # which of them comes first matters, so soften the order too
+        before = torch.sigmoid((efficiency[:, None] - efficiency[:, :, None]) / softness)
+        return ((before @ cost[..., None])[..., 0] - cost / 2).clamp(min=0)
+    order = efficiency.argsort(dim=1, descending=True)
+    queue = cost.gather(1, order)
+    return torch.zeros_like(cost).scatter(1, order, queue.cumsum(dim=1) - queue)
 
 
 def credit(batch: Batch, action: Array, usual: Array) -> Array:
