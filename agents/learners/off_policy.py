@@ -88,6 +88,13 @@ class TD3Learner(_OffPolicyLearner):
         self._find_actor()
 
     def _learn(self, steps: int, progress: float) -> None:
+        self._explore(progress)
+        super()._learn(steps, progress)
+
+    def rest(self) -> None:
+        super().rest()
+        self._explore(1.0)  # `learn` has tied the last noise to this number of environments
+
+    def _explore(self, progress: float) -> None:
         zeros = np.zeros(self.env.action_space.shape or ())
         self.model.action_noise = NormalActionNoise(zeros, zeros + anneal(0.4, 0.1, progress))
-        super()._learn(steps, progress)
