@@ -21,8 +21,6 @@ from agents.threads import torch_threads
 from relay_gym import Scenario
 from relay_gym.common.streams import Stream, generator
 
-_LEARNING_RATE = 5e-3
-
 
 def pretrain(name: str, folder: Path, updates: int, seed: int) -> None:
     recipe, rng = RECIPES[name], generator(Stream.TRAINING, seed)
@@ -36,11 +34,11 @@ def pretrain(name: str, folder: Path, updates: int, seed: int) -> None:
         for update in track(range(updates), f"pretraining {name}"):
             progress = update / updates
             warm_up = min(1.0, 0.02 + 30 * progress)
-            optimizer.param_groups[0]["lr"] = _LEARNING_RATE * warm_up * (1 - progress)
+            optimizer.param_groups[0]["lr"] = recipe.learning_rate * warm_up * (1 - progress)
             chosen = rng.integers(len(pool), size=recipe.scenarios_per_update)
             gains = [_gain(recipe, pool[index], actor, rng, progress) for index in chosen]
             ascend(optimizer, torch.stack(gains).mean())
-    settings = {"training": {"updates": updates, "learning_rate": _LEARNING_RATE}}
+    settings = {"training": {"updates": updates, "learning_rate": recipe.learning_rate}}
     record = {"task": task, "csi": csi, "algo": "direct", "model_based": True, "seed": seed}
     policy_files.save(folder, actor, {**record, "settings": settings})
 

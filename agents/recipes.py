@@ -17,6 +17,7 @@ class Recipe(NamedTuple):
     width: int = 32
     depth: int = 3
     memory: bool = False
+    learning_rate: float = 5e-3
     scenarios_per_update: int = 4
     links_per_scenario: int = 1_500
     updates_per_scenario: int = 1  # above 1 where a scenario is slow to make
@@ -47,13 +48,15 @@ def _source_rule(rng: np.random.Generator) -> dict[str, Any]:
 
 
 def _source(relaying: Relaying, rng: np.random.Generator) -> Scenario:
-    n = round(2 ** rng.uniform(1.3, 8.3))
+    # A few links at a low SNR are the hardest to beat the paper's rule on, so they come often.
+    lumpy = rng.random() < 0.35
+    n = round(2 ** rng.uniform(1.5, 5.3 if lumpy else 8.3))
     # With few links, the first hop cannot show what kind of channel the second is.
-    unusual = n > 16 and rng.random() < 0.1
+    unusual = not lumpy and n > 32 and rng.random() < 0.1
     return Scenario(
         task="source",
         relaying=relaying,
-        **_sized(n, rng.uniform(-14, 24)),
+        **_sized(n, rng.uniform(-13, 2 if lumpy else 24)),
         tau=2 ** rng.uniform(-1.3, 1.3),
         channel=_random_channel(n, rng) if unusual else Rayleigh(),
     )
@@ -71,20 +74,28 @@ def _tracking(rng: np.random.Generator) -> Scenario:
     )
 
 
-def _battery(rng: np.random.Generator) -> Scenario:
-    n, doppler_hz = round(2 ** rng.normal(4.3, 0.6)), 30 * 2 ** rng.normal(0, 0.5)
-    slow = TDL("a", delay_spread=30e-9 * 2 ** rng.uniform(-1, 2), doppler_hz=doppler_hz)
-    channels = [Rayleigh(), slow, Rayleigh(doppler_hz=doppler_hz), TDL("c")]
-    usual = rng.random() < 0.75
+def _battery(channel: Callable[[np.random.Generator], Any], rng: np.random.Generator) -> Scenario:
+    n, usual = round(2 ** rng.normal(4.3, 0.5)), rng.random() < 0.85
     return Scenario(
         task="battery",
-        relaying="af" if rng.random() < 0.5 else "asf",
-        **_sized(n, rng.uniform(-6, 12 if rng.random() < 0.7 else 20)),
+        relaying="af" if rng.random() < 0.55 else "asf",
+        **_sized(n, rng.uniform(-6, 10 if rng.random() < 0.8 else 20)),
         tau=1 if usual else 2 ** rng.uniform(-1, 1),
-        channel=channels[rng.choice(4, p=[0.5, 0.4, 0.05, 0.05])],
+        channel=channel(rng),
         battery=8 if usual else 2 ** rng.uniform(2, 4.6),
         harvest="bursty" if usual else str(rng.choice(["bursty", "exponential", "constant"])),
     )
+
+
+def _independent_steps(rng: np.random.Generator) -> Any:
+    return Rayleigh() if rng.random() < 0.85 else [Rician(), TDL("c")][rng.integers(2)]
+
+
+def _slow_steps(rng: np.random.Generator) -> Any:
+    doppler_hz = 30 * 2 ** rng.normal(0, 0.6)
+    if rng.random() < 0.2:
+        return Rayleigh(doppler_hz=doppler_hz)
+    return TDL("a", delay_spread=30e-9 * 2 ** rng.uniform(-1, 4), doppler_hz=doppler_hz)
 
 
 def _sized(n: int, per_subchannel_db: float) -> dict[str, Any]:
@@ -105,6 +116,13 @@ def _random_channel(n: int, rng: np.random.Generator) -> Any:
     return tuple(Rayleigh(variance=each) for each in variances)
 
 
+_EPISODES: dict[str, Any] = {
+    "memory": True,
+    "scenarios_per_update": 2,
+    "links_per_scenario": 15_000,
+    "learning_rate": 1e-2,
+}
+
 RECIPES = {
     "global": Recipe(partial(_paper_case, "global", lambda _: {}), 12_000, width=48, depth=4),
     # Each of these scenarios first has to find its delta*.
@@ -112,9 +130,8 @@ RECIPES = {
         partial(_paper_case, "local", _source_rule), 12_000, 48, 4, updates_per_scenario=15
     ),
     "tracking": Recipe(_tracking, 5_000, memory=True),
-    "battery": Recipe(
-        _battery, 3_000, memory=True, scenarios_per_update=3, links_per_scenario=12_000
-    ),
-    "source-af": Recipe(partial(_source, "af"), 14_000),
+    "battery": Recipe(partial(_battery, _independent_steps), 5_000, **_EPISODES),
+    "battery-slow": Recipe(partial(_battery, _slow_steps), 3_000, **_EPISODES),
+    "source-af": Recipe(partial(_source, "af"), 16_000),
     "source-asf": Recipe(partial(_source, "asf"), 14_000),
 }

@@ -40,7 +40,7 @@ OFFERINGS = {
     "battery": Offering(
         head="agents.networks.battery:BatteryHead",
         noise=(0.25, 0.03),
-        pretrained=lambda _: "battery",
+        pretrained=lambda each: "battery" if each.hops.memoryless else "battery-slow",
         memory_head="agents.networks.battery:RememberingBatteryHead",
         learners={
             "direct": "agents.learners.battery:EpisodeDirectLearner",

@@ -18,9 +18,9 @@ _MINIBATCHES, _EPOCHS = 4, 2
 class EpisodeDirectLearner(ModelBased):
     """Differentiates through the episode."""
 
-    links_per_step = 40_960
+    links_per_step = 30_720
     default_links = 40_000_000
-    learning_rate = 6e-3
+    learning_rate = 1e-2
 
     def _build(self) -> None:
         super()._build()

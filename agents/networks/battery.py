@@ -8,7 +8,6 @@ import math
 
 import torch
 from torch import Tensor, nn
-from torch.nn import functional
 
 from agents.networks.features import bounded, per_link, shares_of, weaker_hop
 from agents.networks.head import Head
@@ -30,7 +29,7 @@ class BatteryHead(Head):
     def __init__(self, width: int = 32, depth: int = 3) -> None:
         super().__init__(width, depth)
         self.shares = SharesHead(width, depth)
-        self.spender = small_network(self.outlooks + 4, 2)
+        self.spender = small_network(self.outlooks + 4, 3)
 
     def forward(self, inputs: Tensor) -> Tensor:
         level = self.observation(inputs)[:, -5:-3]
@@ -46,9 +45,13 @@ class BatteryHead(Head):
         return torch.cat([_time_features(observation), _signal(observation)], dim=1)
 
     def draw(self, outlook: Tensor, level: Tensor) -> Tensor:
-        """The action's last two entries. It starts near a fifth, and ends on everything."""
-        kept = torch.sigmoid(1.4 - self.spender(torch.cat([outlook, level_features(level)], dim=1)))
-        return 1 - 2 * kept * (1 - outlook[:, :1] ** 2)
+        """The action's last two entries. It starts near a fifth, and ends on everything.
+
+        One gate holds both nodes back, since it never pays for one to skip a step alone.
+        """
+        output = self.spender(torch.cat([outlook, level_features(level)], dim=1))
+        fraction = torch.sigmoid(output[:, :2] - 1) * torch.sigmoid(8 * output[:, 2:] + 1.5)
+        return 1 - 2 * (1 - fraction) * (1 - outlook[:, :1] ** 2)
 
     def weights(self, inputs: Tensor, amounts: Tensor) -> Tensor:
         gains = self.observation(inputs)[:, :-_EXTRAS].reshape(inputs.shape[0], 2, -1)
@@ -91,7 +94,7 @@ class RememberingBatteryHead(BatteryHead, Remembering):
         present, seen = super().outlook(inputs), inputs[:, -1 - 4 * _SIGNALS, None]
         earlier = inputs[:, -4 * _SIGNALS :].reshape(-1, 4, _SIGNALS)
         # A slow channel changes little in a step, so recent changes are magnified.
-        gain = inputs.new_tensor([8.0, 8.0, 3.0, 1.5])[:, None]
+        gain = inputs.new_tensor([5.0, 5.0, 2.0, 1.5])[:, None]
         changes = (gain * (present[:, None, -_SIGNALS:] - earlier)).asinh()
         return torch.cat([present, 1 / seen, changes.flatten(1)], dim=1)
 
@@ -118,12 +121,14 @@ def _signal(observation: Tensor) -> Tensor:
     """The channel's quality in five numbers, whatever N is, and the last harvests."""
     logs = bounded(per_link(observation[:, :-_EXTRAS], 2))
     merit = weaker_hop(logs)
-    # Roughly the mean rate at a low, a middling and a high power.
-    powers = observation.new_tensor([-1.5, -0.5, 0.5])[:, None]
-    rates = functional.softplus(math.log(10) * (merit[:, None] + powers)).mean(dim=2)
-    balance = (merit.mul(2).softmax(dim=1) * (logs[..., 0] - logs[..., 1])).sum(dim=1)
-    others = torch.stack([merit.amax(dim=1) - 0.5, 2 * balance], dim=1)
-    return torch.cat([(rates + 1e-3).log() + 0.5, others, observation[:, -3:-1].log1p()], dim=1)
+    # Power means of the merit, from all links to the best few, which are all that a low SNR uses.
+    sharpness = observation.new_tensor([1.5, 4.0, 10.0])
+    totals = (sharpness[:, None] * merit[:, None]).logsumexp(dim=2)
+    broad, middle, narrow = ((totals - math.log(logs.shape[1])) / sharpness).unbind(dim=1)
+    balance = (merit.mul(4).softmax(dim=1) * (logs[..., 0] - logs[..., 1])).sum(dim=1)
+    spreads = [8 * (broad - middle) + 0.6, 8 * (narrow - middle) - 0.8]
+    quality = torch.stack([4 * (middle - 0.3), middle.tanh(), *spreads, 2 * balance], dim=1)
+    return torch.cat([quality, observation[:, -3:-1].log1p()], dim=1)
 
 
 def _beside(links: Tensor, shared: Tensor) -> Tensor:
