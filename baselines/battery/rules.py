@@ -16,7 +16,10 @@ from relay_gym.tasks.script import Script
 
 def spread(peak: Array, amounts: Array, **effort: Any) -> Array:
     """The best decision that spends `amounts` `[M, 2]`: Case I with those budgets."""
-    return best_shares(peak * amounts[..., None], **effort).decision * amounts[..., None]
+    shares = best_shares(peak * amounts[..., None], **effort).decision
+    # Where nothing can be carried, as when one node is empty, the amounts are spent all the same.
+    shares[~shares.any(axis=(1, 2))] = 1 / peak.shape[-1]
+    return shares * amounts[..., None]
 
 
 def spend_all(problem: Problem) -> Answer:
