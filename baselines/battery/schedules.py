@@ -5,14 +5,16 @@ import numpy as np
 from relay_gym.common.arrays import Array
 from relay_gym.common.compiling import entry_point
 
+_SURELY_ON = 0.97
+
 
 @entry_point
 def round_links(on: Array, size: Array, threshold: float) -> Array:
     """Which links `[T, N]` to switch on. What one step's rounding saves, the next may spend."""
-    chosen, credit = on >= 1.0, 0.0
+    chosen, credit = on >= _SURELY_ON, 0.0
     for t in range(len(on)):
         for i in range(on.shape[1]):
-            credit += on[t, i] * size[t, i] * (on[t, i] < 1.0)
+            credit += on[t, i] * size[t, i] * (not chosen[t, i])
         while True:
             next_link = -1
             for i in range(on.shape[1]):

@@ -12,8 +12,8 @@ steers Newton's method, and the bound itself is read off along the way:
 
 - `room max(d, 0)` becomes `(room d + s) / 2 - mu log(2 mu + s)`, where
   `s = sqrt(room^2 d^2 + 4 mu^2)`. Its slope is the energy carried. `l > 0` becomes `-mu log l`.
-- A link's gain from leaving the low end of its interval is passed through Huber's function, so
-  that it switches on gradually.
+- A link's gain g from leaving the low end of its interval becomes `g - e log(1 + g / e)`, with e a
+  few times `mu`. Its slope, `g / (g + e)`, is how far the link is on.
 
 Derivatives are in relative changes of the prices. The Hessian is block-tridiagonal over the steps.
 """
@@ -28,7 +28,7 @@ from relay_gym.common.arrays import Array
 from relay_gym.common.compiling import kernel
 
 # The gain over which a link switches on, in barrier weights.
-_RAMP = 10.0
+_RAMP = 3.0
 
 
 class Episode(NamedTuple):
@@ -107,9 +107,9 @@ def _links(
         if rho == 0.0:
             continue
         gain = best - profit(low, p + q, r)
-        on = min(gain / ramp, 1.0)
+        on = gain / (gain + ramp)
         out.rho[t, i], out.on[t, i] = rho, on
-        exact, smooth = exact + best, smooth + best - gain + on * (gain - 0.5 * on * ramp)
+        exact, smooth = exact + best, smooth + best - ramp * math.log1p(gain / ramp)
         # What each node pays at the low end, and how much more when the link is on.
         shared = r * math.sqrt(low * (low + 1.0))
         more_shared = r * math.sqrt(rho * (rho + 1.0)) - shared
@@ -121,10 +121,11 @@ def _links(
         if rho == peak:
             c11, c12, c22 = response_curvature(rho, p, q, r)
             h11, h12, h22 = h11 + on * c11, h12 + on * c12, h22 + on * c22
-        if 0.0 < on < 1.0:
-            h11 += more_first * more_first / ramp
-            h12 += more_first * more_second / ramp
-            h22 += more_second * more_second / ramp
+        if gain > 0.0:
+            switching = (1.0 - on) / (gain + ramp)
+            h11 += more_first * more_first * switching
+            h12 += more_first * more_second * switching
+            h22 += more_second * more_second * switching
     out.spent[t, 0], out.spent[t, 1] = first / source, second / relay
     out.block[t, 0], out.block[t, 1], out.block[t, 2] = h11, h12, h22
     return exact, smooth

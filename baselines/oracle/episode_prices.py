@@ -12,7 +12,8 @@ from relay_gym.common.arrays import Array
 from relay_gym.common.compiling import entry_point, kernel
 
 _STEPS_PER_WEIGHT = 25
-_WEIGHT_FALL = 4.0
+_WEIGHT_FALL = 5.0
+_TRIALS = 20
 
 
 @entry_point
@@ -34,14 +35,20 @@ def lower_bound(
             fall = _newton_step(out, pivots, change)
             if not (fall > 0.02 * mu * steps and bound > enough):
                 break
-            length = 1.0 / max(1.0, -change.min() / 0.8, change.max() / 4.0)
-            for _ in range(12):
+            length, short, long = 1.0 / max(1.0, -change.min() / 0.8, change.max() / 4.0), 0.0, 0.0
+            for _ in range(_TRIALS):
                 trial[:] = prices * (1.0 + length * change)
                 found, smooth = evaluate(episode, trial, mu, out)
                 bound = found if found < bound else bound
-                if smooth <= value - 0.01 * length * fall:
+                # A step past a kink is bisected until it ends on it, where the next can see it.
+                slope = (out.gradient * change / (1.0 + length * change)).sum()
+                if not (smooth < value and slope < 0.5 * fall):
+                    long = length
+                elif long > 0.0 and slope < -0.7 * fall:
+                    short = length
+                else:
                     break
-                length *= 0.4
+                length = short + (0.5 if short > 0.0 else 0.3) * (long - short)
             if not smooth < value:
                 evaluate(episode, prices, mu, out)
                 break
