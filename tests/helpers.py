@@ -6,12 +6,17 @@ import numpy as np
 import pytest
 
 from relay_gym import ChannelModel, Scenario
+from relay_gym.envs.layers import scenario_of
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 IDS = ["RelayAF-v0", "RelayAFLocalCSI-v0", "RelayASF-v0", "RelayASFLocalCSI-v0"]
 IDS += [f"Relay{each}{task}-v0" for task in ("Battery", "Source") for each in ("AF", "ASF")]
 CASES = [{"relaying": each, "csi": csi} for each in ("af", "asf") for csi in ("global", "local")]
+
+
+def own_keywords(name, **by_task):
+    return by_task.get(scenario_of(name).rules.name, {})
 
 
 def rayleigh(*shape, seed=0):

@@ -6,9 +6,13 @@ import torch
 from stable_baselines3 import PPO, SAC, TD3
 
 import agents
-from agents.learners import shares
+from agents.agent import Agent
+from agents.learners import episodes, shares
+from agents.networks import source
+from agents.networks.battery import BatteryHead, RememberingBatteryHead
 from relay_gym import Scenario
 from relay_gym.model.links import pair_up
+from relay_gym.tasks.script import Script
 from tests.helpers import IDS, rayleigh
 
 POLICIES = [(PPO, agents.SetPPOPolicy), (SAC, agents.SetSACPolicy), (TD3, agents.SetTD3Policy)]
@@ -33,6 +37,30 @@ def test_the_twin_matches_numpy():
     )
 
 
+def test_the_sources_twin_matches_numpy():
+    task, action = (
+        Scenario(task="source", n_subchannels=5).rules,
+        np.random.default_rng(0).uniform(-1, 0.9, (16, 10)),
+    )
+    links = pair_up("af", PEAK)
+    _, gamma, cost = task.offer(links, task.decode(links, None, action))
+    nats, ours = source.offer(torch.tensor(PEAK).transpose(1, 2), torch.tensor(action))
+    assert nats.numpy() / np.log(2) == pytest.approx(gamma)
+    assert ours.numpy() == pytest.approx(cost, rel=1e-4)
+
+
+@pytest.mark.parametrize("head", [BatteryHead, RememberingBatteryHead])
+def test_training_plays_a_battery_episode_as_the_environment_does(head):
+    scenario, actor = (
+        Scenario(task="battery", n_subchannels=5, episode_length=9, relaying="asf"),
+        head(),
+    )
+    rollout = episodes.roll_out(scenario, actor, np.random.default_rng(0), count=3)
+    script = Script.drawn(scenario.rules, np.random.default_rng(0), 3)
+    outcome, _ = script.play_policy(Agent(actor, {"task": "battery"}).predict, in_order=True)
+    assert rollout.rates(actor).detach().numpy() == pytest.approx(outcome.sum_rate, rel=1e-4)
+
+
 def test_link_credits_add_up_to_the_gain_in_sum_rate():
     rng = np.random.default_rng(0)
     usual = rng.uniform(-0.9, 0.9, (16, 10))
@@ -43,17 +71,21 @@ def test_link_credits_add_up_to_the_gain_in_sum_rate():
 
 
 @pytest.mark.parametrize(("algorithm", "policy"), POLICIES)
-@pytest.mark.parametrize("name", ["RelayAF-v0", "RelayAFLocalCSI-v0"])
+@pytest.mark.parametrize("name", [each for each in IDS if "ASF" not in each])
 def test_set_policies_are_equivariant_and_their_weights_fit_any_n(algorithm, policy, name):
-    model, order = build(algorithm, policy, name), np.array([3, 0, 5, 1, 2, 4])
-    observation = model.env.reset()
-    action = model.predict(observation, deterministic=True)[0].reshape(-1, 6)
-    shuffled = observation.reshape(-1, 6)[:, order].ravel()
-    assert model.predict(shuffled, deterministic=True)[0] == pytest.approx(
-        action[:, order].ravel(), abs=1e-5
+    def shuffled(values):
+        links = len(values) - len(values) % 6
+        return np.r_[values[:links].reshape(-1, 6)[:, [3, 0, 5, 1, 2, 4]].ravel(), values[links:]]
+
+    model = build(algorithm, policy, name)
+    (observation,) = model.env.reset()
+    action, moved = (
+        model.predict(x, deterministic=True)[0] for x in (observation, shuffled(observation))
     )
-    assert action.std() > 1e-3
+    assert moved == pytest.approx(shuffled(action), abs=1e-5)
+    assert action[:6].std() > 1e-3
     build(algorithm, policy, name, n=11).policy.load_state_dict(model.policy.state_dict())
+    model.learn(64)
 
 
 @pytest.mark.parametrize(("algorithm", "policy"), POLICIES)

@@ -6,9 +6,13 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import agents
 from agents.curve import read_curve
 from agents.settings import ALGORITHMS, TrainSettings
-from agents.training import train
+from agents.training import _learner_class, train
 from relay_bench import evaluate
 from relay_gym import Scenario
+
+SOURCE = {"task": "source", "relaying": "asf", "snr_db": 10}
+BATTERY = {"task": "battery", "episode_length": 16}
+TRACKING = {"channel": "rayleigh:doppler_hz=20", "csi_error": 0.3, "episode_length": 32}
 
 
 def weights(folder):
@@ -27,6 +31,10 @@ def weights(folder):
         ("stock-ppo", "set", {}, 60_000, 0.9),
         ("sac", "set", {}, 40_000, 0.9),
         ("td3", "set", {}, 40_000, 0.9),
+        ("direct", "set", SOURCE, 15_000, 0.86),
+        ("ppo", "set", SOURCE, 25_000, 0.84),
+        ("direct", "set", BATTERY, 80_000, 0.82),
+        ("ppo", "set", BATTERY, 160_000, 0.8),
     ],
 )
 def test_a_short_run_learns(tmp_path, algo, policy, keywords, timesteps, least):
@@ -83,3 +91,71 @@ def test_an_mlp_refuses_another_size(tmp_path):
         agents.load(tmp_path, Scenario(n_subchannels=4))
     with pytest.raises(ValueError, match=r"shape \(40,\)"):
         agent.predict([0.0] * 8)
+
+
+@pytest.mark.parametrize("algo", ["direct", "ppo"])
+def test_memory_beats_the_best_that_an_agent_without_it_gets(tmp_path, algo):
+    scenario = Scenario(**TRACKING)
+    train(scenario, TrainSettings(algo=algo, memory=True, timesteps=25_000), tmp_path)
+    assert evaluate(tmp_path, scenario).rows[-1].share > 1.07
+
+
+def test_memory_travels_in_the_state_and_episode_start_clears_it():
+    agent = agents.pretrained(Scenario(**TRACKING))
+    first, second = (gym.make_vec("RelayAF-v0", 2).reset(seed=seed)[0] for seed in (0, 1))
+    fresh, state = agent.predict(second)[0], agent.predict(first)[1]
+    action, _ = agent.predict(second, state, [True, False])
+    assert action[0] == pytest.approx(fresh[0], abs=1e-5)
+    assert abs(action[1] - fresh[1]).max() > 0.1
+    assert agent.predict(second[1], agent.predict(first[1])[1])[0] == pytest.approx(
+        action[1], abs=1e-4
+    )
+    with pytest.raises(ValueError, match="state must be"):
+        agent.predict(second, state[:, :5])
+
+
+@pytest.mark.parametrize(
+    ("keywords", "settings"),
+    [
+        *((task, {"algo": algo}) for task in (BATTERY, SOURCE) for algo in ALGORITHMS),
+        *((BATTERY, {"algo": algo, "policy": "mlp"}) for algo in ("direct", "ppo")),
+        (BATTERY, {"algo": "ppo", "memory": True}),
+        (TRACKING, {"algo": "direct", "memory": True}),
+    ],
+    ids=str,
+)
+def test_every_algorithm_runs_and_resumes_on_the_open_tasks(tmp_path, keywords, settings):
+    scenario = Scenario(**keywords)
+    batch = _learner_class(scenario, TrainSettings(**settings))(
+        scenario, TrainSettings(**settings)
+    ).batch_steps
+    settings = TrainSettings(**settings, timesteps=2 * batch)
+    train(scenario, settings, tmp_path / "whole")
+
+    def interrupt(point):
+        if point.step:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        train(scenario, settings, tmp_path / "cut", interrupt)
+    train(scenario, settings, tmp_path / "cut")
+    assert weights(tmp_path / "cut") == weights(tmp_path / "whole")
+
+
+@pytest.mark.parametrize("algo", ALGORITHMS)
+def test_training_on_from_model_zip_is_safe(tmp_path, algo):
+    scenario = Scenario(n_subchannels=8, snr_db=15)
+    train(scenario, TrainSettings(algo=algo, timesteps=30_000), tmp_path)
+    kind = getattr(stable_baselines3, algo.upper(), stable_baselines3.PPO)
+    model = kind.load(tmp_path / "model.zip", gym.make("RelayAF-v0", n_subchannels=8, snr_db=15))
+    before = evaluate(model).rows[-1]
+    assert evaluate(model.learn(1024)).rows[-1].share > before.share - 0.005
+    assert ("model-based" in before.kind) == ALGORITHMS[algo].model_based
+
+
+def test_stock_ppo_is_the_librarys_own_class():
+    settings = TrainSettings(algo="stock-ppo")
+    assert (
+        type(_learner_class(Scenario(), settings)(Scenario(), settings).model)
+        is stable_baselines3.PPO
+    )

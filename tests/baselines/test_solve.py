@@ -9,7 +9,11 @@ import baselines
 from relay_gym import Scenario
 from tests.helpers import CASES, link_rates, rayleigh
 
-PAIRS = [(name, case) for case in CASES for name in baselines.names(Scenario(**case))]
+SOURCES = [{"task": "source", "relaying": each} for each in ("af", "asf")]
+PAIRS = [(name, case) for case in [*CASES, *SOURCES] for name in baselines.names(Scenario(**case))]
+POLICIES = [
+    (name, case) for name, case in PAIRS if (name, case.get("task")) != ("optimal", "source")
+]
 every_baseline = pytest.mark.parametrize(("name", "case"), PAIRS, ids=str)
 
 
@@ -41,7 +45,9 @@ def test_one_realization_is_a_row_of_a_batch(name, case):
     assert one.beta == pytest.approx(batch.beta[row], abs=1e-7)
 
 
-@pytest.mark.parametrize(("name", "case"), [pair for pair in PAIRS if pair[0] != "random"], ids=str)
+@pytest.mark.parametrize(
+    ("name", "case"), [pair for pair in POLICIES if pair[0] != "random"], ids=str
+)
 def test_a_policy_earns_its_solve_rate_in_the_environment(name, case):
     for snr_db, tau, n in ((20, 1, 20), (0, 0.5, 4), (35, 2, 64), (10, 1, 1)):
         env = gym.make(Scenario(**case).env_id, snr_db=snr_db, tau=tau, n_subchannels=n)
@@ -54,11 +60,12 @@ def test_a_policy_earns_its_solve_rate_in_the_environment(name, case):
             assert env.step(action)[1] == pytest.approx(expected, rel=1e-4)
 
 
-@every_baseline
+@pytest.mark.parametrize(("name", "case"), POLICIES, ids=str)
 def test_a_policy_works_in_evaluate_policy(name, case):
     env = DummyVecEnv([lambda: Monitor(gym.make(Scenario(**case).env_id, snr_db=(20, 25)))] * 2)
     env.seed(0)
-    assert 5 < evaluate_policy(baselines.as_policy(name, env), env, n_eval_episodes=4)[0] < 40
+    least = 1 if case in SOURCES else 5
+    assert least < evaluate_policy(baselines.as_policy(name, env), env, n_eval_episodes=4)[0] < 40
 
 
 def test_random_is_seeded():

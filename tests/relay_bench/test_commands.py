@@ -12,7 +12,7 @@ from scipy.io import loadmat
 import baselines
 from agents.curve import read_curve
 from agents.storage.policy_files import PRETRAINED
-from relay_bench import Results
+from relay_bench import Results, evaluate
 from relay_bench.cli.program import COMMANDS
 from relay_bench.output.folders import claim
 from relay_gym import Scenario, load_channels
@@ -38,7 +38,7 @@ def test_train_writes_a_whole_run_folder(command):
     assert {"curve.csv", "curve.png", "model.zip", "tensorboard"} < {
         each.name for each in folder.iterdir()
     }
-    assert (folder / "report.html").read_text().count('src="data:image/png') == 4
+    assert (folder / "report.html").read_text().count('src="data:image/png') == 6
     for path in folder.glob("*.json"):
         assert {"format_version", "settings", "seed", "versions"} < set(
             json.loads(path.read_text())
@@ -168,6 +168,13 @@ def test_benchmark_takes_a_grid_and_users_code(command):
         (["benchmark", "--agent", "runs/typo"], "no existing run folder"),
         (["benchmark", "--agent", "nowhere:policy"], "cannot import"),
         (["benchmark", "--suite", "standard", "--tau", "2"], "suite fixes"),
+        (["train", "--memory"], "episode_length above 1"),
+        (["train", "--memory", "--algo", "sac"], "memory is for"),
+        (["train", "--memory", "--env", "RelayAFSource-v0"], "memory does not apply"),
+        (["train", "--battery", "3"], "battery task only"),
+        (["train", "--env", "RelayAFBattery-v0", "--battery", "0"], "battery must be"),
+        (["benchmark", "--wrapper", "gymnasium.wrappers:ClipAction"], "your own policies only"),
+        (["benchmark", "--channel", "sheet.xlsx"], "does not exist"),
         (["solve", "--baseline", "paper-greedy"], "does not apply"),
         (["solve", "--snr-db", "0:9"], "one number"),
         (["solve", "--out", "file/a.csv"], "cannot write"),
@@ -193,3 +200,40 @@ def test_two_processes_cannot_share_a_folder(command):
 @pytest.mark.parametrize("name", COMMANDS)
 def test_help_shows_an_example(command, name):
     assert f"example:\n  relay-gym {name} " in command(name, "--help")[1]
+
+
+def test_a_battery_run_holds_out_its_trace_and_reports_an_episode(command):
+    Path("sun.csv").write_text("ghi\n" + "0\n0\n3\n5\n" * 10)
+    flags = ["--env", "RelayASFBattery-v0", "--harvest", "sun.csv", "--n-subchannels", 2]
+    flags += ["--episode-length", 4, "--realizations", 8]
+    code, out, _ = command("train", *flags, "--memory", "--timesteps", 1, "--out", "run")
+    assert code == 0
+    assert all(text in out for text in ("Read sun.csv", "last fifth", "foresight", "mean gap"))
+    assert Results.load("run").scores[0].settings["harvest"]["rows"] == 8
+    assert "Levels and spending over one episode" in Path("run/report.html").read_text()
+    Path("sun.csv").write_text("ghi\n" + "1\n2\n" * 20)
+    assert "sun.csv has changed" in command("train", "--resume", "run")[2]
+
+
+@pytest.mark.parametrize(
+    ("name", "column"), [("RelayAFBattery-v0", "battery1"), ("RelayASFSource-v0", "sent3")]
+)
+def test_solve_and_sweep_serve_the_open_tasks(command, trace, name, column, monkeypatch):
+    flags = ["--env", name, "--channel", "trace.npz", "--episode-length", 5]
+    assert command("solve", *flags, "--agent", "pretrained", "--out", "out.csv")[0] == 0
+    assert np.genfromtxt("out.csv", delimiter=",", names=True)[column].shape == (50,)
+    monkeypatch.setattr(
+        "relay_bench.sweep.executors.in_processes",
+        lambda function, jobs, _: ((key, function(job)) for key, job in jobs.items()),
+    )
+    Path("grid.toml").write_text(
+        f'env = "{name}"\nalgo = "direct"\ntimesteps = 1\nrealizations = 9'
+    )
+    assert "100% " in command("sweep", "grid.toml")[1]
+
+
+def test_helpers_change_no_score(command):
+    flags = ["--baseline", "paper-convex", "--realizations", 400, "--snr-db", 20, 21]
+    assert command("benchmark", *flags, "--out", "out")[0] == 0
+    alone = evaluate("paper-convex", realizations=400).rows[1]
+    assert Results.load("out").rows[2].percentiles == alone.percentiles

@@ -182,3 +182,24 @@ def test_names_stay_text_in_every_format(tmp_path):
     table = csv.DictReader((tmp_path / "results.csv").read_text("utf-8").splitlines())
     assert [row["policy"] for row in table][1:3] == ["'=1+1", names[1]]
     assert [row.policy for row in Results.load(tmp_path).rows][1:] == names
+
+
+def test_a_notebook_shows_the_table_with_names_as_text():
+    results = evaluate({"<b>": np.zeros_like}, realizations=5)
+    assert '<td class="text">&lt;b&gt;</td>' in results._repr_html_()
+    assert repr(results) == str(results)
+
+
+def test_the_loss_is_taken_realization_by_realization(recording):
+    channel = recording(*rayleigh(101, 4))
+    scenario = Scenario(channel=channel)
+    ours, best = (
+        baselines.solve(name, scenario, channel.g, channel.h) for name in ("equal", "optimal")
+    )
+    row = evaluate("equal", scenario).rows[1]
+    assert row.loss_percentiles == pytest.approx(np.sort(1 - ours.sum_rate / best.sum_rate))
+
+
+def test_episodes_are_whole_and_the_table_says_how_many_steps_that_makes():
+    scores = evaluate("equal", Scenario(episode_length=7), realizations=10).scores[0]
+    assert (scores.realizations, "10 became 14" in scores.notes[0]) == (14, True)

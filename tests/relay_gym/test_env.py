@@ -10,7 +10,7 @@ from stable_baselines3.common.env_checker import check_env as check_env_sb3
 from stable_baselines3.common.vec_env import SubprocVecEnv
 
 from relay_gym import Rayleigh, Scenario
-from tests.helpers import IDS, link_rates, rayleigh
+from tests.helpers import IDS, link_rates, own_keywords, rayleigh
 
 every_id = pytest.mark.parametrize("name", IDS)
 
@@ -51,7 +51,7 @@ def test_a_copy_in_mid_episode_goes_on_alike(name, clone, channel):
     assert data_equivalence(env.reset(), twin.reset(), exact=True)
 
 
-@pytest.mark.parametrize("names", [IDS[::2], IDS[1::2]])
+@pytest.mark.parametrize("names", [IDS[0:3:2], IDS[1:4:2], IDS[4:6], IDS[6:]])
 def test_spawned_workers_match_this_process(names):
     workers = SubprocVecEnv([partial(gym.make, f"relay_gym:{name}") for name in names], "spawn")
     workers.seed(5)
@@ -115,7 +115,7 @@ def test_an_snr_range_is_drawn_for_each_realization():
 @every_id
 @pytest.mark.parametrize("h", [[0, 1, 2], [0, 0, 0], [1e-200, 1e40, 1]])
 def test_dead_and_extreme_subchannels_are_ordinary(name, h):
-    keywords = {"source": "waterfilling"} if "Local" in name else {"csi_error": 0.1}
+    keywords = own_keywords(name, shares={"csi_error": 0.1}, funding={"source": "waterfilling"})
     env = gym.make(name, n_subchannels=3, **keywords)
     for hops in ({"g": [1, 0, 1], "h": h}, {"g": h, "h": [1, 0, 1]}):
         assert env.reset(options=hops)[0] in env.observation_space

@@ -6,7 +6,7 @@ from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
 
 from relay_gym.envs.vector import RelayVectorEnv
-from tests.helpers import IDS, Script, rayleigh
+from tests.helpers import IDS, Script, own_keywords, rayleigh
 
 
 @pytest.mark.parametrize("name", IDS)
@@ -14,7 +14,9 @@ from tests.helpers import IDS, Script, rayleigh
 @pytest.mark.parametrize("length", [1, 3])
 def test_native_matches_sync(name, mode, length):
     keywords = {"channel": (Script(1), Script(2)), "n_subchannels": 4, "episode_length": length}
-    keywords |= {"delta": 0.6} if "Local" in name else {"csi_delay": 1}
+    keywords |= own_keywords(
+        name, shares={"csi_delay": 1}, funding={"delta": 0.6}, battery={"harvest": "constant"}
+    )
     native = gym.make_vec(name, 3, autoreset_mode=mode, **keywords)
     sync = gym.make_vec(name, 3, "sync", {"autoreset_mode": mode}, **keywords)
     assert isinstance(native, RelayVectorEnv)
