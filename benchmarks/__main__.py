@@ -1,11 +1,13 @@
-"""Runs the named benchmarks, or all. Exits with 1 if a figure misses its target."""
+"""Runs the named benchmarks, or all the short ones. Exits with 1 if a figure misses its target."""
 
+import pkgutil
 import sys
 
 from benchmarks import (
     certificates,
     commands,
     decisions,
+    episodes,
     files,
     oracles,
     pretrained,
@@ -13,17 +15,32 @@ from benchmarks import (
     startup,
 )
 
-MODULES = (oracles, certificates, simulator, decisions, files, startup, commands, pretrained)
+MODULES = (
+    oracles,
+    certificates,
+    episodes,
+    simulator,
+    decisions,
+    episodes,
+    files,
+    startup,
+    commands,
+    pretrained,
+)
 BENCHMARKS = {module.__name__.rpartition(".")[2]: module.run for module in MODULES}
+# These train for many minutes, and run only when named.
+LONG = ("batteries", "tracking", "sources", "leaderboard", "first_try")
 
 
 def main(names: list[str]) -> int:
-    if unknown := set(names) - set(BENCHMARKS):
-        sys.exit(f"no benchmark {unknown.pop()!r}; choose from {', '.join(BENCHMARKS)}")
+    if unknown := set(names) - {*BENCHMARKS, *LONG}:
+        sys.exit(f"no benchmark {unknown.pop()!r}; choose from {', '.join([*BENCHMARKS, *LONG])}")
     missed = False
     for name in names or BENCHMARKS:
         print(f"\n{name}")
-        for figure in BENCHMARKS[name]():
+        for figure in (
+            BENCHMARKS.get(name) or pkgutil.resolve_name(f"benchmarks.learners:{name}")
+        )():
             print(f"  {figure}", flush=True)
             missed |= not figure.met
     return int(missed)

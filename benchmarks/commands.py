@@ -17,6 +17,17 @@ from relay_bench import Results
 _ROOT = Path(__file__).parents[1]
 _FIRST_RELEASE = "e7d9bde"
 _COMMAND = "from relay_bench.cli import main\nif __name__ == '__main__': raise SystemExit(main())"
+# With the quickest policies, where the scorer's own time shows most.
+_SCORING = """
+import numpy, time, relay_bench, relay_gym
+def score(count):
+    relay_bench.evaluate(["equal", "random", numpy.tanh], realizations=count)
+    relay_bench.evaluate(None, relay_gym.Scenario(csi="local", relaying="asf"), realizations=count)
+score(9)
+began = time.perf_counter()
+score(50_000)
+print(time.perf_counter() - began)
+"""
 
 
 def command(tree: Path, scratch: Path, *arguments: str) -> Path:
@@ -30,6 +41,12 @@ def command(tree: Path, scratch: Path, *arguments: str) -> Path:
         capture_output=True,
     )
     return out
+
+
+def _scoring(tree: Path, scratch: Path) -> float:
+    call = [sys.executable, "-c", _SCORING]
+    environment = os.environ | {"PYTHONPATH": str(tree)}
+    return float(subprocess.check_output(call, cwd=scratch, env=environment))
 
 
 def run() -> Iterator[Figure]:
@@ -49,6 +66,15 @@ def run() -> Iterator[Figure]:
         )
         yield Figure("relay-gym benchmark: times sooner than version 1.0", ratio, least=2)
         yield Figure("seconds for it", seconds(lambda: command(_ROOT, scratch, "benchmark")))
+        flags = ("--env", "RelayAFBattery-v0")
+        took = seconds(lambda: command(_ROOT, scratch, "benchmark", *flags))
+        yield Figure("seconds for it with --env RelayAFBattery-v0", took, most=120)
+        ours, theirs = zip(
+            *([_scoring(tree, scratch) for tree in (_ROOT, first)] for _ in range(3)), strict=True
+        )
+        yield Figure(
+            "scoring one-step tasks: time over version 1.0's", min(ours) / min(theirs), most=1.1
+        )
         before, times, shares = seconds(lambda: command(first, scratch, "train")), [], []
         for seed in range(5):
             began = time.perf_counter()

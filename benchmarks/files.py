@@ -40,6 +40,12 @@ def peak_memory(path: Path) -> int:
 
 def run() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as scratch:
+        real, spelled = Path(scratch, "real.csv"), Path(scratch, "complex.csv")
+        parts = rayleigh(5000, 64)
+        np.savetxt(real, parts[0], "%.15g", ",")
+        np.savetxt(spelled, parts[0] + 1j * parts[1], ",".join(["%.15g%+.15gi"] * 64))
+        first, second = (partial(load_channels, x, x, values="amplitude") for x in (spelled, real))
+        yield Figure("text such as 1+2i over real numbers", time_ratio(first, second, 5), most=3)
         for name, rows in (
             ("long.csv", 1000),
             ("wide.csv", 1000),

@@ -1,0 +1,161 @@
+"""What the learners reach at their defaults. These train for many minutes, so they run by name."""
+
+import statistics
+import tempfile
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import gymnasium
+
+from agents.agent import Agent
+from agents.settings import TrainSettings
+from agents.threads import torch_threads
+from agents.training import train
+from benchmarks.measuring import Figure
+from relay_bench import evaluate
+from relay_bench.processes import in_processes, worker_count
+from relay_bench.scoring.labels import scenario_label
+from relay_bench.scoring.players import players_for
+from relay_bench.scoring.scores import score
+from relay_bench.scoring.suites import SUITES
+from relay_bench.scoring.venues import Venue
+from relay_gym import Scenario
+from relay_gym.tasks.table import all_ids
+
+_SLOW = "tdl-a:delay_spread=30e-9,doppler_hz=30"
+_NONE = float("-inf")
+Job = tuple[Scenario, TrainSettings]
+
+
+class Trained(NamedTuple):
+    agent: Agent
+    seconds: float
+
+
+def _train(job: Job) -> Trained:
+    with tempfile.TemporaryDirectory() as folder:
+        began = time.perf_counter()
+        return Trained(train(*job, Path(folder)), time.perf_counter() - began)
+
+
+def train_all(jobs: Sequence[Job]) -> Mapping[Job, Trained]:
+    """On one thread each, with as many at a time as there are cores."""
+    trained = dict(in_processes(_train, {job: job for job in jobs}, worker_count(None)))
+    for result in trained.values():
+        if isinstance(result, Exception):
+            raise result
+    return trained
+
+
+def _gains(
+    targets: Mapping[tuple[Scenario, str, bool], float], rules: list[str], steps: int, most: float
+) -> Iterator[Figure]:
+    """Over the better of `rules`: the median of 3 seeds, or one seed where there is no target."""
+    groups = {
+        (scenario, algo, memory): [
+            (scenario, TrainSettings(algo=algo, memory=memory, seed=seed))
+            for seed in range(1 if least == _NONE else 3)
+        ]
+        for (scenario, algo, memory), least in targets.items()
+    }
+    trained = train_all([job for jobs in groups.values() for job in jobs])
+    for (scenario, algo, memory), jobs in groups.items():
+        policies: list[Any] = [trained[job].agent for job in jobs]
+        rows = evaluate([*policies, *rules], scenario, realizations=steps).rows[
+            -len(jobs) - len(rules) :
+        ]
+        shares = [100 * (row.share or 0) for row in rows]
+        ours, rule = statistics.median(shares[: len(jobs)]), max(shares[len(jobs) :])
+        what = f"{scenario_label(scenario.describe())}: {algo}{' with memory' * memory}"
+        yield Figure(f"{what}, % of optimal", ours)
+        yield Figure(
+            f"  % over the rule's {rule:.2f}",
+            100 * (ours / rule - 1),
+            targets[scenario, algo, memory],
+        )
+        yield Figure("  seconds", max(trained[job].seconds for job in jobs), most=most)
+
+
+def batteries() -> Iterator[Figure]:
+    plain, slow = Scenario(task="battery"), Scenario(task="battery", channel=_SLOW)
+    for scenario, least in ((plain, 2.0), (slow, _NONE)):
+        policies = ["dynamic-programming", "fixed-fraction"]
+        _, ours, rule = (
+            row.share or 0 for row in evaluate(policies, scenario, realizations=32_000).rows
+        )
+        yield Figure(
+            f"{scenario_label(scenario.describe())}: {policies[0]}, % of optimal", 100 * ours
+        )
+        yield Figure(f"  % over the rule's {100 * rule:.2f}", 100 * (ours / rule - 1), least)
+    targets = {
+        (plain, "direct", False): 1.5,
+        (plain, "ppo", False): 0.0,
+        (slow, "direct", True): 12.0,
+        (slow, "ppo", True): 7.0,
+        **{(plain, algo, False): _NONE for algo in ("stock-ppo", "sac", "td3")},
+    }
+    yield from _gains(targets, ["fixed-fraction"], 32_000, most=300)
+
+
+def tracking() -> Iterator[Figure]:
+    scenario = Scenario(channel="rayleigh:doppler_hz=20", csi_error=0.3, episode_length=32)
+    targets = {
+        (scenario, "direct", True): 0.0,
+        (scenario, "ppo", True): _NONE,
+        (scenario, "direct", False): _NONE,
+    }
+    yield from _gains(targets, ["smoothed"], 16_000, most=300)
+
+
+def sources() -> Iterator[Figure]:
+    places: list[tuple[Any, int]] = [("asf", 10), ("asf", 20), ("asf", 30), ("af", 10), ("af", 20)]
+    scenarios = [Scenario(task="source", relaying=each, snr_db=snr_db) for each, snr_db in places]
+    floors = {"direct": (13, 5, 2, -0.3, -0.3), "ppo": (8, 3, 0, -2, -2)}
+    rules = ["paper-equal", "paper-waterfilling"]
+    for scenario, least in zip(scenarios, floors["direct"], strict=True):
+        rows = evaluate(["pretrained", *rules], scenario, realizations=10_000).rows
+        _, ours, *others = (row.share or 0 for row in rows)
+        what = f"{scenario_label(scenario.describe())}: pretrained, % over the rule"
+        yield Figure(what, 100 * (ours / max(others) - 1), least)
+    targets = {
+        (scenario, algo, False): least
+        for algo, each in floors.items()
+        for scenario, least in zip(scenarios, each, strict=True)
+    }
+    targets |= {(scenarios[1], algo, False): _NONE for algo in ("stock-ppo", "sac", "td3")}
+    yield from _gains(targets, rules, 10_000, most=180)
+
+
+def leaderboard() -> Iterator[Figure]:
+    """The open suite's columns for agents that train on the scenario that they are scored on."""
+    suite = SUITES["open"]
+    assert isinstance(suite.realizations, list)
+    jobs = {
+        scenario: [
+            (scenario, TrainSettings(algo="stock-ppo")),
+            (scenario, TrainSettings(algo="direct", memory=not scenario.hops.memoryless)),
+        ]
+        for scenario in suite.scenarios
+    }
+    trained = train_all([job for pair in jobs.values() for job in pair])
+    for (scenario, pair), steps in zip(jobs.items(), suite.realizations, strict=True):
+        players = players_for([trained[job].agent for job in pair])
+        scores = score(players, Venue(scenario), steps, suite.stream, 0, lambda _: None)
+        for row in scores.rows[-2:]:
+            yield Figure(f"{scores.scenario}: {row.policy}", 100 * (row.share or 0))
+
+
+def _first_try(name: str) -> float:
+    from stable_baselines3 import PPO
+
+    with torch_threads(1):
+        model = PPO("MlpPolicy", gymnasium.make(name), seed=0).learn(50_000)
+    return 100 * (evaluate(model, realizations=10_000).rows[1].share or 0)
+
+
+def first_try() -> Iterator[Figure]:
+    names = {name: name for name, case in all_ids().items() if "csi" in case}
+    for name, share in in_processes(_first_try, names, worker_count(None)):
+        yield Figure(f"{name}: PPO('MlpPolicy', env).learn(50_000), % of optimal", share)
