@@ -28,6 +28,7 @@ class Learner(abc.ABC):
     links_per_step: ClassVar[int]  # in one step of the vector environment
     default_links: ClassVar[int]  # in a whole run
     learning_rate: ClassVar[float]
+    fewer_copies: ClassVar[int] = 16  # by this factor, where each copy plays whole episodes
 
     model: BaseAlgorithm
     actor: Actor  # the deterministic policy; it shares the model's weights
@@ -37,7 +38,9 @@ class Learner(abc.ABC):
         self.offering = offering(scenario.rules.name)
         # Where rewards are delayed, a few copies play a whole episode each.
         span = scenario.episode_length if self.offering.discount else 1
-        self.env = RelayVecEnv(scenario, max(4, self.links_per_step // scenario.n // min(span, 16)))
+        self.env = RelayVecEnv(
+            scenario, max(4, self.links_per_step // scenario.n // min(span, self.fewer_copies))
+        )
         self.batch_steps = self.env.num_envs * span  # the fewest steps that it can train for
         self._build()
         self.model.set_logger(Logger(None, []))

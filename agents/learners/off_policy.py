@@ -20,6 +20,7 @@ class _OffPolicyLearner(Learner):
     links_per_step = 5_120
     default_links = 3_000_000
     learning_rate = 3e-3
+    fewer_copies = 4
 
     model: SAC | TD3
 
