@@ -44,7 +44,7 @@ def test_no_files_import_each_other_in_a_circle():
 
 def test_only_tasks_and_tables_ask_which_task_it_is():
     names = "|".join([*TASKS, "global", "local"])
-    branch = re.compile(rf'[=!]= "({names})"|offer is (not )?None(?!\n)|\.csi [=!]=')
+    branch = re.compile(rf'(name|task|csi) (==|!=|in) \(?"({names})"|(if|and|or) \S*offer is')
     for name, path in FILES.items():
         if not name.startswith("relay_gym.tasks") and ".paper." not in name:
             assert not branch.search(path.read_text()), name
