@@ -23,19 +23,24 @@ class RelayEnv(Host, gymnasium.Env[Array, Array]):
         a node's shares are `w / max(1, sum(w))`, so -1 is no power and all zeros is equal power.
         Local CSI, `(N,)`: priorities. The relay funds links from the highest down and skips
         those it cannot afford. A link at -1 is never funded.
+        Battery, `(2N + 2,)`: the weights, then how much of its level each node draws on.
+        Source, `(2N,)`: the source's weights, then each link's delta.
 
     Observation, blocks of N base-10 logarithms within +-15:
         Each hop's SNR under equal power. Local CSI adds each link's rate, and N times its cost.
+        The source sees only the second hop's mean. Batteries add both levels, both last harvests
+        and the steps left, as plain numbers.
 
     Reward:
-        The sum rate in bits/s/Hz. `info` has `sum_rate`, `rates`, `alpha`, `beta`, `pairing`.
+        The sum rate in bits/s/Hz. `info` has `sum_rate`, `rates`, `alpha`, `beta`, `pairing`;
+        with batteries also `battery` and `harvest`, and for the source `sent`.
 
     Episode end:
-        Termination after `episode_length` steps, which repeats the last observation.
+        Termination after `episode_length` steps, which repeats the last observed channel.
 
     Arguments:
         `render_mode`, and the keywords of `Scenario`. `reset(options={"g": g, "h": h})` sets
-        the first realization.
+        the first realization, or with batteries a whole episode, which may have its `harvest`.
 
     Example:
         >>> env = gymnasium.make("relay_gym:RelayAF-v0", n_subchannels=4, snr_db=10)
