@@ -10,7 +10,7 @@ from agents.settings import TrainSettings
 from agents.training import resolve, train
 from relay_bench.options import ScenarioOptions
 from relay_bench.output.drawing import png
-from relay_bench.output.figures import learning_curves
+from relay_bench.output.figures import learning_curves, titled_curves
 from relay_bench.output.saving import write_results
 from relay_bench.results import Results
 from relay_bench.scoring.evaluation import Evaluation, applicable_baselines
@@ -111,7 +111,7 @@ class Run:
         policies = {self.training.algo: folder, **{name: name for name in rivals}}
         evaluation = Evaluation(policies, self.scenario, self.realizations, self.evaluation_seed)
         results = evaluation.run(advance, profile=not alone, team=team)
-        write_file(folder / "curve.png", png(learning_curves(results.curves)))
+        write_file(folder / "curve.png", png(learning_curves(titled_curves(results))))
         write_results(results, folder)
         return results
 

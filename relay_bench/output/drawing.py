@@ -61,8 +61,13 @@ def legend(axes: Any, names: Sequence[str], *, below: bool = False, beside: bool
     if below:
         axes.figure.set_figheight(axes.figure.get_figheight() + 0.18 * len(names))
         box = axes.figure.legend(lines, blanks, fontsize=8, loc="outside lower left", frameon=False)
-    elif beside and len(axes.figure.axes) == 1:  # these curves leave no corner free
-        axes.figure.set_figwidth(axes.figure.get_figwidth() + 1.6)
+    elif beside and len(axes.figure.axes) > 1:  # these curves leave no corner free
+        rows = axes.get_gridspec().nrows
+        axes.figure.set_figheight(max(axes.figure.get_figheight(), rows * (3.9 + 0.1 * len(names))))
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.17), "frameon": False}
+        box = axes.legend(lines, blanks, fontsize=8, ncols=2, **place)
+    elif beside:
+        axes.figure.set_figwidth(axes.figure.get_figwidth() + 2)
         box = axes.legend(lines, blanks, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
     else:
         box = axes.legend(lines, blanks, fontsize=8)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import LogLocator, PercentFormatter
 
 from relay_bench.output.drawing import COLOURS, legend, panels
 from relay_bench.scoring.labels import scenario_label
@@ -21,14 +21,17 @@ _LEAST_LOSS = 1e-6
 
 
 def _styles(results: Record) -> dict[str, dict[str, Any]]:
-    colours, styles = itertools.cycle(COLOURS), dict[str, dict[str, Any]]()
+    looks = itertools.cycle(itertools.product(("-", "-."), COLOURS))
+    styles = dict[str, dict[str, Any]]()
     for row in results.rows:
         if _is_reference(row):
             dashes = ":" if row.kind == "ceiling" else "--"
-            styles[row.policy] = {"color": "black", "linestyle": dashes, "lw": 1.2, "zorder": 3}
-        elif row.policy not in styles:
-            styles[row.policy] = {
-                "color": next(colours),
+            styles[row.title] = {"color": "black", "linestyle": dashes, "lw": 1.2, "zorder": 3}
+        elif row.title not in styles:
+            dashes, colour = next(looks)
+            styles[row.title] = {
+                "color": colour,
+                "linestyle": dashes,
                 "lw": 1.2 if row.kind == "baseline" else 2.4,
             }
     return styles
@@ -61,6 +64,7 @@ def _label_losses(axis: Any) -> None:
         low, high = axis.get_view_interval()
         return percent(value) if f"{value:.0e}"[0] in "235" and high < 100 * low else ""
 
+    axis.set_major_locator(LogLocator(numticks=4 if axis.axis_name == "x" else 8))
     axis.set_major_formatter(percent)
     axis.set_minor_formatter(between_decades)
 
@@ -83,7 +87,7 @@ def _against_snr(
         for scores in families[title]:
             for row in scores.rows:
                 if (value := height(row)) is not None:
-                    points[row.policy].append((scores.settings["snr_db"], value))
+                    points[row.title].append((scores.settings["snr_db"], value))
         for name, line in points.items():
             axes.plot(*zip(*sorted(line), strict=True), marker="o", ms=3, **styles[name])
         legend(axes, list(points), beside=beside)
@@ -99,8 +103,8 @@ def rate_distributions(results: Record) -> Figure:
     for axes, scores in zip(all_axes, shown, strict=True):
         rows = [row for row in scores.rows if row.percentiles]
         for row in rows:
-            axes.plot(row.percentiles, np.linspace(0, 1, 101), **styles[row.policy])
-        legend(axes, [row.policy for row in rows])
+            axes.plot(row.percentiles, np.linspace(0, 1, 101), **styles[row.title])
+        legend(axes, [row.title for row in rows])
     return figure
 
 
@@ -117,11 +121,11 @@ def loss_distributions(results: Record) -> Figure | None:
     for axes, (_, rows) in zip(all_axes, shown, strict=True):
         for row in rows:
             losses = np.maximum(row.loss_percentiles or [], _LEAST_LOSS)
-            axes.plot(losses, np.linspace(0, 1, 101), **styles[row.policy])
+            axes.plot(losses, np.linspace(0, 1, 101), **styles[row.title])
         samples = "episodes" if rows[0].timeline else "realizations"
         axes.set(xscale="log", ylabel=f"share of {samples} that lose less")
         _label_losses(axes.xaxis)
-        legend(axes, [row.policy for row in rows], beside=True)
+        legend(axes, [row.title for row in rows], beside=True)
     return figure
 
 
@@ -130,7 +134,7 @@ def timelines(scores: Scores) -> Figure:
     optimal, *others = (row for row in scores.rows if row.timeline)
     shown = [optimal, *sorted(others, key=_agents_first)[:1]]
     labels = list(optimal.timeline or ())
-    figure, all_axes = panels([row.policy for _ in labels for row in shown], "step", "")
+    figure, all_axes = panels([row.title for _ in labels for row in shown], "step", "")
     for axes, (label, row) in zip(all_axes, itertools.product(labels, shown), strict=True):
         top = max(np.max((each.timeline or {})[label]) for each in shown)
         series = np.transpose((row.timeline or {})[label])
@@ -143,6 +147,11 @@ def timelines(scores: Scores) -> Figure:
 
 def _agents_first(row: Row) -> tuple[bool, float]:
     return row.kind == "baseline", -(row.mean_rate or 0) * (row.kind == "baseline")
+
+
+def titled_curves(results: Record) -> dict[str, list[list[float]]]:
+    titles = {row.policy: row.title for row in results.rows}
+    return {titles.get(name, name): curve for name, curve in results.curves.items()}
 
 
 def learning_curves(curves: Mapping[str, Sequence[Sequence[float]]]) -> Figure:
@@ -168,7 +177,7 @@ def example_allocation(scores: Scores) -> Figure:
     """The first realization's shares: the optimum's, and two others' with agents first."""
     rows = [row for row in scores.rows if row.example and row.kind != "ceiling"]
     shown: list[Row] = [rows[0], *sorted(rows[1:], key=_agents_first)[:2]]
-    figure, all_axes = panels([row.policy for row in shown], "subchannel", "")
+    figure, all_axes = panels([row.title for row in shown], "subchannel", "")
     reach = 105 * max(np.max(row.example or 0) for row in shown) or 1
     for axes, row in zip(all_axes, shown, strict=True):
         draw_shares(axes, np.array(row.example), reach)

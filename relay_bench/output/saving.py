@@ -42,7 +42,9 @@ def _report(results: Record) -> str:
             f"Levels and spending over one episode ({each.scenario})": figures.timelines(each)
             for each in [each for each in results.scores if each.rows[0].timeline][:_MOST_TIMELINES]
         },
-        "Learning curves": figures.learning_curves(results.curves) if results.curves else None,
+        "Learning curves": figures.learning_curves(figures.titled_curves(results))
+        if results.curves
+        else None,
         f"An example allocation beside the optimum ({first.scenario})": figures.example_allocation(
             first
         ),

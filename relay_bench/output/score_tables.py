@@ -6,11 +6,6 @@ from relay_bench.output.tables import Table, as_csv, figure
 from relay_bench.scoring.records import Record, Row, Scores
 
 _HEADINGS = ("policy", "rate", "of optimal", "95% CI", "5th pct", "unused", "time")
-_TAGS = {
-    "agent, model-based": " (model-based)",
-    "user, model-based": " (model-based)",
-    "ceiling": " (ceiling)",
-}
 
 
 def score_tables(results: Record) -> list[Table]:
@@ -40,7 +35,7 @@ def _certificate(scores: Scores) -> str:
 
 def _cells(row: Row) -> list[str]:
     return [
-        row.policy + _TAGS.get(row.kind, ""),
+        row.title,
         "failed" if row.error else figure(row.mean_rate, "#.5g"),
         figure(row.share, ".2%"),
         "-" if row.share_high is None else f"±{row.share_high - (row.share or 0):.2%}",

@@ -93,5 +93,6 @@ class Allocating:
             notes += gap_notes(self._scenario, gap)
         if files_trained_on(self._player, self._scenario):
             notes.append("The agent trained on most of these rows, so this is no fair score.")
-        title = f"{self._player.name} on {scenario_label(self._scenario.describe())}"
+        mark = " (model-based)" * self._player.kind.endswith("model-based")
+        title = f"{self._player.name}{mark} on {scenario_label(self._scenario.describe())}"
         return Table(title, ["figure", "value"], rows, notes)

@@ -32,6 +32,12 @@ class Row:
     # The first episode's series [T, 2], by label, where a task has a state.
     timeline: dict[str, list[list[float]]] | None = dataclasses.field(default=None, repr=False)
 
+    @property
+    def title(self) -> str:
+        """The policy's name, with the mark that must stand wherever its score does."""
+        mark = self.kind.rpartition(", ")[2]
+        return f"{self.policy} ({mark})" if mark in ("model-based", "ceiling") else self.policy
+
 
 @dataclasses.dataclass(frozen=True)
 class Scores:
