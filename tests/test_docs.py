@@ -48,9 +48,10 @@ def small_budgets(monkeypatch):
     monkeypatch.setattr(reproduce, "_REALIZATIONS", 2)
     for name, recipe in RECIPES.items():
         monkeypatch.setitem(RECIPES, name, recipe._replace(updates=1))
-    monkeypatch.setitem(
-        suites.SUITES, "standard", suites.SUITES["standard"]._replace(realizations=4)
-    )
+    monkeypatch.setattr("baselines.tuning._LINKS", 1)
+    monkeypatch.setattr("baselines.battery.dynamic._CHANNELS", 2)
+    for name, suite in suites.SUITES.items():
+        monkeypatch.setitem(suites.SUITES, name, suite._replace(realizations=4))
     monkeypatch.setattr("relay_bench.paper.curves.in_processes", in_this_process)
     # A sweep file is checked whole, and its first cell is run.
     monkeypatch.setattr(

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from relay_gym.common.arrays import MAX_VALUES, Array
-from relay_gym.files.names import HOPS, Name, names_rows, parse_name
+from relay_gym.files.names import HOPS, Name, names_rows, parse_name, plain_name
 from relay_gym.files.text_keys import Keys, find_keys
 from relay_gym.files.text_labels import Verdict, is_even, judge
 from relay_gym.files.text_numbers import looks_numeric, place
@@ -60,6 +60,10 @@ def _contents(
     if start.header and not headed and not looks_numeric(start.header.cells[0]):
         labels |= {0} if options.index_column is not False else set()  # a corner stands above it
     labels |= _label_columns(names if headed else None, columns, in_family, labels, options)
+    for column, cells in enumerate(columns):
+        if _are_words(cells) and not in_family[column]:
+            labels.add(column)
+            _refuse_totals(table, column)
     kept = [column for column in range(start.width) if column not in labels]
     if not kept:
         raise ValueError("the table holds only labels")
@@ -139,6 +143,14 @@ def _are_words(cells: list[str]) -> bool:
     return len(cells) > 1 and all(
         cell and not looks_numeric(cell) and "," not in cell for cell in cells
     )
+
+
+def _refuse_totals(table: Table, column: int) -> None:
+    for word in table.words(column):
+        if plain_name(word) in ("total", "sum", "mean", "average"):
+            raise ValueError(
+                f"the row {word!r} in column {column + 1} is no realization; remove it"
+            )
 
 
 def _is_one_matrix(names: list[Name]) -> bool:

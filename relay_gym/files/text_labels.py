@@ -49,6 +49,14 @@ def is_even(line: Sequence[str]) -> bool:
     return values is not None and _is_even(values)
 
 
+def is_ordered(line: Sequence[str]) -> bool:
+    """Whether a line of numbers could name columns: whole numbers, or an even or long rise."""
+    values = _real_values(line)
+    if values is None or not (np.diff(values) > 0).all():
+        return False
+    return all(map(_INTEGER.fullmatch, line)) or _is_even(values) or _rises(values)
+
+
 def _stands_out(values: Array, others: Sequence[Sequence[str]]) -> bool:
     pattern = _is_even if _is_even(values) else _rises
     if not pattern(values):

@@ -4,7 +4,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from relay_gym.files.names import HOPS, names_rows, names_subchannels, parse_name
-from relay_gym.files.text_labels import Verdict, is_even, judge
+from relay_gym.files.text_labels import Verdict, is_even, is_ordered, judge
 from relay_gym.files.text_numbers import looks_numeric, place
 from relay_gym.files.text_rows import Row, is_comment
 from relay_gym.files.variables import TextOptions
@@ -35,7 +35,7 @@ def find_start(sample: list[Row], separator: str, options: TextOptions) -> Start
     if header is None:
         header = next((row for row in reversed(above) if row.number < first.number), None)
         data = [row for row in sample if row.number >= first.number and not is_comment(row)]
-        header = header and _fitted(header, data, options)
+        header = header and _fitted(header, data, width, options)
         could_be_title = not header or not any(map(str.isdigit, "".join(header.cells)))
         if could_be_title and _first_row_is_labels(data, options, below_words=bool(header)):
             if len(data) == 1:
@@ -43,7 +43,7 @@ def find_start(sample: list[Row], separator: str, options: TextOptions) -> Start
             return Start(data[0], data[1:], header_is_numbers=True)
         return Start(header, data)
     data = [row for row in sample if row.number > header.number and not is_comment(row)]
-    return Start(_fitted(header, data, options) or header, data)
+    return Start(_fitted(header, data, width, options) or header, data)
 
 
 def _is_title(row: Row, width: int) -> bool:
@@ -80,9 +80,9 @@ def _lays_out(cells: list[str], width: int) -> bool:
     return bool(hops) and (numbered or keys > 0) and 2 * (len(hops) + keys) > len(cells)
 
 
-def _fitted(row: Row, data: list[Row], options: TextOptions) -> Row | None:
+def _fitted(row: Row, data: list[Row], width: int, options: TextOptions) -> Row | None:
     """The row with a name for each column, if it is no title."""
-    cells, width = row.cells, len(data[0].cells)
+    cells = row.cells
     if cells and len(cells) == width - 1:  # R leaves the index column's name out
         counted = all(each.cells[0] == str(count) for count, each in enumerate(data, 1))
         numbered = all(parse_name(cell).number is not None for cell in cells)
@@ -90,7 +90,9 @@ def _fitted(row: Row, data: list[Row], options: TextOptions) -> Row | None:
         if named and (counted or (options.index_column and numbered)):
             return Row(row.number, ["", *cells])
     numbered = len(cells) > 1 and all(parse_name(cell).number is not None for cell in cells[1:])
-    return row if len(cells) == width or (numbered and len(cells) > width) else None
+    keyed = sum(names_subchannels(cell) or names_rows(cell) for cell in cells) == width > 1
+    # A wider row of names stands above columns that were left empty.
+    return row if len(cells) == width or ((numbered or keyed) and len(cells) > width) else None
 
 
 def _first_row_is_labels(data: list[Row], options: TextOptions, *, below_words: bool) -> bool:
@@ -101,7 +103,7 @@ def _first_row_is_labels(data: list[Row], options: TextOptions, *, below_words: 
         return options.header
     numbers = len(cells) > 1 and all(map(looks_numeric, cells[1:]))
     if numbers and rest and not looks_numeric(cells[0]):  # a corner above the index
-        if names_rows(cells[0]) and rest[0][0]:
+        if names_rows(cells[0]) and rest[0][0] and is_ordered(cells[1:]):
             return True
         if is_even(cells[1:]) and looks_numeric(rest[0][0]):
             return True

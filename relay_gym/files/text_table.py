@@ -107,6 +107,9 @@ class Table:
             raise ValueError(column.fault)
         return np.concatenate(column.parts).real
 
+    def words(self, index: int) -> list[str]:
+        return list(self._columns[index].words or ())
+
     def is_sound(self, index: int) -> bool:
         return not self._columns[index].fault or self._columns[index].words is not None
 

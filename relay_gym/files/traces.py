@@ -17,7 +17,9 @@ def read_trace(path: Path) -> tuple[Array, str]:
             variables = with_members(contents.variables)
             found = [single(name, each) for name, each in variables.items() if each.read]
             found = [each for each in found if each.long_axes] or found
-            if contents.is_table:
+            if [each.stem for each in found[:2]] == ["relay", "source"]:
+                found = found[1::-1]
+            elif contents.is_table:
                 found = [each for each in found if each.stem == "table"] or found
             if not 0 < len(found) <= 1 + contents.is_table:
                 raise ValueError(f"a trace is one array of one column or two. {listing(variables)}")

@@ -105,6 +105,8 @@ def test_labels_are_told_from_one_hops_data(load, text, options):
         (table(ACROSS, DOWN, A.ravel()), "name them realization and subchannel"),
         (table(DOWN, ACROSS, A.ravel(), B.ravel(), header="packet,sc,up,down"), "g_name"),
         (table(FREQUENCIES, A.T[:, :5], header="freq," + numbered("run{}")), "transpose"),
+        (dated(table(A)) + "Total,1,2,3,4,5\n", "'Total' in column 1 is no realization"),
+        (table(A).replace(table(A[:1, :1]).strip(), "", 1), "row 1, column 1: the cell is empty"),
         ("# g\n" + table(A) + "# h\n" + table(B), "two tables"),
     ],
     ids=lambda each: each[:25],
@@ -286,6 +288,7 @@ def test_every_command_says_what_it_took(command, tmp_path, arguments, monkeypat
         ("hour,ghi\n1,0\n2,4\n3,2\n", [[0], [4], [2]]),
         ("date;ghi\n1 May;0,5\n2 May;1\n", [[0.5], [1]]),
         ("0,4\n0.5,0\n2,1\n", [[0, 4], [0.5, 0], [2, 1]]),
+        ("relay,source,note\n3,4,ok\n1,0,ok\n", [[4, 3], [0, 1]]),
         ("node1,node2\n3,4\n1,0\n", [[3, 4], [1, 0]]),
     ],
 )
