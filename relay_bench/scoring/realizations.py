@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from relay_gym.channels.replay import ReplayChannel
-from relay_gym.common.arrays import MAX_BATCH, Array, row_chunks
+from relay_gym.common.arrays import MAX_BATCH, Array, check_size, row_chunks
 from relay_gym.common.batches import join_rows, split_leading, take_rows
 from relay_gym.common.checks import check_integer
 from relay_gym.common.streams import Stream, generator
@@ -31,6 +31,7 @@ def check_realizations(wanted: int | None) -> int | None:
 def count_for(scenario: Scenario, wanted: int | None) -> int:
     """The steps to score: `wanted`, rounded up to whole episodes. A file is played once."""
     length, stateful = scenario.episode_length, scenario.rules.stateful
+    check_size("An episode to score (episode_length x n_subchannels)", (length, scenario.n))
     if isinstance(scenario.hops, ReplayChannel):
         rows = len(scenario.hops) - scenario.csi_delay
         rows = max(length, rows - rows % length) if stateful else rows

@@ -12,6 +12,7 @@ from relay_bench.scoring.records import Scores
 from relay_bench.scoring.tally import Tally
 from relay_bench.scoring.venues import Venue
 from relay_gym.common.streams import Stream
+from relay_gym.envs.layers import scenario_of
 from relay_gym.scenario import Scenario
 
 HELD_OUT = "Scored on the file's last fifth alone, because an agent here trained on the rest."
@@ -42,6 +43,7 @@ def score(
         notes.append(IMPERFECT)
     if dependent:
         notes.append(NOT_INDEPENDENT)
+    notes += _abroad_notes(playing, scenario)
     count = count_for(scenario, realizations)
     notes += _count_notes(scenario, realizations, count)
 
@@ -86,6 +88,15 @@ def files_trained_on(player: Player, scenario: Scenario) -> list[str]:
 def _baseline_notes(players: Sequence[Player], scenario: Scenario) -> list[str]:
     named = (each.baseline for each in players if each.baseline)
     return list(filter(None, (baseline_for(name, scenario).note(scenario) for name in named)))
+
+
+def _abroad_notes(players: Sequence[Player], scenario: Scenario) -> list[str]:
+    notes = []
+    for player in players:
+        held = None if player.home is None else scenario_of(player.home).env_id
+        if (own := (player.trained_on or {}).get("env", held)) not in (None, scenario.env_id):
+            notes.append(f"{player.name}: it was made for {own}.")
+    return notes
 
 
 def _count_notes(scenario: Scenario, wanted: int | None, count: int) -> list[str]:

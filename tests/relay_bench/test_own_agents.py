@@ -215,6 +215,7 @@ def test_each_model_is_scored_in_the_environment_that_it_holds():
     results = evaluate(models, realizations=T)
     assert [each.settings["env"] for each in results.scores] == [each.spec.id for each in envs]
     assert [each.rows[1].mean_rate for each in results.scores] == list(map(by_hand, models, envs))
+    assert "made for RelayASF-v0" in notes(models[0], make())
 
 
 @pytest.mark.parametrize(
