@@ -1,12 +1,15 @@
 """One policy's allocation for every realization of a scenario."""
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 
 from baselines.playing import Played, Proof, failure_notes
 from relay_bench.output.tables import Table
+from relay_bench.processes import worker_count
 from relay_bench.scoring.labels import scenario_label
 from relay_bench.scoring.players import baseline, player_for
 from relay_bench.scoring.realizations import check_realizations, count_for, scripts
@@ -46,18 +49,25 @@ class Allocating:
         check_size("The allocations", (self._count, scenario.n))
 
     def run(self, advance: Callable[[float], None]) -> dict[str, Array]:
-        scenario, rng, parts = self._scenario, generator(Stream.RANDOM_BASELINE, self._seed), []
-        for script in scripts(scenario, self._count, Stream.EVALUATION, self._seed):
-            try:
-                played = self._session.play(script, rng)
-            except Exception as error:  # a user's policy may raise anything
-                raise ValueError(
-                    f"{self._player.name} failed: {type(error).__name__}: {error}"
-                ) from error
-            self._failures += played.failures
-            parts.append(self._columns(script, played))
-            advance(script.count * script.steps / self._count)
-        return {"realization": np.arange(self._count) + scenario.csi_delay, **join_rows(parts)}
+        rng, parts = generator(Stream.RANDOM_BASELINE, self._seed), []
+        every = list(scripts(self._scenario, self._count, Stream.EVALUATION, self._seed))
+        # The oracle releases the GIL, and is the only player that keeps nothing between scripts.
+        pool = ThreadPoolExecutor(worker_count(None))
+        each: Any = pool.map if self._player.is_reference else map
+        try:
+            for script, played in zip(
+                every, each(self._session.play, every, repeat(rng)), strict=True
+            ):
+                self._failures += played.failures
+                parts.append(self._columns(script, played))
+                advance(script.count * script.steps / self._count)
+        except Exception as error:  # a user's policy may raise anything
+            name = self._player.name
+            raise ValueError(f"{name} failed: {type(error).__name__}: {error}") from error
+        finally:
+            pool.shutdown(cancel_futures=True)
+        rows = np.arange(self._count) + self._scenario.csi_delay
+        return {"realization": rows, **join_rows(parts)}
 
     def _columns(self, script: Script, played: Played) -> dict[str, Array]:
         gains, info = script.links.physical() / self._budgets, played.outcome.info()
