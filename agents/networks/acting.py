@@ -116,7 +116,10 @@ class Trunk:
         if len(links) >= _COMPILED_FROM:
             from agents.networks.activation import activate
         count, width = len(links) // n, self._first.shape[1]
-        hidden, change = np.zeros((len(links), width), np.float32), _multiply(links, self._first)
+        # One block, which the allocator keeps for the next chunk instead of faulting it in anew.
+        hidden, change = np.empty((2, len(links), width), np.float32)
+        hidden.fill(0)
+        _multiply(links, self._first, change)
         summary, context = (
             np.empty((2, count, width), np.float32),
             np.zeros((count, width), np.float32),
