@@ -10,6 +10,7 @@ from stable_baselines3 import PPO
 import agents
 from agents.curve import read_curve
 from relay_bench import Results, evaluate
+from relay_bench.runs import Run
 from relay_gym import Scenario
 from tests import released
 from tests.helpers import DATA
@@ -90,3 +91,25 @@ def test_a_newer_format_asks_for_an_upgrade(command, tmp_path):
         Results.load(folder)
     assert "upgrade relay-gym" in command("train", "--resume", folder)[2]
     assert "upgrade relay-gym" in command("benchmark", "--agent", folder)[2]
+
+
+@pytest.mark.parametrize("name", ["battery", "battery_memory", "source", "tracking"])
+def test_a_version_2_policy_still_earns_its_stored_score(name, tmp_path):
+    folder = DATA / "format_2" / name
+    stored = Results.load(folder)
+    again = evaluate(folder, Run.read(folder, {}).scenario, realizations=16)
+    ours, theirs = (
+        next(row for row in each.rows if "agent" in row.kind) for each in (again, stored)
+    )
+    assert ours.mean_rate == pytest.approx(theirs.mean_rate, rel=1e-4)
+    stored.save(tmp_path)
+    assert Results.load(tmp_path) == stored
+
+
+def test_a_version_2_model_zip_knows_its_task_by_its_spaces():
+    folder, observation = (
+        DATA / "format_2/source",
+        gym.make("RelayASFSource-v0", n_subchannels=4).reset(seed=0)[0],
+    )
+    action, _ = PPO.load(folder / "model.zip").predict(observation, deterministic=True)
+    assert action == pytest.approx(agents.load(folder).predict(observation)[0], abs=1e-4)
