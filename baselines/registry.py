@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from baselines.method import DEFAULT_GAP, Method
 from relay_gym.common.checks import check_choice
+from relay_gym.envs.layers import scenario_of
 from relay_gym.scenario import Scenario
 
 
@@ -113,8 +114,9 @@ def offering(scenario: Scenario) -> Offering:
     return OFFERINGS[scenario.rules.name]
 
 
-def names(scenario: Scenario) -> list[str]:
-    """The baselines that apply to `scenario`."""
+def names(scenario: Scenario | str) -> list[str]:
+    """The baselines that apply to `scenario`, which may be an id."""
+    scenario = scenario_of(scenario)
     return [name for name, each in offering(scenario).baselines.items() if each.applies(scenario)]
 
 

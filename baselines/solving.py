@@ -23,6 +23,7 @@ from relay_gym.common.checks import (
     stack_hops,
 )
 from relay_gym.common.streams import Stream, generator
+from relay_gym.envs.layers import scenario_of
 from relay_gym.model.physics import power_gain
 from relay_gym.model.sampling import Draw
 from relay_gym.scenario import Scenario
@@ -50,7 +51,7 @@ class Solution:
 
 def solve(
     name: str,
-    scenario: Scenario,
+    scenario: Scenario | str,
     g: ArrayLike,
     h: ArrayLike,
     *,
@@ -64,7 +65,7 @@ def solve(
 
     Args:
         name: One of `names(scenario)`.
-        scenario: It must have one SNR, not a range.
+        scenario: Or an id. It must have one SNR, not a range.
         g, h: Coefficients, complex or real amplitudes, `(N,)` or `(M, N)`. They are taken as
             given: neither scaled nor disturbed by the scenario's CSI error. "smoothed" takes the
             rows as one episode.
@@ -78,6 +79,7 @@ def solve(
             2,048 / (N T) for an episode with batteries.
         threads: For "optimal". By default `NUMBA_NUM_THREADS`, or every core.
     """
+    scenario = scenario_of(scenario)
     baseline, task, budgets = baseline_for(name, scenario), scenario.rules, scenario.budgets
     rng = generator(Stream.RANDOM_BASELINE, check_integer("seed", seed, 0))
     if gap is not None:

@@ -68,6 +68,13 @@ def test_a_policy_works_in_evaluate_policy(name, case):
     assert least < evaluate_policy(baselines.as_policy(name, env), env, n_eval_episodes=4)[0] < 40
 
 
+def test_an_id_stands_for_its_scenario():
+    scenario, hops = Scenario(relaying="asf", csi="local"), rayleigh(20)
+    assert baselines.names("RelayASFLocalCSI-v0") == baselines.names(scenario)
+    by_id, whole = (baselines.solve("optimal", x, *hops) for x in (scenario.env_id, scenario))
+    assert by_id.sum_rate == whole.sum_rate
+
+
 def test_random_is_seeded():
     rates = [
         baselines.solve("random", Scenario(), *rayleigh(20), seed=seed).sum_rate

@@ -1,5 +1,7 @@
 """The compiled stages against NumPy's."""
 
+import pickle
+
 import gymnasium as gym
 import numba
 import numpy as np
@@ -57,3 +59,10 @@ def test_seeded_steps_are_numpys_to_rounding(name, own, monkeypatch):
             info, expected = (each[4].get("final_info", each[4]) for each in (ours, theirs))
             for key, values in expected.items():
                 assert np.allclose(info[key], values, rtol=1e-5, atol=0), key
+
+
+def test_a_compiled_environment_can_be_copied_in_mid_episode():
+    env = gym.make_vec("RelayASFBattery-v0", 70)
+    env.reset(seed=0)
+    twin, actions = pickle.loads(pickle.dumps(env)), env.action_space.sample()
+    assert (env.step(actions)[0] == twin.step(actions)[0]).all()
