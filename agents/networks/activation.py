@@ -14,7 +14,7 @@ from relay_gym.compiled.elementary import inlined, reinterpret
 _ONE = np.float32(1)
 _LOG2_E = np.float32(1 / math.log(2))
 _SHIFTER = np.float32(1.5 * 2**23 + 127)  # adding it rounds, and leaves an exponent's bits
-_LEAST_BITS, _MOST_BITS = (_SHIFTER + np.float32([-60, 60])).view(np.int32)
+_LEAST_BITS, _MOST_BITS = (_SHIFTER + np.array([-60, 60], np.float32)).view(np.int32)
 # 2^r on [-1/2, 1/2], to 2e-7.
 _C0, _C1, _C2, _C3, _C4, _C5 = (
     np.polynomial.Chebyshev.interpolate(np.exp2, 5, [-0.5, 0.5])
