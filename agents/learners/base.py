@@ -28,6 +28,8 @@ class Learner(abc.ABC):
     links_per_step: ClassVar[int]  # in one step of the vector environment
     default_links: ClassVar[int]  # in a whole run
     learning_rate: ClassVar[float]
+    # A flat network needs smaller steps than the set network, whose gradient averages links.
+    flat_step: ClassVar[float] = 0.2
     fewer_copies: ClassVar[int] = 16  # by this factor, where each copy plays whole episodes
 
     model: BaseAlgorithm
@@ -66,8 +68,7 @@ class Learner(abc.ABC):
         """
         seed_libraries(rng)
         self.env.np_random = rng
-        # A flat network needs smaller steps than the set network, whose gradient averages links.
-        self._set_rate(self.learning_rate * (1 - progress) * (1 if self.is_set else 0.2))
+        self._set_rate(self.learning_rate * (1 - progress) * (1 if self.is_set else self.flat_step))
         self._learn(steps, progress)
 
     def rest(self) -> None:
