@@ -5,8 +5,8 @@ import abc
 import torch
 
 from agents.learners.batch import Batch
+from agents.learners.ppo_model import PPOModel
 from agents.learners.steps import ADAM
-from agents.learners.stock_ppo import PPOModel
 from agents.registry import resolve
 
 
