@@ -10,6 +10,7 @@ from agents.networks.battery import level_features, small_network
 from relay_gym.common.batches import take_rows
 
 _COPIES = 8
+_USUAL_CAPACITY = 8.0  # which the next two are set for
 _LAMBDA = 0.8
 _DRAW_NOISE = (0.15, 0.05)
 _MINIBATCHES, _EPOCHS = 4, 2
@@ -59,7 +60,9 @@ class EpisodePPOLearner(ModelBased):
         return [*super().optimizers(), self._critic_optimizer]
 
     def _update(self, progress: float) -> None:
-        steps, noise = self.scenario.episode_length, anneal(*_DRAW_NOISE, progress)
+        # A larger battery is drawn on by smaller fractions, and its energy pays off later.
+        pace = min(1.0, _USUAL_CAPACITY / self.scenario.battery)
+        steps, noise = self.scenario.episode_length, pace * anneal(*_DRAW_NOISE, progress)
         count = self.batch_steps // (steps * _COPIES)
         with torch.no_grad():
             rollout = episodes.roll_out(
@@ -71,7 +74,9 @@ class EpisodePPOLearner(ModelBased):
             rewards = rollout.rates(self._spender).reshape(seen.shape[:-1])
             values = _against_copies(self._critic(seen)[..., 0])
             advantage = _estimate(
-                _against_copies(rewards) / rewards.mean().clamp(min=1e-30), values
+                _against_copies(rewards) / rewards.mean().clamp(min=1e-30),
+                values,
+                1 - pace * (1 - _LAMBDA),
             )
             returns, advantage = advantage + values, advantage / advantage.std().clamp(min=1e-30)
 
@@ -101,9 +106,9 @@ def _against_copies(values: Tensor) -> Tensor:
     return values - values.mean(dim=1, keepdim=True)
 
 
-def _estimate(rewards: Tensor, values: Tensor) -> Tensor:
+def _estimate(rewards: Tensor, values: Tensor, fading: float) -> Tensor:
     """Undiscounted generalised advantage estimates, along the last axis."""
     errors = rewards + nn.functional.pad(values[..., 1:], (0, 1)) - values
     for step in range(errors.shape[-1] - 2, -1, -1):
-        errors[..., step] += _LAMBDA * errors[..., step + 1]
+        errors[..., step] += fading * errors[..., step + 1]
     return errors
