@@ -13,8 +13,8 @@ def fund(cost: Array, priority: Array, *, skip: bool) -> Array:
 
     At a link that no longer fits, the relay goes on to the next if `skip`, and else stops.
     """
-    if cost.size == cost.shape[-1] <= _FEW_LINKS:
-        return _fund_one(cost.ravel().tolist(), priority.ravel().tolist(), skip).reshape(cost.shape)
+    if cost.ndim == 2 and cost.size == cost.shape[1] <= _FEW_LINKS:
+        return _fund_one(cost.tolist()[0], priority.tolist()[0], skip)
     order = flat_index((-priority).argsort(axis=-1, kind="stable"))
     # The cap stands in for infinity, which would turn the masked sums below into NaN.
     queue = np.minimum(cost.take(order), 2.0)
@@ -37,7 +37,7 @@ def _fund_one(cost: list[float], priority: list[float], skip: bool) -> Array:
             spent += cost[link]
         elif not skip:
             break
-    return np.array(funded)
+    return np.array([funded], bool)
 
 
 def efficiency(gamma: Array, cost: Array) -> Array:
