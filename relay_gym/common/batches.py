@@ -49,5 +49,10 @@ def merge_leading(batch: Batch) -> Batch:
     return each_array(lambda values: values.reshape(-1, *values.shape[2:]), batch)
 
 
+def join_steps(steps: Sequence[Batch]) -> Batch:
+    """One batch for each step, as `[episodes * steps, ...]` with one episode after another."""
+    return merge_leading(each_array(lambda *parts: np.stack(parts, axis=1), *steps))
+
+
 def split_leading(batch: Batch, steps: int) -> Batch:
     return each_array(lambda values: values.reshape(-1, steps, *values.shape[1:]), batch)

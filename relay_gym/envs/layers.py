@@ -72,8 +72,8 @@ def wrapper_names(env: Any) -> list[str]:
 
 def remote_wrapper_names(layer: Any) -> list[str]:
     # By their text: asking a worker for a wrapper that cannot be pickled would kill the worker.
-    call = layer.env_method if hasattr(layer, "env_method") else layer.call
-    chains = (re.findall(r"<(\w+)", text.split("<RelayEnv")[0]) for text in call("__str__"))
+    texts = _call_each(layer, "__str__")
+    chains = (re.findall(r"<(\w+)", text.split("<RelayEnv")[0]) for text in texts)
     return [name for chain in chains for name in chain if name not in _BYSTANDERS]
 
 
@@ -81,8 +81,7 @@ def step_limit(env: Any) -> int | None:
     """The fewest steps after which some layer truncates an episode."""
     limits = [vars(layer).get("_max_episode_steps") for layer in layers(env)]
     for layer in filter(is_remote, layers(env)):
-        call = layer.env_method if hasattr(layer, "env_method") else layer.call
-        if all(call("has_wrapper_attr", "_max_episode_steps")):
+        if all(_call_each(layer, "has_wrapper_attr", "_max_episode_steps")):
             limits += layer.get_attr("_max_episode_steps")
     return min(filter(None, limits), default=None)
 
@@ -120,6 +119,11 @@ def shared_scenario(env: Any) -> Scenario:
                 f"the copies in {type(env).__name__} have different scenarios; give them one by one"
             )
     return scenario
+
+
+def _call_each(remote: Any, method: str, *arguments: Any) -> Any:
+    call = remote.env_method if hasattr(remote, "env_method") else remote.call
+    return call(method, *arguments)
 
 
 def _library_name(layer: Any) -> str | None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from relay_gym.common.arrays import Array
-from relay_gym.common.batches import each_array, merge_leading
+from relay_gym.common.batches import each_array, join_steps
 from relay_gym.envs.episodes import Episodes, Randomness
 from relay_gym.envs.keywords import Given
 from relay_gym.model.links import Outcome
@@ -29,7 +29,7 @@ class ScriptedEpisodes(Episodes):
         return len(self._kept) == self._script.steps
 
     def outcome(self) -> Outcome:
-        return merge_leading(each_array(lambda *steps: np.stack(steps, axis=1), *self._kept))
+        return join_steps(self._kept)
 
     def switch_to(self, scenario: Scenario) -> None:
         raise ValueError("a wrapper assigns the scenario, but a score is for one fixed scenario")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from relay_gym.common.arrays import Array
-from relay_gym.common.batches import each_array, merge_leading, take_rows
+from relay_gym.common.batches import join_steps, merge_leading, take_rows
 from relay_gym.model.links import Links, Outcome
 from relay_gym.model.sampling import Draw, draw
 from relay_gym.tasks.base import State, Task
@@ -64,4 +64,4 @@ class Script:
             links = take_rows(self.links, slice(step, None, self.steps))
             outcomes.append(task.deliver(links, state, decide(links, state, step)))
             state = task.advance(state, outcomes[-1])
-        return merge_leading(each_array(lambda *steps: np.stack(steps, axis=1), *outcomes))
+        return join_steps(outcomes)
