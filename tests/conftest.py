@@ -1,4 +1,5 @@
 import os
+import sys
 
 import pytest
 from hypothesis import settings
@@ -23,4 +24,8 @@ def command(tmp_path, monkeypatch, capsys):
             code = exit.code
         return (code, *capsys.readouterr())
 
-    return run
+    yield run
+    # A real command has a process of its own, so the next test must not find this one's modules.
+    for name, module in list(sys.modules.items()):
+        if str(getattr(module, "__dict__", {}).get("__file__")).startswith(f"{tmp_path}{os.sep}"):
+            del sys.modules[name]
