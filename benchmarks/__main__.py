@@ -21,7 +21,6 @@ MODULES = (
     episodes,
     simulator,
     decisions,
-    episodes,
     files,
     startup,
     commands,
