@@ -12,6 +12,7 @@ from agents.networks import acting
 from agents.networks.features import feature_count, link_features, per_link
 from agents.networks.head import Head
 from agents.networks.layers import SetLayers
+from agents.networks.trunk import Trunk
 from relay_gym.common.arrays import Array
 
 
@@ -29,7 +30,7 @@ class FundingHead(Head):
         return 0.9 * functional.softsign(output[..., 0])  # never -1: spare power costs nothing
 
     def quick_forward(self) -> Callable[[Array], Array]:
-        return partial(_act, acting.Trunk(self.layers))
+        return partial(_act, Trunk(self.layers))
 
     @classmethod
     def critic_features(cls, observation: Tensor, action: Tensor) -> Tensor:
@@ -37,7 +38,7 @@ class FundingHead(Head):
         return torch.cat([cls.value_features(observation), chosen], dim=-1)
 
 
-def _act(trunk: acting.Trunk, observation: Array) -> Array:
+def _act(trunk: Trunk, observation: Array) -> Array:
     logs = acting.per_link(observation, 4)
     (output,) = trunk(acting.link_features(logs, logs[2] - logs[3]))
     return (0.9 * output / (1 + np.abs(output))).T

@@ -18,6 +18,7 @@ from agents.networks.features import (
 )
 from agents.networks.head import Head
 from agents.networks.layers import SetLayers
+from agents.networks.trunk import Trunk
 from relay_gym.common.arrays import Array
 
 
@@ -32,7 +33,7 @@ class SharesHead(Head):
         return as_blocks(gated_weights(output[..., :2], output[..., 2:]))
 
     def quick_forward(self) -> Callable[[Array], Array]:
-        return partial(_act, acting.Trunk(self.layers))
+        return partial(_act, Trunk(self.layers))
 
     @classmethod
     def critic_features(cls, observation: Tensor, action: Tensor) -> Tensor:
@@ -46,7 +47,7 @@ def snr_features(logs: Tensor, shares: Tensor) -> Tensor:
     return torch.cat([torch.log1p(snr), torch.log10(snr + 0.1)], dim=-1)
 
 
-def _act(trunk: acting.Trunk, observation: Array) -> Array:
+def _act(trunk: Trunk, observation: Array) -> Array:
     logs = acting.per_link(observation, 2)
     output = trunk(acting.link_features(logs, acting.weaker_hop(logs)))
     return acting.gated_weights(output[:2], output[2]).reshape(-1, len(observation)).T

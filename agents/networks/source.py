@@ -21,6 +21,7 @@ from agents.networks.features import (
 )
 from agents.networks.head import Head
 from agents.networks.layers import SetLayers
+from agents.networks.trunk import Trunk
 from relay_gym.common.arrays import Array
 
 
@@ -53,7 +54,7 @@ class SourceHead(Head):
         return as_blocks(torch.cat([weights, 2 * delta[..., None] - 1], dim=-1))
 
     def quick_forward(self) -> Callable[[Array], Array]:
-        return partial(_act, acting.Trunk(self.layers))
+        return partial(_act, Trunk(self.layers))
 
     @classmethod
     def critic_features(cls, observation: Tensor, action: Tensor) -> Tensor:
@@ -66,7 +67,7 @@ class SourceHead(Head):
         return torch.cat([logs, torch.stack(chosen, dim=-1)], dim=-1)
 
 
-def _act(trunk: acting.Trunk, observation: Array) -> Array:
+def _act(trunk: Trunk, observation: Array) -> Array:
     logs = acting.per_link(observation, 2)
     n, features = logs.shape[1], acting.link_features(logs, logs[0], spare=2)
     peak = n * np.exp(logs * np.float32(math.log(10)))
