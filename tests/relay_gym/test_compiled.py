@@ -33,7 +33,8 @@ def test_elementary_functions(ours, numpys, most, error):
 @pytest.mark.parametrize("shape", [(1, 1), (130, 2, 7), (3, 200)])
 @pytest.mark.parametrize("kind", [np.float32, np.float64])
 def test_ranking_is_a_stable_sort(shape, kind):
-    values = np.random.default_rng(0).integers(-3, 3, shape).astype(kind)
+    choices = np.array([-np.inf, -2.5, -1, -1e-40, -0.0, 0, 1e-40, 1, 3, np.inf], kind)
+    values = np.random.default_rng(0).choice(choices, shape)
     assert (falling_order(values) == np.argsort(-values, kind="stable")).all()
 
 
