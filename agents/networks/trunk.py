@@ -1,6 +1,7 @@
 """`SetLayers` for acting, from and to arrays `[features, N, M]`."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -32,16 +33,19 @@ class Trunk:
             for own, pooled in zip(layers.own, layers.pooled, strict=True)
         ]
         last = _matrix(layers.last)
-        self._last, self._last_bias = last[:-1].T, last[-1][:, None]
+        self._last, self._last_bias = last[:-1].T, last[-1][:, None, None]
 
     def __call__(self, features: Array) -> Array:
         _, n, count = features.shape
-        links = features.reshape(-1, n * count).T
         if count == 1 and n <= FEW_LINKS:
-            return (np.dot(self._last, self._one(links).T) + self._last_bias)[..., None]
-        with torch_threads(1):
-            output = _multiply(self._last, self._many(links, n).T) + self._last_bias
-        return output.reshape(-1, n, count)
+            output = np.dot(self._last, self._one(features[..., 0].T).T)[..., None]
+        elif n * count >= COMPILED_FROM:
+            output = self._compiled(features)
+        else:
+            with torch_threads(1):
+                output = self._some(features)
+        output += self._last_bias
+        return output
 
     def _one(self, links: Array) -> Array:
         hidden = -_negated_silu(links.dot(self._first))
@@ -55,37 +59,23 @@ class Trunk:
             hidden -= _negated_silu(change)
         return hidden
 
-    def _many(self, links: Array, n: int) -> Array:
-        activate = _activate
-        if len(links) >= COMPILED_FROM:
-            from agents.networks.activation import activate
-        count, width = len(links) // n, self._first.shape[1]
-        # One block, which the allocator keeps for the next chunk instead of faulting it in anew.
-        hidden, change = np.empty((2, len(links), width), np.float32)
-        hidden.fill(0)
-        _multiply(links, self._first, change)
-        summary, context = (
-            np.empty((2, count, width), np.float32),
-            np.zeros((count, width), np.float32),
-        )
-        by_link, changes, summaries = (
-            hidden.reshape(n, -1),
-            change.reshape(n, -1),
-            summary.reshape(2, -1),
-        )
-        activate(by_link, changes, context.ravel(), summaries)
+    def _some(self, features: Array) -> Array:
+        """With torch's products, whose threads can be limited."""
+        size, n, count = features.shape
+        hidden = -_negated_silu(_multiply(features.reshape(size, -1).T, self._first))
+        by_link = hidden.reshape(n, count, -1)
         for own, pooled in self._layers:
-            _multiply(np.concatenate((summary[0] / n, summary[1]), 1), pooled[:-1], context)
-            _multiply(hidden, own, change)
-            activate(by_link, changes, (context + pooled[-1]).ravel(), summaries)
-        return hidden
+            summary = np.hstack((np.add.reduce(by_link) / n, np.maximum.reduce(by_link)))
+            change = _multiply(hidden, own).reshape(by_link.shape)
+            change += _multiply(summary, pooled[:-1]) + pooled[-1]
+            by_link -= _negated_silu(change)
+        return _multiply(self._last, hidden.T).reshape(-1, n, count)
 
+    @functools.cached_property
+    def _compiled(self) -> Callable[[Array], Array]:
+        from agents.networks.compiled_trunk import compiled
 
-def _activate(hidden: Array, own: Array, context: Array, pooled: Array) -> None:
-    """See `activation.activate`."""
-    own += context
-    hidden -= _negated_silu(own)
-    pooled[:] = hidden.sum(axis=0), hidden.max(axis=0)
+        return compiled(self._first, self._layers, self._last)
 
 
 def _negated_silu(z: Array) -> Array:
@@ -107,7 +97,5 @@ def _evenly(n: int) -> Array:
     return np.full(n, 1 / n, np.float32)
 
 
-def _multiply(left: Array, right: Array, out: Array | None = None) -> Array:
-    """By torch, whose threads can be limited."""
-    target = None if out is None else torch.from_numpy(out)
-    return torch.mm(torch.from_numpy(left), torch.from_numpy(right), out=target).numpy()
+def _multiply(left: Array, right: Array) -> Array:
+    return torch.mm(torch.from_numpy(left), torch.from_numpy(right)).numpy()
