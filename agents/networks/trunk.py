@@ -9,14 +9,13 @@ import torch
 
 from agents.networks.layers import SetLayers
 from agents.threads import torch_threads
-from relay_gym.common.arrays import Array
+from relay_gym.common.arrays import Array, operand
 
 # Up to this many links, calls cost more than arithmetic, and NumPy's BLAS keeps to one thread.
 FEW_LINKS = 100
 # Below this many, compiled code would not repay its loading.
 COMPILED_FROM = 1024
-# As arrays, which NumPy takes faster than Python's numbers.
-_ONE, _MOST_EXPONENT = np.array(1, np.float32), np.array(60, np.float32)
+_ONE, _MOST_EXPONENT = operand(1, np.float32), operand(60, np.float32)
 
 
 class Trunk:

@@ -17,6 +17,16 @@ MAX_VALUES = 100_000_000
 MAX_AMPLITUDE = 1e50
 
 
+def operand(value: float, dtype: Any = np.float64) -> Array:
+    """A constant as an array, which halves the time of an operation on one realization."""
+    array = np.array(value, dtype)
+    array.flags.writeable = False
+    return array
+
+
+ONE = operand(1)
+
+
 def check_size(what: str, shape: Sequence[int]) -> None:
     if math.prod(shape) > MAX_VALUES:
         size = " x ".join(str(length) for length in shape)
@@ -47,12 +57,17 @@ def flat_index(order: Array) -> Array:
     """
     if order.size == order.shape[-1]:
         return order
-    return order + (_row_starts if len(order) == 1 else _row_starts.__wrapped__)(order.shape)
+    return order + (_whole_row_starts if len(order) == 1 else _row_starts)(order.shape)
 
 
-@functools.lru_cache(maxsize=16)
 def _row_starts(shape: tuple[int, ...]) -> Array:
     return np.arange(0, math.prod(shape), shape[-1]).reshape(*shape[:-1], 1)
+
+
+@functools.lru_cache(maxsize=4)
+def _whole_row_starts(shape: tuple[int, ...]) -> Array:
+    """For one realization, where broadcasting takes longer than adding."""
+    return np.broadcast_to(_row_starts(shape), shape).copy()
 
 
 def scatter(values: Array, index: Array) -> Array:

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from relay_gym.common.arrays import Array, flat_index, row_sums, scatter
+from relay_gym.common.arrays import Array, flat_index, operand, row_sums, scatter
 from relay_gym.model.physics import RELAY_BUDGET, Offer
 
 _FEW_LINKS = 128
+_LEAST_COST = operand(1e-300)
 
 
 def fund(cost: Array, priority: Array, *, skip: bool) -> Array:
@@ -30,18 +31,18 @@ def fund(cost: Array, priority: Array, *, skip: bool) -> Array:
 
 def _fund_one(cost: list[float], priority: list[float], skip: bool) -> Array:
     """The rule as it reads. For one short row that is faster than NumPy."""
-    funded, spent = [False] * len(cost), 0.0
+    funded, spent = np.zeros(len(cost), bool), 0.0
     for link in sorted(range(len(cost)), key=priority.__getitem__, reverse=True):
         if spent + cost[link] <= RELAY_BUDGET:
             funded[link] = True
             spent += cost[link]
         elif not skip:
             break
-    return np.array([funded], bool)
+    return funded[None]
 
 
 def efficiency(gamma: Array, cost: Array) -> Array:
-    return gamma / np.maximum(cost, 1e-300)
+    return gamma / np.maximum(cost, _LEAST_COST)
 
 
 def fund_by_efficiency(gamma: Array, cost: Array, *, skip: bool) -> Array:

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relay_gym.common.arrays import Array
+from relay_gym.common.arrays import ONE, Array, operand
 
 BITS_PER_NAT = 1 / math.log(2)
 # The slack keeps costs that fill the budget exactly affordable in any order of summation.
 RELAY_BUDGET = 1 + 1e-12
+_TO_BITS, _LEAST_MARGIN = operand(BITS_PER_NAT), operand(1e-200)
 
 
 def power_gain(coefficients: Array) -> Array:
@@ -26,10 +27,10 @@ def link_rates(peak: Array, shares: Array) -> Array:
     # In place: on a large batch a temporary costs as much as the arithmetic.
     rates = u * v
     u += v
-    u += 1.0
+    u += ONE
     rates /= u
     np.log1p(rates, out=rates)
-    rates *= BITS_PER_NAT
+    rates *= _TO_BITS
     return rates
 
 
@@ -76,5 +77,5 @@ def offer_at(peak: Array, alpha: Array, delta: Array | float) -> Offer:
     margin = (u - rho) * second
     cost = np.empty(u.shape)
     cost.fill(np.inf)
-    np.divide(rho * (1 + u), margin, out=cost, where=margin > 1e-200)
-    return Offer(alpha, nats * BITS_PER_NAT, cost)
+    np.divide(rho * (ONE + u), margin, out=cost, where=margin > _LEAST_MARGIN)
+    return Offer(alpha, nats * _TO_BITS, cost)

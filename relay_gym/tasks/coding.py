@@ -2,17 +2,22 @@
 
 import numpy as np
 
-from relay_gym.common.arrays import Array, row_sums
+from relay_gym.common.arrays import ONE, Array, operand, row_sums
 from relay_gym.model.physics import Offer
 
 # The bounds of an observed logarithm stand for zero and for infinity.
 LOG_LIMIT = 15.0
+_TWO, _HUGE = operand(2), operand(1e30)
+_TINY, _LEAST_LOG, _MOST_LOG = (
+    operand(each, np.float32) for each in (1e-30, -LOG_LIMIT, LOG_LIMIT)
+)
 
 
 def decode_shares(weights: Array) -> Array:
     """Shares `[..., N]` of a node's budget: `w / max(1, sum(w))` for `w = (weights + 1) / 2`."""
-    doubled = np.add(weights, 1.0, dtype=np.float64)
-    doubled /= np.maximum(row_sums(doubled), 2.0)[..., None]
+    doubled = weights.astype(np.float64)
+    doubled += ONE
+    doubled /= np.maximum(row_sums(doubled), _TWO)[..., None]
     return doubled
 
 
@@ -35,7 +40,7 @@ def encode_fractions(fractions: Array) -> Array:
 def observe_gains(peak: Array) -> Array:
     """Each hop's SNR under equal power, as logarithms `[M, 2N]`."""
     rows, _, n = peak.shape
-    features = np.minimum(peak.reshape(rows, 2 * n) * (1 / n), 1e30).astype(np.float32)
+    features = np.minimum(peak.reshape(rows, 2 * n) * (1 / n), _HUGE).astype(np.float32)
     return _bounded_logs(features)
 
 
@@ -49,10 +54,10 @@ def observe_offer(peak: Array, offer: Offer) -> Array:
 
 def _bounded_logs(features: Array) -> Array:
     """Works in place."""
-    np.log10(np.maximum(features, 1e-30, out=features), out=features)
+    np.log10(np.maximum(features, _TINY, out=features), out=features)
+    logs = features.astype(np.float32, copy=False)
     # Not `clip`, whose checks take longer than the rest of a single step's observation.
-    np.maximum(np.minimum(features, LOG_LIMIT, out=features), -LOG_LIMIT, out=features)
-    return features.astype(np.float32, copy=False)
+    return np.maximum(np.minimum(logs, _MOST_LOG, out=logs), _LEAST_LOG, out=logs)
 
 
 def read_logs(logs: Array) -> Array:

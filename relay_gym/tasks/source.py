@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from relay_gym.common.arrays import Array
+from relay_gym.common.arrays import ONE, Array, operand
 from relay_gym.model.funding import efficiency
 from relay_gym.model.links import Links, Outcome
 from relay_gym.model.physics import Offer
@@ -20,6 +20,8 @@ from relay_gym.model.sampling import Draw
 from relay_gym.tasks.base import Display, State, Task
 from relay_gym.tasks.coding import encode_fractions, encode_shares
 from relay_gym.tasks.layout import Layout
+
+_HALF, _INFINITY = operand(0.5), operand(np.inf)
 
 
 class Source(Task):
@@ -54,8 +56,8 @@ class Source(Task):
         blocks = np.empty((2, len(action), self.n))
         blocks[0], blocks[1] = self.stages.decode_shares(action[:, : self.n]), action[:, self.n :]
         deltas = blocks[1]
-        deltas += 1.0
-        deltas *= 0.5
+        deltas += ONE
+        deltas *= _HALF
         return blocks.swapaxes(0, 1)
 
     def earn(self, links: Links, decision: Array) -> tuple[Array, Array]:
@@ -65,7 +67,7 @@ class Source(Task):
         alpha, delta = decision[:, 0], decision[:, 1]
         offer = self.stages.offer_at(links.true, alpha, delta)
         # Rounding may leave a hop that is sent at its capacity a hair to spare.
-        np.putmask(offer.cost, delta >= 1, np.inf)
+        np.putmask(offer.cost, delta >= ONE, _INFINITY)
         return offer
 
     def deliver(self, links: Links, state: State, decision: Array) -> Outcome:
