@@ -4,8 +4,6 @@ Hidden values are held times log2(e), so that the activation needs only a power 
 """
 
 import math
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,10 +22,8 @@ _A, _B = np.polynomial.polynomial.polyfit(
 )
 
 
-def compiled(
-    first: Array, layers: list[tuple[Array, Array]], last: Array
-) -> Callable[[Array], Array]:
-    """From `[features, N, M]` to `[outputs, N, M]`, for the matrices that `Trunk` holds."""
+def packed(first: Array, layers: list[tuple[Array, Array]], last: Array) -> tuple[Array, ...]:
+    """The matrices that `Trunk` holds, scaled, and widened to whole lanes."""
     used = first.shape[1]
     width, scale = LANES * math.ceil(used / LANES), 1 / math.log(2)  # the spare units stay at 0
     own = np.zeros((len(layers), width, width), np.float32)
@@ -40,11 +36,12 @@ def compiled(
         np.ascontiguousarray(np.pad(each, ((0, 0), (0, width - used))), np.float32)
         for each in (first * scale, last / scale)
     )
-    return partial(_forward, first, own, pooled, last)
+    return first, own, pooled, last
 
 
 @entry_point
-def _forward(first: Array, own: Array, pooled: Array, last: Array, features: Array) -> Array:
+def forward(features: Array, first: Array, own: Array, pooled: Array, last: Array) -> Array:
+    """From `[features, N, M]` to `[outputs, N, M]`, with the weights from `packed`."""
     (size, n, count), width = features.shape, first.shape[1]
     first, own, pooled, last = first.copy(), own.copy(), pooled.copy(), last.copy()  # aligned
     together = _TILE if n <= 256 else 1

@@ -1,7 +1,6 @@
 """`SetLayers` for acting, from and to arrays `[features, N, M]`."""
 
 import functools
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -33,6 +32,7 @@ class Trunk:
         ]
         last = _matrix(layers.last)
         self._last, self._last_bias = last[:-1].T, last[-1][:, None, None]
+        self._packed: tuple[Array, ...] = ()
 
     def __call__(self, features: Array) -> Array:
         _, n, count = features.shape
@@ -70,11 +70,11 @@ class Trunk:
             by_link -= _negated_silu(change)
         return _multiply(self._last, hidden.T).reshape(-1, n, count)
 
-    @functools.cached_property
-    def _compiled(self) -> Callable[[Array], Array]:
-        from agents.networks.compiled_trunk import compiled
+    def _compiled(self, features: Array) -> Array:
+        from agents.networks.compiled_trunk import forward, packed
 
-        return compiled(self._first, self._layers, self._last)
+        self._packed = self._packed or packed(self._first, self._layers, self._last)
+        return forward(features, *self._packed)
 
 
 def _negated_silu(z: Array) -> Array:

@@ -1,5 +1,6 @@
 import json
 import math
+import pickle
 import shutil
 import subprocess
 import sys
@@ -102,3 +103,11 @@ def test_acting_leaves_torchs_threads_as_they_were():
     before = torch.get_num_threads()
     agents.pretrained("RelayAFBattery-v0").predict(np.ones(45))
     assert (torch.get_num_threads(), sys.float_info.min / 2 > 0) == (before, True)
+
+
+@pytest.mark.parametrize("name", IDS)
+def test_an_agent_that_has_acted_can_be_sent_to_another_process(name):
+    agent, observations = agents.pretrained(name), gym.make_vec(name, 64).reset(seed=0)[0]
+    actions, pickled = agent.predict(observations)[0], pickle.dumps(agent)
+    assert b"numba.core" not in pickled
+    assert (pickle.loads(pickled).predict(observations)[0] == actions).all()
