@@ -1,14 +1,23 @@
 import os
+import random
 import sys
 
 import pytest
 from hypothesis import settings
+from stable_baselines3.common.utils import set_random_seed
 
 from relay_bench.cli import main
 
 os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def repeatable(monkeypatch):
+    """What a test leaves unseeded is the same in every run, whichever tests came before."""
+    monkeypatch.setattr("numpy.random.bit_generator.randbits", random.Random(0).getrandbits)
+    set_random_seed(0)
 
 
 @pytest.fixture

@@ -61,8 +61,8 @@ def test_a_scenario_with_other_spaces_is_refused(other):
 def test_the_step_just_taken_stays_on_show_across_an_automatic_reset():
     env = DummyVecEnv([lambda: gym.make("RelayAF-v0", render_mode="ansi")])
     env.reset()
-    reward = env.step(np.zeros((1, 40)))[1][0]
-    assert f"{reward:.3f}" in env.envs[0].render()
+    (info,) = env.step(np.zeros((1, 40)))[3]
+    assert f"{info['sum_rate']:.3f}" in env.envs[0].render()
     env.envs[0].reset(seed=0)
     assert "waiting" in env.envs[0].render()
 
