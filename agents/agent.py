@@ -29,9 +29,11 @@ class Agent:
         self._task = TASKS[record["task"]]
         self.remembers = isinstance(actor, Remembering)
         self._device = next(actor.parameters()).device
-        on_processor = self._device.type == "cpu"
-        # It keeps the weights as they are now.
-        self._quick = actor.quick_forward() if isinstance(actor, Head) and on_processor else None
+        self._quick, self._forward = None, actor
+        if isinstance(actor, Head) and self._device.type == "cpu":
+            # These keep the weights as they are now.
+            self._quick = actor.quick_forward()
+            self._forward = actor if self._quick else actor.with_quick_parts()
         self._blocks, self._n = self._task.observation_layout.blocks, None
         if isinstance(actor, MlpActor):
             self._n = self._task.observation_layout.subchannels(actor.config["sizes"][0])
@@ -71,7 +73,7 @@ class Agent:
                 inputs, memory = self._actor.recall(inputs[:, None], memory)
                 inputs = inputs[:, 0]
             chunks = row_chunks(len(batch), batch.shape[1] // self._blocks, _LINKS_AT_ONCE)
-            action = torch.cat([self._actor(inputs[rows]) for rows in chunks]).clamp(-1, 1)
+            action = torch.cat([self._forward(inputs[rows]) for rows in chunks]).clamp(-1, 1)
         return action.cpu().numpy(), None if memory is None else memory.cpu().numpy()
 
     def check_fits(self, scenario: Scenario) -> None:

@@ -1,8 +1,10 @@
 """What a task's set network is."""
 
+import copy
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
+import torch
 from torch import Tensor, nn
 
 from agents.networks.features import bounded, per_link
@@ -29,6 +31,14 @@ class Head(nn.Module):
         """`forward` for float32 arrays, if the head has a faster way to act on the processor."""
         return None
 
+    def with_quick_parts(self) -> Self:
+        """A copy for acting on the processor, in which the heads inside take their faster way."""
+        twin = copy.deepcopy(self)
+        for name, part in self.named_children():
+            if isinstance(part, Head) and (quick := part.quick_forward()):
+                setattr(twin, name, _OnArrays(quick))
+        return twin
+
     @classmethod
     def value_features(cls, observation: Tensor) -> Tensor:
         """`[M, N, value_inputs]`."""
@@ -43,3 +53,12 @@ class Head(nn.Module):
     def horizon(cls, observation: Tensor) -> Tensor | float:
         """About how many steps' rewards a value holds, so that a critic's output is near 1."""
         return 1.0
+
+
+class _OnArrays(nn.Module):
+    def __init__(self, function: Callable[[Array], Array]) -> None:
+        super().__init__()
+        self._function = function
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        return torch.from_numpy(self._function(inputs.numpy()))

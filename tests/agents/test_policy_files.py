@@ -90,6 +90,25 @@ def test_every_way_of_acting_gives_the_networks_actions(name, count, n):
     assert np.quantile(abs(agent.predict(observations)[0] - expected), 0.999) < 1e-4
 
 
+@pytest.mark.parametrize("count", [1, 9, 300])
+@pytest.mark.parametrize(
+    ("name", "keywords"),
+    [
+        ("RelayAFBattery-v0", {}),
+        (
+            "RelayAF-v0",
+            {"channel": "rayleigh:doppler_hz=20", "csi_error": 0.3, "episode_length": 4},
+        ),
+    ],
+)
+def test_agents_with_memory_give_their_networks_actions(name, keywords, count):
+    env = gym.make_vec(name, count, **keywords)
+    observations, agent = env.reset(seed=0)[0], agents.pretrained(env)
+    inputs, _ = agent._actor.recall(torch.tensor(observations)[:, None], None)
+    expected = agent._actor(inputs[:, 0]).detach().numpy()
+    assert agent.predict(observations)[0] == pytest.approx(expected, abs=1e-4)
+
+
 def test_the_released_agents_act_as_they_did():
     stored = json.loads((DATA / "released_actions.json").read_text())
     for name, actions in stored.items():
