@@ -8,7 +8,7 @@ from relay_gym.files.hdf5_files import read_hdf5
 from relay_gym.files.matlab_files import read_mat
 from relay_gym.files.numpy_files import read_npy, read_npz
 from relay_gym.files.text_files import read_text
-from relay_gym.files.variables import Contents, TextOptions
+from relay_gym.files.variables import AmbiguousError, Contents, TextOptions
 
 READERS = {
     ".npz": read_npz,
@@ -32,6 +32,8 @@ def opened(path: Path, what: str, options: TextOptions) -> Iterator[Contents]:
     try:
         with READERS[ending](path, options) as contents:
             yield contents
+    except AmbiguousError as error:
+        raise AmbiguousError(f"{path}: {error.args[0]}", error.args[1]) from None
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     except MemoryError:

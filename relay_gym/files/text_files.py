@@ -17,7 +17,7 @@ from relay_gym.files.text_numbers import looks_numeric, place
 from relay_gym.files.text_rows import SAMPLE_ROWS, TextRows
 from relay_gym.files.text_start import Start, find_start
 from relay_gym.files.text_table import Table, check_cell_count
-from relay_gym.files.variables import Contents, TextOptions, Variable
+from relay_gym.files.variables import AmbiguousError, Contents, TextOptions, Variable
 
 _MOST_LABEL_COLUMNS = 4
 
@@ -122,9 +122,9 @@ def _label_columns(
             elif not is_first and not is_even(cells):
                 verdict = Verdict.DATA
         if verdict is Verdict.UNSURE:
-            raise ValueError(
-                f"column {column + 1} could be labels or data; say which with index_column=True "
-                "or False (--index-column, --no-index-column)"
+            raise AmbiguousError(
+                f"column {column + 1} could be labels or data",
+                "say which with index_column=True or False (--index-column, --no-index-column)",
             )
         if verdict is Verdict.DATA:
             break

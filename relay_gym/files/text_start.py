@@ -7,7 +7,7 @@ from relay_gym.files.names import HOPS, names_rows, names_subchannels, parse_nam
 from relay_gym.files.text_labels import Verdict, is_even, is_ordered, judge
 from relay_gym.files.text_numbers import looks_numeric, place
 from relay_gym.files.text_rows import Row, is_comment
-from relay_gym.files.variables import TextOptions
+from relay_gym.files.variables import AmbiguousError, TextOptions
 
 
 class Start(NamedTuple):
@@ -114,8 +114,8 @@ def _first_row_is_labels(data: list[Row], options: TextOptions, *, below_words: 
         cornered = judge(cells[1:], [each[1:] for each in rest], across=True)
         verdict = cornered if not cells[0] or cornered is Verdict.DATA else Verdict.UNSURE
     if verdict is Verdict.UNSURE:
-        raise ValueError(
-            f"row {number} could be labels or data; say which with header=True or False "
-            "(--header, --no-header)"
+        raise AmbiguousError(
+            f"row {number} could be labels or data",
+            "say which with header=True or False (--header, --no-header)",
         )
     return verdict is Verdict.LABELS

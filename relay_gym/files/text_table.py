@@ -10,6 +10,7 @@ import numpy as np
 from relay_gym.common.arrays import MAX_VALUES, Array
 from relay_gym.files.text_numbers import parse_number, parse_plain, place
 from relay_gym.files.text_rows import Row, is_comment
+from relay_gym.files.variables import AmbiguousError
 
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _CELLS_AT_ONCE = 2**16
@@ -122,9 +123,9 @@ class Table:
             )
         for mark, example in self._marks.items():
             if not (self._mark_is_certain or mark == self._usual_mark):
-                raise ValueError(
-                    f"{example} could hold a decimal mark or a thousands separator; "
-                    'say which mark is decimal with decimal="," or "." (--decimal)'
+                raise AmbiguousError(
+                    f"{example} could hold a decimal mark or a thousands separator",
+                    'say which mark is decimal with decimal="," or "." (--decimal)',
                 )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from relay_gym.common.arrays import Array
 from relay_gym.files.quantities import single
 from relay_gym.files.readers import opened
-from relay_gym.files.variables import TextOptions, listing, with_members
+from relay_gym.files.variables import AmbiguousError, TextOptions, listing, with_members
 
 
 def read_trace(path: Path) -> tuple[Array, str]:
@@ -24,12 +24,8 @@ def read_trace(path: Path) -> tuple[Array, str]:
             if not 0 < len(found) <= 1 + contents.is_table:
                 raise ValueError(f"a trace is one array of one column or two. {listing(variables)}")
             arrays = [each.read(variables) for each in found]
-    except ValueError as error:
-        if "say which" not in str(error):
-            raise
-        # Those options belong to channel files.
-        question = str(error).partition("; say which")[0]
-        raise ValueError(f"{question}; save only the harvests, with decimal points") from None
+    except AmbiguousError as error:  # the options that settle it belong to channel files
+        raise ValueError(f"{error.args[0]}; save only the harvests, with decimal points") from None
     rows = np.hstack(arrays) if contents.is_table else np.atleast_1d(arrays[0].squeeze())
     dropped = f"; dropped as labels: {', '.join(contents.labels)}" if contents.labels else ""
     sources = " and ".join(each.title for each in found)

@@ -26,6 +26,13 @@ class Contents(NamedTuple):
     rows_are_subchannels: bool = False  # by the file's own word
 
 
+class AmbiguousError(ValueError):
+    """Two readings of a text file remain. Its arguments are the doubt, and how to settle it."""
+
+    def __str__(self) -> str:
+        return "; ".join(self.args)
+
+
 class TextOptions(NamedTuple):
     """Answers for text files that are ambiguous. None means: tell from the file."""
 
