@@ -23,6 +23,7 @@ from torch import Tensor, nn
 from agents.networks.critics import ActionValue, StateValue
 from agents.networks.head import Head
 from agents.registry import OFFERINGS, offering, resolve
+from relay_gym.tasks.base import Task
 from relay_gym.tasks.table import TASKS
 
 
@@ -60,17 +61,20 @@ class _SetSizes(BaseModel):
         observation, action = self.observation_space.shape, self.action_space.shape
         return int(torch.Size(observation or ()).numel()), int(torch.Size(action or ()).numel())
 
-    def _head(self) -> type[Head]:
+    def _task(self) -> type[Task]:
         observation, action = self._sizes()
         named = getattr(self.action_space, "relay_task", None)
         for name in [named] if named else OFFERINGS:
             n = TASKS[name].observation_layout.subchannels(observation)
             if n and TASKS[name].action_layout.size(n) == action:
-                return resolve(offering(name).head)
+                return TASKS[name]
         raise ValueError(
             f"a set policy needs a relay-gym environment's own spaces, got {observation} "
             f"observations and {action} actions"
         )
+
+    def _head(self) -> type[Head]:
+        return resolve(offering(self._task().name).head)
 
     def _set_actor(self) -> Head:
         return self._head()(self.width, self.depth)
@@ -104,6 +108,9 @@ class _Gaussian(DiagGaussianDistribution):
     """Torch's check of a distribution's values cannot be exported, so an export goes without."""
 
     def proba_distribution(self, mean_actions: Tensor, log_std: Tensor) -> Self:
+        if log_std.ndim == 1:  # the first serves every link
+            links = self.action_dim - len(log_std) + 1
+            log_std = torch.cat([log_std[:1].expand(links), log_std[1:]])
         spread = torch.ones_like(mean_actions) * log_std.exp()
         checks = False if torch.onnx.is_in_onnx_export() else None
         self.distribution = torch.distributions.Normal(mean_actions, spread, validate_args=checks)
@@ -124,7 +131,9 @@ class SetPPOPolicy(_SetSizes, ActorCriticPolicy):
         self.mlp_extractor = MlpExtractor(self.features_dim, [], nn.Identity, self.device)
         self.action_net, self.action_dist = self._set_actor(), _Gaussian(self._sizes()[1])
         self.value_net = StateValue(self._head())  # type: ignore[assignment]
-        self.log_std = nn.Parameter(torch.full((1,), float(self.log_std_init)))
+        # One spread for all links, to stay equivariant, then one for each other entry.
+        spreads = 1 + self._task().action_layout.extras
+        self.log_std = nn.Parameter(torch.full((spreads,), float(self.log_std_init)))
         options: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
 

@@ -171,3 +171,10 @@ def test_onnxruntime_gives_the_same_actions(tmp_path, algorithm, policy, name, d
     )
     (actions,) = onnxruntime.InferenceSession(path).run(None, {"x": observations})
     assert actions == pytest.approx(model.predict(observations, deterministic=True)[0], abs=1e-4)
+
+
+def test_links_share_one_spread_and_each_amount_has_its_own():
+    model = build(PPO, agents.SetPPOPolicy, "RelayAFBattery-v0")
+    model.policy.log_std.data = torch.tensor([1.0, 2.0, 3.0]).log()
+    gaussian = model.policy.get_distribution(torch.tensor(model.env.reset())).distribution
+    assert gaussian.stddev[0].tolist() == pytest.approx([1] * 12 + [2, 3])
