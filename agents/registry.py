@@ -45,6 +45,7 @@ OFFERINGS = {
         learners={
             "direct": "agents.learners.battery:EpisodeDirectLearner",
             "ppo": "agents.learners.battery:EpisodePPOLearner",
+            "stock-ppo": "agents.learners.stock_ppo:EpisodeStockPPOLearner",
         },
         discount=0.95,
     ),

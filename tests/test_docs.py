@@ -40,6 +40,7 @@ def small_budgets(monkeypatch):
         "direct.DirectLearner",
         "off_policy._OffPolicyLearner",
         "stock_ppo.StockPPOLearner",
+        "stock_ppo.EpisodeStockPPOLearner",
         "battery.EpisodeDirectLearner",
         "battery.EpisodePPOLearner",
     ):

@@ -36,6 +36,7 @@ def weights(folder):
         ("ppo", "set", SOURCE, 25_000, 0.84),
         ("direct", "set", BATTERY, 80_000, 0.82),
         ("ppo", "set", BATTERY, 160_000, 0.8),
+        ("stock-ppo", "set", {"task": "battery", "snr_db": 10}, 200_000, 0.35),
     ],
 )
 def test_a_short_run_learns(tmp_path, algo, policy, keywords, timesteps, least):
