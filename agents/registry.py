@@ -19,6 +19,7 @@ class Offering(NamedTuple):
     memory_head: str | None = None  # the set network for --memory
     learners: Mapping[str, str] = {}  # by algorithm, where the usual one does not serve
     discount: float = 0.0
+    set_rate: float = 1e-2  # the usual `ppo`'s first learning rate, for the set network
 
 
 OFFERINGS = {
@@ -29,6 +30,7 @@ OFFERINGS = {
         noise=(0.25, 0.03),
         pretrained=lambda each: "tracking" if each.trackable and each.csi_error else "global",
         memory_head="agents.networks.tracking:TrackingHead",
+        set_rate=6e-3,  # at 1e-2, one seed in a few ends clearly lower
     ),
     "funding": Offering(
         head="agents.networks.funding:FundingHead",

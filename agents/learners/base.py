@@ -27,7 +27,7 @@ class Learner(abc.ABC):
 
     links_per_step: ClassVar[int]  # in one step of the vector environment
     default_links: ClassVar[int]  # in a whole run
-    learning_rate: ClassVar[float]
+    learning_rate: float
     # A flat network needs smaller steps than the set network, whose gradient averages links.
     flat_step: ClassVar[float] = 0.2
     fewer_copies: ClassVar[int] = 16  # by this factor, where each copy plays whole episodes

@@ -17,6 +17,11 @@ class PPOLearner(ModelBased):
     default_links = 5_000_000
     learning_rate = 1e-2
 
+    def _build(self) -> None:
+        if self.is_set:
+            self.learning_rate = self.offering.set_rate
+        super()._build()
+
     def _update(self, progress: float) -> None:
         """One rollout, and one epoch of two minibatches."""
         batch, noise = self._batch(self.batch_steps), anneal(*self.offering.noise, progress)
