@@ -47,6 +47,11 @@ def _spread(context: Any, builder: Any, kind: Any, value: Any) -> Any:
 
 
 @intrinsic
+def zeros(_: Any) -> Any:
+    return _lanes(), lambda *_: _FLOATS(None)
+
+
+@intrinsic
 def load(_: Any, array: Any, row: Any, column: Any) -> Any:
     """`array[row, column : column + LANES]`, of a float32 array in C order."""
 
