@@ -19,7 +19,7 @@ class Offering(NamedTuple):
     memory_head: str | None = None  # the set network for --memory
     learners: Mapping[str, str] = {}  # by algorithm, where the usual one does not serve
     discount: float = 0.0
-    set_rate: float = 1e-2  # the usual `ppo`'s first learning rate, for the set network
+    set_rate: float = 1e-2  # the usual `ppo`'s first rate, for the set network without memory
 
 
 OFFERINGS = {

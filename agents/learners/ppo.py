@@ -18,7 +18,7 @@ class PPOLearner(ModelBased):
     learning_rate = 1e-2
 
     def _build(self) -> None:
-        if self.is_set:
+        if self.is_set and not self.settings.memory:
             self.learning_rate = self.offering.set_rate
         super()._build()
 
