@@ -12,6 +12,7 @@ on a few amounts and splines do the rest.
 """
 
 import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -30,12 +31,12 @@ from relay_gym.scenario import Scenario
 _LEVELS, _KNOTS = 15, 5
 _PLANNED_CHOICES, _PLAYED_CHOICES = 14, 32
 _CHANNELS, _HARVESTS = 256, 4096
-# Further from the end, the differences between levels' values have long settled.
-_LONGEST_HORIZON = 256
+# Once a step changes every level's worth by less than this share of its rate, earlier ones repeat.
+_SETTLED = 1e-6
 
 
 class Values(NamedTuple):
-    levels: CubicSpline  # from a level's square root to weights on the grid
+    levels: Callable[[Array], Array]  # from levels to weights on the grid
     knots: Array  # the amounts that the oracle is asked about
     kept: Array  # W: [steps remaining, levels, levels]
 
@@ -46,7 +47,7 @@ def allocate(problem: Problem) -> Answer:
     amounts = np.empty(state.level.shape)
     for rows in row_chunks(len(amounts), max(_PLAYED_CHOICES**2, _KNOTS**2 * problem.scenario.n)):
         choices = _choices(state.level[rows], _PLAYED_CHOICES, values.knots)  # [M, 2, choices]
-        source, relay = values.levels(np.sqrt(state.level[rows, :, None] - choices)).swapaxes(0, 1)
+        source, relay = values.levels(state.level[rows, :, None] - choices).swapaxes(0, 1)
         total = source @ values.kept[remaining[rows]] @ relay.mT
         total += _rates(problem.peak[rows], values.knots, choices[:, 0], choices[:, 1])
         best = np.divmod(total.reshape(len(total), -1).argmax(axis=1), _PLAYED_CHOICES)
@@ -61,11 +62,7 @@ def _values(scenario: Scenario) -> Values:
     start = scenario.battery * scenario.initial_charge
     top = max(min(scenario.battery, start + steps * harvests.max()), 1e-9 * scenario.battery)
     usual = min(top, start / steps + harvests.mean()) or top
-    grid = np.linspace(0, np.sqrt(top), _LEVELS) ** 2
-    levels, knots = (
-        CubicSpline(np.sqrt(grid), np.eye(_LEVELS)),
-        np.geomspace(usual / 8, top, _KNOTS),
-    )
+    (grid, levels), knots = _level_grid(top, usual), np.geomspace(usual / 8, top, _KNOTS)
 
     count = min(_CHANNELS, max(8, 2**16 // scenario.n))
     peak = scenario.rules.arrange(draw_independent(scenario, rng, count)).seen
@@ -73,12 +70,12 @@ def _values(scenario: Scenario) -> Values:
     rates = _rates(peak, knots, choices.ravel(), choices.ravel())
     scale = rates.max() or 1.0  # so that float32 serves at any SNR
     rates = np.ascontiguousarray(np.moveaxis(rates / scale, 0, -1), np.float32)
-    keeping = levels(np.sqrt(grid[:, None] - choices)).reshape(-1, _LEVELS)
-    refills = levels(np.sqrt(np.minimum(grid + harvests[..., None], top)))
+    keeping = levels(grid[:, None] - choices).reshape(-1, _LEVELS)
+    refills = levels(np.minimum(grid + harvests[..., None], top))
     refill = np.einsum("sai,sbj->abij", refills[:, 0], refills[:, 1], optimize=True) / _HARVESTS
 
     kept = [np.zeros((_LEVELS, _LEVELS))]
-    for _ in range(min(steps - 1, _LONGEST_HORIZON)):
+    for _ in range(steps - 1):
         later = (keeping @ kept[-1] @ keeping.T).astype(np.float32)[..., None]
         value = np.empty((_LEVELS, _LEVELS))
         for level, rows in enumerate(np.split(np.arange(len(later)), _LEVELS)):
@@ -86,7 +83,17 @@ def _values(scenario: Scenario) -> Values:
             value[level] = best.reshape(_LEVELS, _PLANNED_CHOICES, -1).max(axis=1).mean(axis=-1)
         worth = np.tensordot(refill, value)
         kept.append(worth - worth[0, 0])
+        if np.abs(kept[-1] - kept[-2]).max() < _SETTLED:
+            break
     return Values(levels, knots, scale * np.array(kept))
+
+
+def _level_grid(top: float, usual: float) -> tuple[Array, Callable[[Array], Array]]:
+    """Levels up to `top`, of which the first is well below a `usual` step's amount; and `levels`."""
+    power = max(2.0, np.log(4 * top / usual) / np.log(_LEVELS - 1))
+    roots = np.linspace(0, top ** (1 / power), _LEVELS)
+    spline = CubicSpline(roots, np.eye(_LEVELS))
+    return roots**power, lambda level: spline(level ** (1 / power))
 
 
 def _choices(level: Array, count: int, knots: Array) -> Array:
