@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from relay_bench.importing import import_reference, is_reference
-from relay_gym import ChannelModel, Scenario, load_channels
+from relay_gym import ChannelModel, Scenario, load_channels, load_harvest
 from relay_gym.channels.specs import MODELS, is_file, parse_settings
 from relay_gym.common.settings import setting
 from relay_gym.files.loading import VALUES
@@ -67,16 +67,25 @@ class ModelOptions:
         Scenario.initial_charge, "battery: the share of it at the start", metavar="SHARE"
     )
     harvest: str = setting(Scenario.harvest, f"battery: a file, or one of {', '.join(HARVESTS)}")
+    harvest_column: str | tuple | None = setting(
+        None, "a harvest file's column, or the source's and the relay's", metavar="NAME"
+    )
+    harvest_clip_negative: bool = setting(False, "take a harvest file's negative values as 0")
 
 
 @dataclasses.dataclass(frozen=True)
 class ScenarioOptions(FileOptions, ModelOptions):
+    def __post_init__(self) -> None:
+        if isinstance(names := self.harvest_column, list):  # as flags and JSON give it
+            object.__setattr__(self, "harvest_column", names[0] if len(names) == 1 else (*names,))
+
     def build(self) -> Scenario:
         case = id_keywords(self.env)
         keywords = {
             key: getattr(self, key) for key in _keys(ModelOptions) if hasattr(Scenario, key)
         }
         keywords |= {"snr_db": _snr(self.snr_db), "channel": self._channel()}
+        keywords["harvest"] = self._harvest()
         return Scenario(
             **case, **{key: value for key, value in keywords.items() if value is not None}
         )
@@ -90,13 +99,23 @@ class ScenarioOptions(FileOptions, ModelOptions):
         }
         return dataclasses.replace(self, **paths)
 
+    def _harvest(self) -> Any:
+        if is_trace_file(self.harvest):
+            options: Any = (self.harvest_column, self.harvest_clip_negative, self.decimal)
+            return load_harvest(self.harvest, *options)
+        for key in ("harvest_column", "harvest_clip_negative"):
+            if getattr(self, key) != getattr(ModelOptions, key):
+                raise ValueError(f"{key} applies to harvest files only, and {self.harvest} is none")
+        return self.harvest
+
     def _channel(self) -> Any:
         hops = [self.channel, *filter(None, [self.channel_h])]
         file_options = {key: getattr(self, key) for key in _keys(FileOptions)}
         if all(map(is_file, hops)):
             return load_channels(*hops, **file_options)
         for key, value in file_options.items():
-            if value != getattr(FileOptions, key):
+            for_harvest = key == "decimal" and is_trace_file(self.harvest)
+            if value != getattr(FileOptions, key) and not for_harvest:
                 raise ValueError(f"{key} applies to channel files only, and {self.channel} is none")
         models = tuple(map(_own_model, hops))
         return models if self.channel_h else models[0]

@@ -52,7 +52,7 @@ class Scenario(BatterySettings, FundingSettings):
         battery: Battery only. Each node's capacity, in steps at its mean budget.
         initial_charge: Battery only. The share of the capacity that an episode starts with.
         harvest: Battery only. "bursty", "exponential", "constant", "none", or a trace: an array
-            or a file with one column or two, which is scaled to mean 1.
+            or a file with one column or two, or the result of `load_harvest`.
     """
 
     task: Literal["paper", "battery", "source"] = "paper"

@@ -29,8 +29,8 @@ def add_settings(
         if kinds == (bool,):
             group.add_argument(flag, action=argparse.BooleanOptionalAction, **keywords)
             continue
-        parse: Callable[[str], Any] = kinds[0] if len(kinds) == 1 else _number_or_text
-        if field.name in several:
+        parse: Callable[[str], Any] = _number_or_text if {float, str} <= {*kinds} else kinds[0]
+        if field.name in several or tuple in kinds:
             keywords |= {"nargs": "+", "action": "extend"}
         group.add_argument(flag, type=parse, **keywords)
 

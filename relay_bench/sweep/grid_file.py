@@ -65,9 +65,8 @@ def _checked(block: dict[str, Any]) -> dict[str, Any]:
     check_keywords("a sweep file", block, _TYPES)
     for key, given in block.items():
         values, kinds = given if isinstance(given, list) else [given], _TYPES[key]
-        fits = all(
-            type(value) in kinds or (type(value) is int and float in kinds) for value in values
-        )
+        also = {int: float, list: tuple}  # TOML has no tuple, so a pair is a list in the list
+        fits = all(type(value) in kinds or also.get(type(value)) in kinds for value in values)
         if not (values and fits):
             allowed = " or ".join(kind.__name__ for kind in kinds)
             raise ValueError(f"{key} must be {allowed}, or a non-empty list of them, got {given!r}")

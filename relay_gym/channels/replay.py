@@ -37,3 +37,6 @@ class ReplayChannel(Recording):
 
     def mean_power(self, n: int) -> Array:
         return power_gain(self._rows).mean(axis=0)
+
+    def levels(self) -> Array:
+        return power_gain(self._rows).mean(axis=-1)

@@ -10,10 +10,11 @@ import numpy as np
 from relay_gym.channels.replay import ReplayChannel
 from relay_gym.common.arrays import MAX_SUBCHANNELS, Array
 from relay_gym.common.checks import check_choice, check_integer
+from relay_gym.common.recording import digest_of_files
 from relay_gym.files.coefficients import Reading, Subcarriers, coefficients
 from relay_gym.files.names import HOPS, parse_name
 from relay_gym.files.picking import Picked, pick_hop
-from relay_gym.files.readers import opened
+from relay_gym.files.readers import explained, opened
 from relay_gym.files.variables import Contents, TextOptions, listing
 from relay_gym.model.physics import power_gain
 
@@ -66,7 +67,7 @@ def load_channels(
         taps = check_integer("taps", taps, 1, MAX_SUBCHANNELS)
     text = TextOptions(decimal, header, index_column, transpose)
     reading, wanted = Reading(values, transpose, subcarriers, taps), {"g": g_name, "h": h_name}
-    files = [Path(path)] if h_path is None else [Path(path), Path(h_path)]
+    files = [Path(each).expanduser() for each in (path, h_path) if each is not None]
     held = {files[0]: wanted}
     if files[0] != files[-1]:
         held = {file: {hop: wanted[hop]} for file, hop in zip(files, HOPS, strict=True)}
@@ -80,13 +81,13 @@ def load_channels(
             matrix /= np.sqrt(power_gain(matrix).mean()) or 1.0
     size = f"{len(g):,} realizations x {g.shape[1]:,} subchannels" + ", from taps" * bool(taps)
     account = f"{'; '.join(each.account for each in taken)}; {size}"
-    return ReplayChannel(np.stack([g, h], axis=1), name, account)
+    return ReplayChannel(np.stack([g, h], axis=1), name, account, digest_of_files(files))
 
 
 def _take(
     path: Path, wanted: dict[str, str | None], text: TextOptions, reading: Reading, *, alone: bool
 ) -> _Taken:
-    with opened(path, "channel", text) as contents:
+    with explained(path, "channel"), opened(path, text) as contents:
         picks, matrices = {}, []
         for hop, name in wanted.items():
             picks[hop] = pick_hop(contents.variables, hop, name, alone)

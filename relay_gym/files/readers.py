@@ -8,7 +8,7 @@ from relay_gym.files.hdf5_files import read_hdf5
 from relay_gym.files.matlab_files import read_mat
 from relay_gym.files.numpy_files import read_npy, read_npz
 from relay_gym.files.text_files import read_text
-from relay_gym.files.variables import AmbiguousError, Contents, TextOptions
+from relay_gym.files.variables import Contents, TextOptions
 
 READERS = {
     ".npz": read_npz,
@@ -20,9 +20,14 @@ READERS = {
 SPREADSHEETS = (".xlsx", ".xlsm", ".xls", ".ods")
 
 
+def opened(path: Path, options: TextOptions) -> contextlib.AbstractContextManager[Contents]:
+    return READERS[path.suffix.lower()](path, options)
+
+
 @contextlib.contextmanager
-def opened(path: Path, what: str, options: TextOptions) -> Iterator[Contents]:
-    path, ending = path.expanduser(), path.suffix.lower()
+def explained(path: Path, what: str) -> Iterator[None]:
+    """Checks that `path` is a file that can be read, and names it in every error."""
+    ending = path.suffix.lower()
     if not path.is_file():
         raise FileNotFoundError(f"{what} file {path} does not exist or is not a file")
     if ending in SPREADSHEETS:
@@ -30,10 +35,7 @@ def opened(path: Path, what: str, options: TextOptions) -> Iterator[Contents]:
     if ending not in READERS:
         raise ValueError(f"{path}: a {what} file must end in one of {', '.join(READERS)}")
     try:
-        with READERS[ending](path, options) as contents:
-            yield contents
-    except AmbiguousError as error:
-        raise AmbiguousError(f"{path}: {error.args[0]}", error.args[1]) from None
+        yield
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     except MemoryError:

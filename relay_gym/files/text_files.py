@@ -85,7 +85,8 @@ def _contents(
     dropped += [
         f"column {each + 1}" + f" ({names[each]})" * bool(names[each]) for each in sorted(labels)
     ]
-    return Contents(variables, tuple(dropped), True, keys is not None and len(keys.columns) == 1)
+    by_subchannel = keys is not None and len(keys.columns) == 1
+    return Contents(variables, tuple(dropped), True, by_subchannel, table.row_numbers)
 
 
 def _label_columns(

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from relay_gym.files.text_numbers import looks_numeric
 
 SAMPLE_ROWS = 60
+SEPARATORS = "\t;|, "
 _MAX_LINE = 2**24
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -29,10 +30,25 @@ class Row(NamedTuple):
     number: int  # from 1, as an editor counts
     cells: list[str]
 
+    def trimmed(self) -> "Row":
+        """Without the empty cells at its end."""
+        while self.cells and not self.cells[-1]:
+            self.cells.pop()
+        return self
+
 
 def is_comment(row: Row) -> bool:
     """As numpy.savetxt, MATLAB and Octave mark one. A spreadsheet's #N/A is a cell."""
     return row.cells[0].startswith(("#", "%")) and not looks_numeric(row.cells[0])
+
+
+def uncommented(row: Row, separator: str) -> Row:
+    """Without the mark that numpy.savetxt and MATLAB put before a header."""
+    if not is_comment(row):
+        return row
+    first = row.cells[0].lstrip("#% ")
+    kept = [first] if first or separator != " " else []
+    return Row(row.number, kept + row.cells[1:])
 
 
 class TextRows:
@@ -60,12 +76,14 @@ class TextRows:
                     raise ValueError("this is not a text table: it holds binary data")
                 yield line if line.isascii() and "\x1a" not in line else line.translate(_LOOKALIKES)
 
+    def with_blanks(self) -> Iterator[Row]:
+        """Every row as it stands, empty rows and cells too."""
+        return itertools.starmap(Row, _split(self._lines(), self.separator))
+
     def __iter__(self) -> Generator[Row]:
-        for number, cells in _split(self._lines(), self.separator):
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells and not cells[0].lower().startswith("sep="):
-                yield Row(number, cells)
+        for row in self.with_blanks():
+            if row.trimmed().cells and not row.cells[0].lower().startswith("sep="):
+                yield row
 
 
 def _encoding(path: Path) -> str:
@@ -107,7 +125,7 @@ def _separator(sample: list[str]) -> str:
     if _is_one_column_with_commas(sample):
         return ";"
     votes: Counter[str] = Counter()
-    for line, separator in itertools.product(sample, "\t;|, "):
+    for line, separator in itertools.product(sample, SEPARATORS):
         for _, cells in _split(iter([line[:10_000]]), separator):
             filled = [cell for cell in cells if cell]
             if len(cells) > 1 and filled and 2 * sum(map(looks_numeric, filled)) >= len(filled):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from relay_gym.files.names import HOPS, names_rows, names_subchannels, parse_name
 from relay_gym.files.text_labels import Verdict, is_even, is_ordered, judge
 from relay_gym.files.text_numbers import looks_numeric, place
-from relay_gym.files.text_rows import Row, is_comment
+from relay_gym.files.text_rows import Row, is_comment, uncommented
 from relay_gym.files.variables import AmbiguousError, TextOptions
 
 
@@ -29,7 +29,7 @@ def find_start(sample: list[Row], separator: str, options: TextOptions) -> Start
     width = Counter(len(row.cells) for row in reversed(numeric)).most_common(1)[0][0]
     first = next((row for row in numeric if not _is_title(row, width)), numeric[0])
     full = next((row for row in numeric if _is_full(row, numeric[-1], width)), numeric[-1])
-    above = [_uncommented(row, separator) for row in sample if row.number < full.number]
+    above = [uncommented(row, separator) for row in sample if row.number < full.number]
     # Everything under names like these is data, so a garbled first row is an error, not a title.
     header = next((row for row in reversed(above) if _lays_out(row.cells, width)), None)
     if header is None:
@@ -59,15 +59,6 @@ def _is_full(row: Row, last: Row, width: int) -> bool:
     return len(row.cells) >= width and all(
         looks_numeric(cell) or not cell or not looks_numeric(model) for cell, model in pairs
     )
-
-
-def _uncommented(row: Row, separator: str) -> Row:
-    """Without the mark that numpy.savetxt and MATLAB put before a header."""
-    if not is_comment(row):
-        return row
-    first = row.cells[0].lstrip("#% ")
-    kept = [first] if first or separator != " " else []
-    return Row(row.number, kept + row.cells[1:])
 
 
 def _lays_out(cells: list[str], width: int) -> bool:

@@ -1,32 +1,131 @@
 """Reads a harvest trace: one or two columns over time."""
 
+import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from relay_gym.common.arrays import Array
+from relay_gym.files.names import plain_name
 from relay_gym.files.quantities import single
-from relay_gym.files.readers import opened
-from relay_gym.files.variables import AmbiguousError, TextOptions, listing, with_members
+from relay_gym.files.readers import READERS, explained, opened
+from relay_gym.files.text_columns import (
+    Columns,
+    column_names,
+    numbered_names,
+    read_columns,
+    refuse_gaps,
+)
+from relay_gym.files.text_files import read_text
+from relay_gym.files.text_numbers import looks_numeric
+from relay_gym.files.text_rows import TextRows
+from relay_gym.files.variables import AmbiguousError, Contents, TextOptions, with_members
+
+_NODES = ["source", "relay"]
+_TIME_WORDS = {"year", "month", "day", "doy", "hour", "hr", "minute", "min", "second", "sec", "t"}
+_TIME_WORDS |= {"time", "timestamp", "date", "datetime", "epoch", "utc", "step", "index"}
+_FEWEST_RISES = 4  # fewer happen by chance
 
 
-def read_trace(path: Path) -> tuple[Array, str]:
-    """The rows, and what was taken from the file, in words."""
-    try:
-        with opened(path, "harvest", TextOptions(is_series=True)) as contents:
-            variables = with_members(contents.variables)
-            found = [single(name, each) for name, each in variables.items() if each.read]
-            found = [each for each in found if each.long_axes] or found
-            if [each.stem for each in found[:2]] == ["relay", "source"]:
-                found = found[1::-1]
-            elif contents.is_table:
-                found = [each for each in found if each.stem == "table"] or found
-            if not 0 < len(found) <= 1 + contents.is_table:
-                raise ValueError(f"a trace is one array of one column or two. {listing(variables)}")
-            arrays = [each.read(variables) for each in found]
-    except AmbiguousError as error:  # the options that settle it belong to channel files
-        raise ValueError(f"{error.args[0]}; save only the harvests, with decimal points") from None
-    rows = np.hstack(arrays) if contents.is_table else np.atleast_1d(arrays[0].squeeze())
-    dropped = f"; dropped as labels: {', '.join(contents.labels)}" if contents.labels else ""
-    sources = " and ".join(each.title for each in found)
-    return rows, f"{path.name}: harvests from {sources}{dropped}; {len(rows):,} steps"
+def read_trace(path: Path, names: Sequence[str], decimal: str | None) -> Columns:
+    """The columns `names`. Without names, the file must plainly hold one or two harvests."""
+    is_text, offered = READERS.get(path.suffix.lower()) is read_text, list[str]()
+    with explained(path, "harvest"):
+        try:
+            if is_text:
+                offered = column_names(path)
+                if names:
+                    return read_columns(path, names, decimal)
+            with opened(path, TextOptions(decimal, is_series=True)) as contents:
+                if not is_text:
+                    offered = list(columns := _array_columns(contents))
+                    return _pick(columns, names)
+                found = _pick(_table_columns(contents), names)
+            return _check_rows(path, found._replace(dropped=contents.labels), contents, offered)
+        except ValueError as error:
+            if not offered or (isinstance(error, AmbiguousError) and "decimal" in error.args[1]):
+                raise
+            # Of a wide table, whatever stopped the reader is beside the point.
+            cause = error.args[0] if names or len(offered) < 4 else "it holds more than harvests"
+            raise ValueError(
+                f"{cause}. The file's columns are {', '.join(map(repr, offered[:100]))}; "
+                "name the harvest's, or the source's and the relay's, with "
+                "load_harvest(column=...) or --harvest-column"
+            ) from None
+
+
+def _array_columns(contents: Contents) -> dict[str, Array]:
+    variables = with_members(contents.variables)
+    found = [single(name, each) for name, each in variables.items() if each.read]
+    found = [each for each in found if each.long_axes] or found
+    columns = {}
+    for each in found:
+        values = np.atleast_1d(each.read(variables).squeeze())
+        if values.ndim > 2 or values.shape[1:] > (100,):
+            raise ValueError(f"{each.title} must have a row for each step, got shape {each.shape}")
+        if values.ndim == 1:
+            columns[each.title] = values
+        else:
+            stem = f"{each.title} " * (len(found) > 1)
+            names = [stem + name for name in numbered_names(values.shape[1])]
+            columns |= dict(zip(names, values.T, strict=True))
+    return columns
+
+
+def _table_columns(contents: Contents) -> dict[str, Array]:
+    found = {name: each for name, each in contents.variables.items() if each.read}
+    named = [name for name in found if single(name, found[name]).stem != "table"]
+    if sorted(map(plain_name, named[:2])) == sorted(_NODES):
+        named = named[:2]
+    if named:
+        return {name: single(name, found[name]).read(found)[:, 0] for name in named}
+    (table,) = (single(name, each).read(found) for name, each in found.items())
+    return dict(zip(numbered_names(table.shape[1]), table.T, strict=True))
+
+
+def _pick(columns: dict[str, Array], names: Sequence[str]) -> Columns:
+    for name in set(names) - columns.keys():
+        raise ValueError(f"there is no column {name!r}")
+    if not names:
+        names = list(columns)
+        if not 0 < len(names) <= 2:
+            raise ValueError(f"a trace is one column or two, and here are {len(names)}")
+        if sorted(map(plain_name, names)) == sorted(_NODES):
+            names.sort(key=plain_name, reverse=True)
+        elif len(names) == 2:
+            for name in (each for each in names if _may_be_time(each, columns[each])):
+                raise ValueError(f"{name!r} only rises, or is named like a time, so it may be one")
+    if len({len(columns[name]) for name in names}) > 1:
+        raise ValueError(f"{' and '.join(names)} differ in length")
+    values = np.stack([columns[name] for name in names], axis=1)
+    return Columns(list(names), values, np.arange(len(values)) + 1)
+
+
+def _may_be_time(name: str, values: Array) -> bool:
+    if plain_name(name).partition("_")[0].removesuffix("s") in _TIME_WORDS:
+        return True
+    steps = np.diff(values.real.astype(float))
+    rises = steps[steps > 0]
+    if len(rises) < _FEWEST_RISES:
+        return False
+    # The hour of the day rises evenly, and starts again.
+    return bool((steps >= 0).all() or np.isclose(steps, np.median(rises)).mean() > 0.75)
+
+
+def _check_rows(path: Path, found: Columns, contents: Contents, header: list[str]) -> Columns:
+    """A table's reader passes over empty rows and columns, and in a trace each is a loss."""
+    rows, numbers = list(TextRows(path).with_blanks()), contents.row_numbers
+    first = next(row for row in rows if row.number == numbers[0])
+    width = len(first.trimmed().cells)
+    refuse_gaps(rows, numbers, width)
+    for number, (stamp, *_) in (row for row in rows if row.number < first.number and row.cells):
+        if not looks_numeric(stamp) and _shape_of(stamp) == _shape_of(first.cells[0]) != stamp:
+            raise ValueError(f"row {number} has a time, but no number for it")
+    if len(header) > width and (len(first.cells) > width or plain_name(header[-1]) in _NODES):
+        raise ValueError(f"the column {header[width]!r} is empty")
+    return found._replace(row_numbers=np.array(numbers))
+
+
+def _shape_of(stamp: str) -> str:
+    return re.sub(r"\d", "#", stamp)

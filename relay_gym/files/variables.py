@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from relay_gym.common.arrays import Array
 
@@ -24,6 +24,7 @@ class Contents(NamedTuple):
     labels: tuple[str, ...] = ()  # the rows and columns that are no data, in words
     is_table: bool = False
     rows_are_subchannels: bool = False  # by the file's own word
+    row_numbers: Any = ()  # of a table's data, as an editor counts
 
 
 class AmbiguousError(ValueError):

@@ -1,15 +1,15 @@
 """The energy that reaches each node's battery, in steps at that node's mean budget."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from relay_gym.common.arrays import Array
-from relay_gym.common.checks import allowed_text, check_numeric
-from relay_gym.common.recording import Recording
+from relay_gym.common.checks import allowed_text, check_choice, check_numeric
+from relay_gym.common.recording import Recording, digest_of_files
 from relay_gym.files.traces import read_trace
 
 MAX_UNITS = 1e9
@@ -30,6 +30,50 @@ class Trace(Recording):
         return f"<harvest {self.name!r}: {len(self)} rows>"
 
 
+def load_harvest(
+    path: str | os.PathLike[str],
+    column: str | Sequence[str] | None = None,
+    clip_negative: bool = False,
+    decimal: Literal[".", ","] | None = None,
+) -> Trace:
+    """Read a harvest trace, such as a solar download, for `harvest=`.
+
+    Args:
+        path: A text, NumPy, MATLAB or HDF5 file with one row for each step.
+        column: One header name for both nodes, or a pair for the source and the relay. The table
+            then begins at the line with that name, and ends where its rows do. Unnamed columns
+            are "column 1", "column 2", .... By default the file must hold only the harvests.
+        clip_negative: Whether to take negative values, such as a sensor's at night, as 0.
+        decimal: The decimal mark, for a text file in which it is ambiguous.
+
+    Returns:
+        The trace, with each column scaled to a mean of 1 unit of energy a step.
+    """
+    check_choice("decimal", decimal, (None, ".", ","))
+    if not isinstance(clip_negative, bool | np.bool_):
+        raise ValueError(f"clip_negative must be True or False, got {clip_negative!r}")
+    names: list[Any] = list(column) if isinstance(column, tuple | list) else [column]
+    if column is not None and not (0 < len(names) < 3 and all(isinstance(x, str) for x in names)):
+        raise ValueError(f"column must be a name, or a pair for source and relay, got {column!r}")
+    file = Path(path).expanduser()
+    found = read_trace(file, [] if column is None else names, decimal)
+    values = check_numeric(f"harvest {file}", found.values, "fiub")
+    told = [f"dropped as labels: {', '.join(found.dropped)}"] if found.dropped else []
+    if (negative := np.isfinite(values) & (values < 0)).any():
+        row, node = np.argwhere(negative)[0]
+        if not clip_negative:
+            raise ValueError(
+                f"{file}: a harvest must be finite and not negative, but {found.names[node]!r} is "
+                f"{values[row, node]:g} in row {found.row_numbers[row]}; to take such values as 0, "
+                "say load_harvest(clip_negative=True) or --harvest-clip-negative"
+            )
+        told.append(f"{negative.sum():,} negative values, down to {values.min():g}, taken as 0")
+    sources = f"{file.name}: harvests from {' and '.join(found.names)}"
+    account = "; ".join([sources, *told, f"{len(values):,} steps"])
+    rows = _scaled(np.where(negative, 0, values), f"harvest {file}")
+    return Trace(rows, file.name, account, digest_of_files([file]))
+
+
 def is_trace_file(harvest: Any) -> bool:
     if not isinstance(harvest, str):
         return isinstance(harvest, os.PathLike)
@@ -38,9 +82,7 @@ def is_trace_file(harvest: Any) -> bool:
 
 def resolve_harvest(harvest: Any) -> str | Trace:
     if is_trace_file(harvest):
-        path = Path(harvest)
-        rows, account = read_trace(path)
-        return Trace(_scaled(rows, f"harvest {path}"), path.name, account)
+        return load_harvest(harvest)
     if isinstance(harvest, str) and harvest not in MODELS:
         raise ValueError(
             f"harvest={harvest!r} is not allowed; give a trace (an array or a file), or one of "

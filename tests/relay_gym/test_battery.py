@@ -155,9 +155,7 @@ def test_episode_arrays_of_the_wrong_shape_are_refused(change, message):
         gym.make(NAME, n_subchannels=2, episode_length=3).reset(options=options)
 
 
-def test_a_doubtful_trace_file_is_not_told_of_a_channel_files_options(tmp_path):
+def test_a_doubtful_trace_file_names_the_option_that_settles_it(tmp_path):
     (path := tmp_path / "sun.csv").write_text("source;relay\n1.234;2.345\n3.456;1.111\n")
-    with pytest.raises(
-        ValueError, match=r"sun\.csv: .*thousands separator; save only the harvests"
-    ):
+    with pytest.raises(ValueError, match=r"sun\.csv: .*thousands separator; .*decimal="):
         Scenario(task="battery", harvest=path)

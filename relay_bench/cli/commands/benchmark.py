@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from relay_bench.cli import flags
-from relay_bench.options import ScenarioOptions, grid, pick
+from relay_bench.options import GRID_KEYS, ScenarioOptions, grid, pick
 from relay_bench.scoring.suites import SUITES
 
 EXAMPLE = "relay-gym benchmark --agent pretrained runs/asf --snr-db 0 10 20 --out results/snr"
@@ -34,9 +34,8 @@ def run(given: dict[str, Any]) -> int:
     from relay_bench.scoring.helpers import helpers
 
     axes, suite = pick(ScenarioOptions, given), given.get("suite")
-    scenarios = (
-        None if suite and not axes else [ScenarioOptions(**each).build() for each in grid(axes)]
-    )
+    cells = grid({key: value if key in GRID_KEYS else [value] for key, value in axes.items()})
+    scenarios = None if suite and not axes else [ScenarioOptions(**each).build() for each in cells]
     rivals = given.get("baseline") or applicable_baselines(
         scenarios or SUITES[given["suite"]].scenarios
     )
