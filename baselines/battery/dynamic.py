@@ -38,6 +38,7 @@ _SETTLED = 1e-6
 class Values(NamedTuple):
     levels: Callable[[Array], Array]  # from levels to weights on the grid
     knots: Array  # the amounts that the oracle is asked about
+    usual: float  # a mean step's amount
     kept: Array  # W: [steps remaining, levels, levels]
 
 
@@ -46,7 +47,7 @@ def allocate(problem: Problem) -> Answer:
     remaining = np.minimum(state.steps_left - 1, len(values.kept) - 1)
     amounts = np.empty(state.level.shape)
     for rows in row_chunks(len(amounts), max(_PLAYED_CHOICES**2, _KNOTS**2 * problem.scenario.n)):
-        choices = _choices(state.level[rows], _PLAYED_CHOICES, values.knots)  # [M, 2, choices]
+        choices = _choices(state.level[rows], _PLAYED_CHOICES, values.usual)  # [M, 2, choices]
         source, relay = values.levels(state.level[rows, :, None] - choices).swapaxes(0, 1)
         total = source @ values.kept[remaining[rows]] @ relay.mT
         total += _rates(problem.peak[rows], values.knots, choices[:, 0], choices[:, 1])
@@ -61,12 +62,13 @@ def _values(scenario: Scenario) -> Values:
     harvests = draw_harvests(scenario.harvest, rng, _HARVESTS, 1)[:, 0]
     start = scenario.battery * scenario.initial_charge
     top = max(min(scenario.battery, start + steps * harvests.max()), 1e-9 * scenario.battery)
-    usual = min(top, start / steps + harvests.mean()) or top
-    (grid, levels), knots = _level_grid(top, usual), np.geomspace(usual / 8, top, _KNOTS)
-
+    usual = min(top, start / steps + harvests.clip(max=top).mean()) or top
     count = min(_CHANNELS, max(8, 2**16 // scenario.n))
     peak = scenario.rules.arrange(draw_independent(scenario, rng, count)).seen
-    choices = _choices(grid, _PLANNED_CHOICES, knots)
+    # The least amount that matters. At a high SNR, a tiny one still carries much of the rate.
+    least = np.clip(scenario.n / max(peak.mean(), 1e-300), usual / 1000, usual / 8)
+    (grid, levels), knots = _level_grid(top, 2 * least), np.geomspace(least, top, _KNOTS)
+    choices = _choices(grid, _PLANNED_CHOICES, usual)
     rates = _rates(peak, knots, choices.ravel(), choices.ravel())
     scale = rates.max() or 1.0  # so that float32 serves at any SNR
     rates = np.ascontiguousarray(np.moveaxis(rates / scale, 0, -1), np.float32)
@@ -85,20 +87,20 @@ def _values(scenario: Scenario) -> Values:
         kept.append(worth - worth[0, 0])
         if np.abs(kept[-1] - kept[-2]).max() < _SETTLED:
             break
-    return Values(levels, knots, scale * np.array(kept))
+    return Values(levels, knots, usual, scale * np.array(kept))
 
 
-def _level_grid(top: float, usual: float) -> tuple[Array, Callable[[Array], Array]]:
-    """Levels up to `top`, of which the first is well below a `usual` step's amount; and `levels`."""
-    power = max(2.0, np.log(4 * top / usual) / np.log(_LEVELS - 1))
+def _level_grid(top: float, first: float) -> tuple[Array, Callable[[Array], Array]]:
+    """Levels from 0 and at most `first` up to `top`, and the spline through them."""
+    power = max(2.0, np.log(top / first) / np.log(_LEVELS - 1))
     roots = np.linspace(0, top ** (1 / power), _LEVELS)
     spline = CubicSpline(roots, np.eye(_LEVELS))
     return roots**power, lambda level: spline(level ** (1 / power))
 
 
-def _choices(level: Array, count: int, knots: Array) -> Array:
+def _choices(level: Array, count: int, usual: float) -> Array:
     """Amounts `[..., count]`: nothing, and a geometric series up to the whole level."""
-    least = np.minimum(0.25, 2 * knots[0] / np.maximum(level, 1e-300))
+    least = np.minimum(0.25, usual / 4 / np.maximum(level, 1e-300))
     fractions = least[..., None] ** np.linspace(1, 0, count - 1)
     return level[..., None] * np.insert(fractions, 0, 0.0, axis=-1)
 
