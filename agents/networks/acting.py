@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from agents.networks.trunk import COMPILED_FROM, FEW_LINKS
+from agents.networks.trunk import FEW_LINKS, is_worth_compiling
 from relay_gym.common.arrays import Array
 
 _SHARPNESS = math.log(10) / 2
@@ -53,7 +53,7 @@ def gated_weights(log_weights: Array, gate: Array) -> Array:
 
 
 def _best_first(merit: Array) -> Array:
-    if merit.size < COMPILED_FROM:
+    if not is_worth_compiling(merit.size):
         return (-merit).argsort(axis=0, kind="stable")
     from relay_gym.compiled.ranking import falling_order
 

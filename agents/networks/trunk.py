@@ -38,7 +38,7 @@ class Trunk:
         _, n, count = features.shape
         if count == 1 and n <= FEW_LINKS:
             output = np.dot(self._last, self._one(features[..., 0].T).T)[..., None]
-        elif n * count >= COMPILED_FROM:
+        elif is_worth_compiling(n * count):
             output = self._compiled(features)
         else:
             with torch_threads(1):
@@ -75,6 +75,14 @@ class Trunk:
 
         self._packed = self._packed or packed(self._first, self._layers, self._last)
         return forward(features, *self._packed)
+
+
+def is_worth_compiling(links: int) -> bool:
+    if links < COMPILED_FROM:
+        return False
+    from relay_gym.common.compiling import can_compile
+
+    return can_compile()
 
 
 def _negated_silu(z: Array) -> Array:

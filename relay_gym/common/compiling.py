@@ -16,6 +16,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
+def can_compile() -> bool:
+    """False under NUMBA_DISABLE_JIT, where callers that have a NumPy way must take it."""
+    return not numba.config.DISABLE_JIT
+
+
 def entry_point(function: Function, **options: Any) -> Function:
     """Compile a function that Python calls, with all that it calls, and cache it on disk.
 

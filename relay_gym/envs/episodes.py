@@ -137,9 +137,10 @@ class Episodes:
     def _adopt(self, scenario: Scenario) -> None:
         self.scenario, self.task, self._span = scenario, scenario.rules, _span(scenario)
         if self._may_compile and self.count > 1 and self.count * scenario.n >= _COMPILED_FROM:
+            from relay_gym.common.compiling import can_compile
             from relay_gym.compiled.stages import COMPILED
 
-            self.task = type(self.task)(scenario, COMPILED)
+            self.task = type(self.task)(scenario, COMPILED) if can_compile() else self.task
 
     def _drawn(
         self,
