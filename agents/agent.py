@@ -1,5 +1,6 @@
 """A trained policy."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,8 @@ class Agent:
 
     `record` is what policy.json says of it: its task, its settings and how it was trained.
     """
+
+    batched = True
 
     def __init__(self, actor: Actor, record: dict[str, Any]) -> None:
         self._actor, self.record = actor, record
@@ -75,6 +78,14 @@ class Agent:
             chunks = row_chunks(len(batch), batch.shape[1] // self._blocks, _LINKS_AT_ONCE)
             action = torch.cat([self._forward(inputs[rows]) for rows in chunks]).clamp(-1, 1)
         return action.cpu().numpy(), None if memory is None else memory.cpu().numpy()
+
+    def prepared_for(self, scenario: Scenario) -> "Agent":
+        """A copy that is told what its network needs to know of `scenario`."""
+        self.check_fits(scenario)
+        actor = copy.deepcopy(self._actor)
+        if isinstance(actor, Head):
+            actor.prepare_for(scenario)
+        return Agent(actor, self.record)
 
     def check_fits(self, scenario: Scenario) -> None:
         """Raise unless this agent can act in `scenario`. AF and ASF share their spaces."""

@@ -10,10 +10,10 @@ import numpy as np
 import torch
 from rich.progress import track
 
-from agents.agent import Actor
 from agents.learners import episodes
 from agents.learners.batch import Batch
 from agents.learners.steps import ADAM, ascend, seed_libraries
+from agents.networks.head import Head
 from agents.recipes import RECIPES, Recipe
 from agents.registry import offering, resolve
 from agents.storage import policy_files
@@ -27,8 +27,7 @@ def pretrain(name: str, folder: Path, updates: int, seed: int) -> None:
     seed_libraries(rng)
     pool = [recipe.scenario(rng) for _ in range(max(1, updates // recipe.updates_per_scenario))]
     task, csi = pool[0].rules.name, pool[0].csi
-    head = offering(task).memory_head if recipe.memory else offering(task).head
-    actor = resolve(head or "")(recipe.width, recipe.depth)
+    actor = resolve(recipe.head or offering(task).head)(recipe.width, recipe.depth)
     optimizer = torch.optim.Adam(actor.parameters(), **ADAM)
     with torch_threads(1):
         for update in track(range(updates), f"pretraining {name}"):
@@ -44,8 +43,9 @@ def pretrain(name: str, folder: Path, updates: int, seed: int) -> None:
 
 
 def _gain(
-    recipe: Recipe, scenario: Scenario, actor: Actor, rng: np.random.Generator, progress: float
+    recipe: Recipe, scenario: Scenario, actor: Head, rng: np.random.Generator, progress: float
 ) -> torch.Tensor:
+    actor.prepare_for(scenario)
     steps = recipe.links_per_scenario // scenario.n + 1
     if scenario.rules.stateful:
         return episodes.objective(scenario, actor, rng, max(2, steps // scenario.episode_length))

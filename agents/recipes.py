@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relay_gym import TDL, Rayleigh, Rician, Scenario
+from relay_gym.model.harvest import MODELS as HARVESTS
 from relay_gym.model.radio import Relaying
 
 
@@ -16,7 +17,7 @@ class Recipe(NamedTuple):
     updates: int
     width: int = 32
     depth: int = 3
-    memory: bool = False
+    head: str | None = None  # the network, if it is not the task's usual one
     learning_rate: float = 5e-3
     scenarios_per_update: int = 4
     links_per_scenario: int = 1_500
@@ -87,6 +88,23 @@ def _battery(channel: Callable[[np.random.Generator], Any], rng: np.random.Gener
     )
 
 
+def _any_battery(rng: np.random.Generator) -> Scenario:
+    wide = rng.random() < 0.25
+    n = round(2 ** (rng.uniform(0, 8) if wide else rng.normal(4.3, 0.5)))
+    return Scenario(
+        task="battery",
+        relaying="af" if rng.random() < 0.55 else "asf",
+        **_sized(n, rng.uniform(-15, 30) if wide else rng.uniform(-6, 18)),
+        tau=2 ** rng.uniform(-2, 2) if wide else 1,
+        channel=_independent_steps(rng) if rng.random() < 0.75 else _slow_steps(rng),
+        # Long episodes are slow to train on, and small batteries hard, which sets the exponents.
+        episode_length=round(8 * 64 ** rng.random() ** 2.5),
+        battery=1 if rng.random() < 0.1 else 1000 ** rng.random() ** 1.5,
+        initial_charge=0.5 if rng.random() < 0.7 else rng.random(),
+        harvest=str(rng.choice(list(HARVESTS))),
+    )
+
+
 def _independent_steps(rng: np.random.Generator) -> Any:
     return Rayleigh() if rng.random() < 0.85 else [Rician(), TDL("c")][rng.integers(2)]
 
@@ -117,7 +135,7 @@ def _random_channel(n: int, rng: np.random.Generator) -> Any:
 
 
 _EPISODES: dict[str, Any] = {
-    "memory": True,
+    "head": "agents.networks.battery:RememberingBatteryHead",
     "scenarios_per_update": 2,
     "links_per_scenario": 15_000,
     "learning_rate": 1e-2,
@@ -129,9 +147,17 @@ RECIPES = {
     "local": Recipe(
         partial(_paper_case, "local", _source_rule), 12_000, 48, 4, updates_per_scenario=15
     ),
-    "tracking": Recipe(_tracking, 5_000, memory=True),
+    "tracking": Recipe(_tracking, 5_000, head="agents.networks.tracking:TrackingHead"),
     "battery": Recipe(partial(_battery, _independent_steps), 5_000, **_EPISODES),
     "battery-slow": Recipe(partial(_battery, _slow_steps), 3_000, **_EPISODES),
+    "battery-wide": Recipe(
+        _any_battery,
+        2_000,
+        head="agents.networks.battery:PacedBatteryHead",
+        scenarios_per_update=3,
+        links_per_scenario=8_000,
+        learning_rate=7e-3,
+    ),
     "source-af": Recipe(partial(_source, "af"), 16_000),
     "source-asf": Recipe(partial(_source, "asf"), 14_000),
 }

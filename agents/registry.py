@@ -4,19 +4,18 @@ Code is named as text, so that this file needs no torch.
 """
 
 import pkgutil
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
-
-from relay_gym.scenario import Scenario
 
 
 class Offering(NamedTuple):
     head: str  # the set network
     noise: tuple[float, float]  # `ppo`'s exploration, first and last
-    pretrained: Callable[[Scenario], str]  # a folder of agents/weights
+    pretrained: str  # from a scenario to a folder of agents/weights
     objective: str = ""  # what the usual `direct` climbs
     credit: str = ""  # what the usual `ppo` credits each link with
     memory_head: str | None = None  # the set network for --memory
+    other_heads: tuple[str, ...] = ()  # that stored policies may have
     learners: Mapping[str, str] = {}  # by algorithm, where the usual one does not serve
     discount: float = 0.0
     set_rate: float = 1e-2  # the usual `ppo`'s first rate, for the set network without memory
@@ -28,7 +27,7 @@ OFFERINGS = {
         objective="agents.learners.shares:objective",
         credit="agents.learners.shares:credit",
         noise=(0.25, 0.03),
-        pretrained=lambda each: "tracking" if each.trackable and each.csi_error else "global",
+        pretrained="agents.shipped:for_shares",
         memory_head="agents.networks.tracking:TrackingHead",
         set_rate=6e-3,  # at 1e-2, one seed in a few ends clearly lower
     ),
@@ -37,13 +36,14 @@ OFFERINGS = {
         objective="agents.learners.funding:objective",
         credit="agents.learners.funding:credit",
         noise=(0.2, 0.02),
-        pretrained=lambda _: "local",
+        pretrained="agents.shipped:for_funding",
     ),
     "battery": Offering(
         head="agents.networks.battery:BatteryHead",
         noise=(0.25, 0.03),
-        pretrained=lambda each: "battery" if each.hops.memoryless else "battery-slow",
+        pretrained="agents.shipped:for_battery",
         memory_head="agents.networks.battery:RememberingBatteryHead",
+        other_heads=("agents.networks.battery:PacedBatteryHead",),
         learners={
             "direct": "agents.learners.battery:EpisodeDirectLearner",
             "ppo": "agents.learners.battery:EpisodePPOLearner",
@@ -56,7 +56,7 @@ OFFERINGS = {
         objective="agents.learners.source:objective",
         credit="agents.learners.source:credit",
         noise=(0.15, 0.02),
-        pretrained=lambda each: f"source-{each.relaying}",
+        pretrained="agents.shipped:for_source",
     ),
 }
 

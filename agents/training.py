@@ -100,7 +100,13 @@ def _describe(scenario: Scenario, settings: TrainSettings) -> dict[str, Any]:
         "model_based": ALGORITHMS[settings.algo].model_based,
         "timesteps": settings.timesteps,
         "seed": settings.seed,
-        "settings": {"scenario": scenario.describe(), "training": dataclasses.asdict(settings)},
+        "settings": {
+            "scenario": scenario.describe(),
+            "fingerprints": {
+                key: rows.fingerprints() for key, rows in scenario.recordings().items()
+            },
+            "training": dataclasses.asdict(settings),
+        },
     }
 
 

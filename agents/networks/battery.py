@@ -13,6 +13,9 @@ from agents.networks.features import bounded, per_link, shares_of, weaker_hop
 from agents.networks.head import Head
 from agents.networks.memory import Remembering
 from agents.networks.shares import SharesHead, snr_features
+from relay_gym.common.streams import Stream, generator
+from relay_gym.model.harvest import draw_harvests
+from relay_gym.scenario import Scenario
 
 _EXTRAS = 5
 _QUALITIES = 5
@@ -25,11 +28,12 @@ class BatteryHead(Head):
     value_inputs = 2 + 8
     critic_inputs = value_inputs + 4 + 4
     outlooks = _SIGNALS + 2
+    level_inputs = 4
 
     def __init__(self, width: int = 32, depth: int = 3) -> None:
         super().__init__(width, depth)
         self.shares = SharesHead(width, depth)
-        self.spender = small_network(self.outlooks + 4, 3)
+        self.spender = small_network(self.outlooks + self.level_inputs, 3)
 
     def forward(self, inputs: Tensor) -> Tensor:
         level = self.observation(inputs)[:, -5:-3]
@@ -49,9 +53,15 @@ class BatteryHead(Head):
 
         One gate holds both nodes back, since it never pays for one to skip a step alone.
         """
-        output = self.spender(torch.cat([outlook, level_features(level)], dim=1))
-        fraction = torch.sigmoid(output[:, :2] - 1) * torch.sigmoid(8 * output[:, 2:] + 1.5)
+        features, usual_logit = self.read_levels(outlook, level)
+        output = self.spender(torch.cat([outlook, features], dim=1))
+        gate = torch.sigmoid(8 * output[:, 2:] + 1.5)
+        fraction = torch.sigmoid(output[:, :2] + usual_logit) * gate
         return 1 - 2 * (1 - fraction) * (1 - outlook[:, :1] ** 2)
+
+    def read_levels(self, outlook: Tensor, level: Tensor) -> tuple[Tensor, Tensor | float]:
+        """The levels' features, and the logit of the fraction that an untrained network draws."""
+        return level_features(level), -1.0
 
     def weights(self, inputs: Tensor, amounts: Tensor) -> Tensor:
         gains = self.observation(inputs)[:, :-_EXTRAS].reshape(inputs.shape[0], 2, -1)
@@ -97,6 +107,35 @@ class RememberingBatteryHead(BatteryHead, Remembering):
         gain = inputs.new_tensor([5.0, 5.0, 2.0, 1.5])[:, None]
         changes = (gain * (present[:, None, -_SIGNALS:] - earlier)).asinh()
         return torch.cat([present, 1 / seen, changes.flatten(1)], dim=1)
+
+
+class PacedBatteryHead(RememberingBatteryHead):
+    """Corrects a pace: of its level, one over the steps left plus the mean harvest's share.
+
+    It is told the capacity and the harvest's statistics, as a tuned rule is. Observations cannot
+    tell in time whether a harvest will come.
+    """
+
+    kind = "paced set with memory"
+    outlooks = RememberingBatteryHead.outlooks + 8
+    level_inputs = 8
+    _told: tuple[float, ...] = (0.0, 1.0, 1.0, 3**0.5, 3**0.5, 0.125, 0.125)  # at the defaults
+
+    def prepare_for(self, scenario: Scenario) -> None:
+        capacity, rng = scenario.battery, generator(Stream.TUNING)
+        stored = draw_harvests(scenario.harvest, rng, 4096, 1)[:, 0].clip(max=capacity)
+        mean = stored.mean(axis=0)
+        self._told = (math.log(capacity / 8) / 3, *mean, *stored.std(axis=0), *mean / capacity)
+
+    def outlook(self, inputs: Tensor) -> Tensor:
+        usual, told = super().outlook(inputs), inputs.new_tensor(self._told)
+        return torch.cat([usual, usual[:, :1].log() / 2 + 1.5, told.expand(len(usual), -1)], dim=1)
+
+    def read_levels(self, outlook: Tensor, level: Tensor) -> tuple[Tensor, Tensor | float]:
+        pace = (outlook[:, :1] + outlook[:, -2:]).clamp(max=1)
+        fullness = level / (8 * math.exp(3 * self._told[0]))
+        features = [level_features(level) / 2, (level * pace + 0.02).log() / 2, 2 * fullness - 1]
+        return torch.cat(features, dim=1), (pace / (1.02 - pace)).log()
 
 
 def small_network(inputs: int, outputs: int) -> nn.Sequential:

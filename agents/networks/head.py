@@ -9,6 +9,7 @@ from torch import Tensor, nn
 
 from agents.networks.features import bounded, per_link
 from relay_gym.common.arrays import Array
+from relay_gym.scenario import Scenario
 
 
 class Head(nn.Module):
@@ -26,6 +27,9 @@ class Head(nn.Module):
     def __init__(self, width: int = 32, depth: int = 3) -> None:
         super().__init__()
         self.config: dict[str, Any] = {"kind": self.kind, "width": width, "depth": depth}
+
+    def prepare_for(self, scenario: Scenario) -> None:
+        """Take from `scenario` what the network needs to know, and cannot observe."""
 
     def quick_forward(self) -> Callable[[Array], Array] | None:
         """`forward` for float32 arrays, if the head has a faster way to act on the processor."""

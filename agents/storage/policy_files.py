@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,11 @@ import torch
 from agents.agent import Actor, Agent
 from agents.networks.mlp import MlpActor
 from agents.registry import OFFERINGS, offering, resolve
+from agents.shipped import shipped_for
 from relay_gym.common.checks import check_choice, check_integer
 from relay_gym.common.storage import read_json, reading, write_file, write_json
 from relay_gym.envs.layers import scenario_of
+from relay_gym.scenario import Scenario
 from relay_gym.tasks.table import TASKS
 
 RECORD, WEIGHTS = "policy.json", "policy.safetensors"
@@ -55,20 +58,29 @@ def load(path: str | os.PathLike[str], env: Any = None) -> Agent:
     if not all(tensor.isfinite().all() for tensor in tensors.values()):
         raise ValueError(f"{folder / WEIGHTS} is damaged: it holds NaN or infinity")
     agent = Agent(actor, record)
-    if env is not None:
-        agent.check_fits(scenario_of(env))
-    return agent
+    return agent if env is None else agent.prepared_for(scenario_of(env))
 
 
 def pretrained(env: Any) -> Agent:
-    """The shipped agent for `env`: an environment, an id or a `Scenario`."""
-    scenario = scenario_of(env)
-    return load(PRETRAINED / offering(scenario.rules.name).pretrained(scenario))
+    """The shipped agent for `env`: an environment, an id or a `Scenario`.
+
+    It warns if `env` lies outside what that agent was trained on.
+    """
+    agent, caveats = pretrained_with_caveats(scenario_of(env))
+    for caveat in caveats:
+        warnings.warn(f"pretrained: {caveat}", stacklevel=2)
+    return agent
+
+
+def pretrained_with_caveats(scenario: Scenario) -> tuple[Agent, list[str]]:
+    name, caveats = shipped_for(scenario)
+    return load(PRETRAINED / name, scenario), caveats
 
 
 def _empty_actor(task: str, network: dict[str, Any]) -> Actor:
     check_choice("task", task, OFFERINGS)
-    names = filter(None, (offering(task).head, offering(task).memory_head))
+    own = offering(task)
+    names = filter(None, (own.head, own.memory_head, *own.other_heads))
     heads = {head.kind: head for head in map(resolve, names)}
     check_choice("kind", network["kind"], [*heads, "mlp"])
     # On the meta device a declared size costs no memory until real weights are seen to match it.

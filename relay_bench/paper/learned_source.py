@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
-import agents
 import baselines
+from agents.storage.policy_files import pretrained_with_caveats
 from relay_bench.output.drawing import COLOURS, panels
 from relay_bench.output.figures import SNR_LABEL
 from relay_bench.paper.curves import SNRS_DB, Sample
@@ -33,6 +33,7 @@ class Study(NamedTuple):
     rates: dict[str, Array]  # by method
     shares: Array  # the learned source's mean, by the rank of g
     deltas: Array  # the same, weighted by power; NaN where it hardly ever sends
+    untrained: bool  # whether the agent was trained on nothing like it
 
 
 Studies = dict[tuple[Relaying, float], Study]
@@ -51,9 +52,12 @@ def _study(relaying: Relaying, snr_db: float, sample: Sample) -> Study:
     hops = sample.channels(scenario.n)
     peak = power_gain(hops).swapaxes(0, 1) * scenario.budgets
     script = Script(scenario.rules, Draw(peak[:, None]))
-    learned, _ = script.play_policy(agents.pretrained(scenario).predict, in_order=False)
+    agent, caveats = pretrained_with_caveats(scenario)
+    learned, _ = script.play_policy(agent.predict, in_order=False)
     rates = {name: baselines.solve(name, scenario, *hops).sum_rate for name in ("optimal", *_RULES)}
-    return Study({**rates, _LEARNED: learned.sum_rate}, *_by_rank(learned, peak[:, 0]))
+    return Study(
+        {**rates, _LEARNED: learned.sum_rate}, *_by_rank(learned, peak[:, 0]), bool(caveats)
+    )
 
 
 def _by_rank(outcome: Outcome, first_hop: Array) -> tuple[Array, Array]:
@@ -79,7 +83,10 @@ def source_claim(studies: Studies) -> Claim:
         for relaying in RELAYINGS[::-1]
         for snr_db in _SHOWN_DB
     ]
-    return Claim("Beyond the paper: a learned source (model-based) beats its two rules", findings)
+    title = "Beyond the paper: a learned source (model-based) beats its two rules"
+    if beyond := sorted({snr_db for (_, snr_db), each in studies.items() if each.untrained}):
+        title += f" (its figure extrapolates at {', '.join(f'{x:g}' for x in beyond)} dB)"
+    return Claim(title, findings)
 
 
 def source_plot(studies: Studies) -> Plot:

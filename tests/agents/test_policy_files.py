@@ -80,6 +80,7 @@ def test_a_cut_file_is_named(tmp_path, name):
         agents.load(tmp_path / "run")
 
 
+@pytest.mark.filterwarnings("ignore:pretrained. this is outside")
 @pytest.mark.parametrize("name", [each for each in IDS if "Battery" not in each])
 @pytest.mark.parametrize(("count", "n"), [(1, 1), (1, 20), (1, 300), (9, 20), (300, 20), (2, 3300)])
 def test_every_way_of_acting_gives_the_networks_actions(name, count, n):
