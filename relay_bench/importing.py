@@ -5,19 +5,25 @@ import importlib
 import importlib.util
 import operator
 import os
-import pkgutil
 import re
 import sys
+from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 _REFERENCE = re.compile(r"(?P<module>.+\.py|[\w.]+):(?P<name>[A-Za-z_][\w.]*)")
-_added_folders: set[str] = set()
+_PROJECT = ("relay_gym", "baselines", "agents", "relay_bench")
 
 
 def is_reference(text: str) -> bool:
     return bool(_REFERENCE.fullmatch(text))
+
+
+def folder_of(text: str) -> Path:
+    """Where a reference's own code is. For `module:name`, users keep it in the working folder."""
+    module = text.rsplit(":", 1)[0]
+    return Path(module).expanduser().parent.resolve() if module.endswith(".py") else Path.cwd()
 
 
 def import_reference(text: str) -> Any:
@@ -26,9 +32,9 @@ def import_reference(text: str) -> Any:
     arguments, sys.argv = sys.argv, [module]
     try:
         if module.endswith(".py"):
-            loaded = _import_file(Path(module).expanduser())
+            loaded = _import_file(folder_of(text) / Path(module).name)
         else:
-            _look_in(Path.cwd())  # an installed command does not, yet users keep their code there
+            prefer_folder(folder_of(text))
             loaded = importlib.import_module(module)
         return operator.attrgetter(name)(loaded)
     except SystemExit as error:
@@ -42,12 +48,11 @@ def import_reference(text: str) -> Any:
         sys.argv = arguments
 
 
-def _import_file(given: Path) -> ModuleType:
+def _import_file(path: Path) -> ModuleType:
     """Under its own name if that is free, since a saved model may refer to it by that name."""
-    path = given.parent.resolve() / given.name
     if not path.is_file():
         raise FileNotFoundError(f"there is no file {path}")
-    _look_in(path.parent)
+    prefer_folder(path.parent)
     if "." not in path.stem and _source_of(path.stem) == path.resolve():
         return importlib.import_module(path.stem)
     name = f"user_file_{hashlib.sha256(os.fsencode(path)).hexdigest()[:12]}"
@@ -73,19 +78,59 @@ def _source_of(name: str) -> Path | None:
     return Path(source).resolve() if source else None
 
 
-def _look_in(folder: Path) -> None:
+def prefer_folder(folder: Path) -> None:
     """Search `folder` after the installed packages, and before the user's other folders.
 
-    Two agents may each keep a `network.py` beside them, and neither must get the other's.
+    Two agents may each keep a `lib/net.py` beside them, and neither must get the other's.
     """
-    importlib.invalidate_caches()
+    if _FOLDERS not in sys.meta_path:
+        sys.meta_path.insert(sys.meta_path.index(PathFinder), _FOLDERS)
     if str(folder) not in sys.path:
-        _added_folders.add(str(folder))
         sys.path.append(str(folder))
-    others = [each for each in sys.path if each in _added_folders and each != str(folder)]
-    sys.path[:] = [*(each for each in sys.path if each not in others), *others]
-    for module in pkgutil.iter_modules([str(folder)]):
-        source = _source_of(module.name) if module.name in sys.modules else None
-        if source and str(source.parents[source.stem == "__init__"]) in others:
-            for name in [each for each in sys.modules if each.partition(".")[0] == module.name]:
-                del sys.modules[name]
+    importlib.invalidate_caches()
+    _FOLDERS.prefer(folder)
+
+
+class _UserFolders:
+    """An import finder that settles a clash of names in favour of one folder."""
+
+    def __init__(self) -> None:
+        self._preferred: Path | None = None
+        self._set_aside: dict[Path, dict[str, ModuleType]] = {}  # for every folder of the user's
+
+    def prefer(self, folder: Path) -> None:
+        self._preferred = folder
+        for each in (Path.cwd(), folder):
+            self._set_aside.setdefault(each, {})
+        for name in {entry.stem for entry in folder.iterdir()} & sys.modules.keys():
+            if rival := self._rival(getattr(sys.modules[name], "__spec__", None)):
+                for inner in [each for each in sys.modules if each.partition(".")[0] == name]:
+                    self._set_aside[rival][inner] = sys.modules.pop(inner)
+        sys.modules.update(self._set_aside[folder])
+        self._set_aside[folder].clear()
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        own = None if path else self._own(name)
+        usual = own and PathFinder.find_spec(name)
+        return own if usual and _home_of(usual) in self._set_aside else None
+
+    def _rival(self, spec: ModuleSpec | None) -> Path | None:
+        """The other folder that `spec` is from, if the preferred one has that name too."""
+        home = _home_of(spec) if spec and self._own(spec.name) else None
+        return home if home in self._set_aside and home != self._preferred else None
+
+    def _own(self, name: str) -> ModuleSpec | None:
+        spec = None if name in _PROJECT else PathFinder.find_spec(name, [str(self._preferred)])
+        if spec and not spec.has_location:  # without __init__.py, it would span every folder
+            inside = Path(str(self._preferred), name)
+            spec.submodule_search_locations = [str(inside)]
+            return spec if any(inside.rglob("*.py")) else None
+        return spec
+
+
+def _home_of(spec: ModuleSpec) -> Path | None:
+    place = next(iter(spec.submodule_search_locations or ()), spec.origin)
+    return Path(place).parent.resolve() if place else None
+
+
+_FOLDERS = _UserFolders()

@@ -55,3 +55,19 @@ def test_two_agents_with_one_file_name_are_scored_side_by_side(command):
     rates = {row.policy: row.mean_rate for row in Results.load("out").rows}
     assert rates["on/agent.py:policy"] == pytest.approx(rates["equal"])
     assert rates["off/agent.py:policy"] == 0
+
+
+@pytest.mark.parametrize("lazily", [False, True])
+@pytest.mark.parametrize("first", ["a", "."])
+def test_two_agents_each_get_their_own_lib_without_init(command, first, lazily):
+    line = "from lib.net import LEVEL"
+    code = f"{line * (not lazily)}\ndef act(seen):\n {line * lazily}\n return 0 * seen + LEVEL"
+    for folder, level in ((first, 0), ("b", -1), ("c", -0.99)):
+        write(f"{folder}/agent.py", code)
+        write(f"{folder}/lib/net.py", f"LEVEL = {level}")
+    write("c/lib/__init__.py", "")
+    flags = ["--baseline", "equal", "--realizations", 5, "--out", "out"]
+    agents = [f"{folder}/agent.py:act" for folder in (first, "b", "c")]
+    assert command("benchmark", "--agent", *agents, *flags)[0] == 0
+    _, on, off, faint, equal = (row.mean_rate for row in Results.load("out").rows)
+    assert (on, off, 0 < faint < on) == (pytest.approx(equal), 0, True)
