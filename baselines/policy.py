@@ -13,6 +13,8 @@ from relay_gym.tasks.layout import check_observation, running_state
 
 
 class BaselinePolicy:
+    batched = True
+
     def __init__(self, name: str, scenario: Scenario, seed: int) -> None:
         baseline = baseline_for(name, scenario)
         if baseline.knows:

@@ -1,15 +1,18 @@
 """Borrows a user's wrapped environment for scoring, and gives it back as it was.
 
-The wrappers themselves do the playing, because a function inside one may refer to another, or to
-the environment. Only their attributes are swapped for copies.
+The wrappers themselves do the playing, on their own attributes, because a function inside one or
+the policy may refer to any of them.
 """
 
 import contextlib
-import copy
-from collections.abc import Iterator
+import itertools
+import threading
+from collections.abc import Callable, Iterator
 from typing import Any
 
+from relay_bench.scoring.snapshots import restored
 from relay_bench.scoring.venues import check_playable
+from relay_gym.common.arrays import Array
 from relay_gym.envs.host import Host
 from relay_gym.envs.layers import is_bystander, is_remote, layers, link_of
 from relay_gym.envs.scripted import ScriptedEpisodes
@@ -17,38 +20,45 @@ from relay_gym.envs.vector import RelayVectorEnv
 from relay_gym.envs.viewer import Viewer
 from relay_gym.scenario import Scenario
 
+# Held by whoever borrows or inspects a user's environment, which two threads may share.
+IN_USE = threading.RLock()
 # What Gymnasium's and Stable-Baselines3's normalising wrappers call their switch.
 _LEARNING_SWITCHES = ("_update_running_mean", "training")
 
 
 @contextlib.contextmanager
-def borrowed(env: Any, scenario: Scenario) -> Iterator[tuple[Any, list[ScriptedEpisodes]]]:
-    """The environment to step, and the scripted episodes inside it, in the order of its copies."""
+def borrowed(
+    env: Any, scenario: Scenario, overhear: Callable[[Array], None]
+) -> Iterator[tuple[Any, list[ScriptedEpisodes]]]:
+    """The environment to step, and the scripted episodes inside it, in the order of its copies.
+
+    `overhear` is told the actions that reach them.
+    """
     check_playable(env)
-    chain = [layer for layer in layers(env) if not is_remote(layer)]
-    originals = [dict(vars(layer)) for layer in chain]
-    shared = {id(layer): layer for layer in layers(env)}
-    cores: list[ScriptedEpisodes] = []
-    try:
-        for layer in chain:
-            if not is_bystander(layer):
-                _work_on_copies(layer, shared)
-        yield _rebuilt(env, scenario, cores), cores
-    finally:
-        for layer, original in zip(chain, originals, strict=True):
-            vars(layer).clear()
-            vars(layer).update(original)
+    playing = [each for each in layers(env) if not (is_remote(each) or is_bystander(each))]
+    hosts = [layer for layer in playing if isinstance(layer, Host)]
+    untouched = [each for each in layers(env) if is_remote(each) or is_bystander(each)]
+    untouched += [part for host in hosts for part in (host._episodes, host._viewer)]
+    with restored(playing, except_in=untouched):
+        for layer, switch in itertools.product(playing, _LEARNING_SWITCHES):
+            if vars(layer).get(switch) is True:
+                vars(layer)[switch] = False
+        cores: list[ScriptedEpisodes] = []
+        rebuilt = _rebuilt(env, scenario, cores)
+        for core in cores:
+            core.overhear = overhear
+        yield rebuilt, cores
 
 
-def _work_on_copies(layer: Any, shared: dict[int, Any]) -> None:
-    attributes = vars(layer)
-    for name, value in attributes.items():
-        if not (isinstance(layer, Host) and name in ("_episodes", "_viewer")):
-            with contextlib.suppress(Exception):  # an open file, say, can only be shared
-                attributes[name] = copy.deepcopy(value, shared)
-    for switch in _LEARNING_SWITCHES:
-        if attributes.get(switch) is True:
-            attributes[switch] = False
+def unfitted_normalisers(env: Any) -> list[str]:
+    """The wrappers whose statistics of the observation are still the initial ones."""
+    names = []
+    for layer in layers(env):
+        held: Any = vars(layer).get("obs_rms") if vars(layer).get("norm_obs", True) else None
+        for each in held.values() if isinstance(held, dict) else [held]:
+            if hasattr(each, "var") and (each.mean == 0).all() and (each.var == 1).all():
+                names.append(type(layer).__name__)
+    return list(dict.fromkeys(names))
 
 
 def _rebuilt(layer: Any, scenario: Scenario, cores: list[ScriptedEpisodes]) -> Any:

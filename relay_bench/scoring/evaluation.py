@@ -2,14 +2,17 @@
 
 import dataclasses
 import functools
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal
 
 from baselines.registry import all_names
 from relay_bench.results import Results
+from relay_bench.scoring.borrowing import IN_USE
 from relay_bench.scoring.helpers import Helpers
 from relay_bench.scoring.players import Player, baseline, players_for
 from relay_bench.scoring.realizations import STATEFUL_FACTOR, check_realizations, count_for, scripts
+from relay_bench.scoring.records import Scores
 from relay_bench.scoring.scores import score
 from relay_bench.scoring.suites import SUITES
 from relay_bench.scoring.venues import Venue, Wrapper, check_playable, venue_of, venues_for
@@ -49,7 +52,9 @@ def evaluate(
         suite: Fixes the three arguments above, so that results compare.
         wrapper: One or several functions that take a scenario's environment and wrap it.
     """
-    return Evaluation(policies, scenarios, realizations, seed, suite, wrapper).run()
+    with IN_USE:
+        evaluation = Evaluation(policies, scenarios, realizations, seed, suite, wrapper)
+    return evaluation.run()
 
 
 class Evaluation:
@@ -96,7 +101,7 @@ class Evaluation:
         """Set `team` to the slow baselines' share of `run(profile=True)`."""
         team.begin(
             (player.baseline, scenario, script)
-            for (scenario, _), wanted in self._jobs(profile=True)
+            for (scenario, *_), wanted in self._jobs(profile=True)
             for player in self._players
             if player.baseline and player.is_slow(scenario) and scenario.hops.immutable
             for script in scripts(scenario, count_for(scenario, wanted), self._stream, self._seed)
@@ -106,7 +111,7 @@ class Evaluation:
         counts = self._realizations
         each = counts if isinstance(counts, list) else [counts] * len(self._venues)
         jobs = list(zip(self._venues, each, strict=True))
-        first, env = self._venues[0]
+        first, env, _ = self._venues[0]
         if (
             profile
             and len(jobs) == 1
@@ -139,6 +144,7 @@ class Evaluation:
                 advance(part * weight)
 
             scores.append(score(players, *job, self._stream, self._seed, scaled))
+        _explain_misfits([venue.scenario for venue, _ in jobs], scores)
         main = len(self._venues)
         names = [player.name for player in self._players]
         return Results(
@@ -153,6 +159,26 @@ class Evaluation:
             snr_profile=scores[main:],
             versions=package_versions(),
         )
+
+
+def _explain_misfits(scenarios: Sequence[Scenario], scores: Sequence[Scores]) -> None:
+    """Say so plainly where a policy fails on other sizes than all those that it can play."""
+    sizes = [
+        (each.rules.observation_layout.size(each.n), each.rules.action_layout.size(each.n))
+        for each in scenarios
+    ]
+    played = defaultdict(set)
+    for size, each in zip(sizes, scores, strict=True):
+        for row in (row for row in each.rows if not row.error):
+            played[row.policy].add(size)
+    for size, each in zip(sizes, scores, strict=True):
+        for index, row in enumerate(each.rows):
+            if row.error and played[row.policy] and size not in played[row.policy]:
+                error = (
+                    "it does not fit this scenario, whose observations have {} entries and whose "
+                    "actions {}; it plays those with {} and {}"
+                ).format(*size, *min(played[row.policy]))
+                each.rows[index] = dataclasses.replace(row, error=error)
 
 
 def applicable_baselines(scenarios: Iterable[Scenario]) -> list[str]:

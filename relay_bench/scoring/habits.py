@@ -3,6 +3,7 @@
 import numpy as np
 
 from relay_gym.common.arrays import Array
+from relay_gym.common.checks import check_numeric
 from relay_gym.tasks.base import Task
 
 
@@ -17,6 +18,7 @@ class ActionLog:
         self._spends = False
 
     def hear(self, actions: Array) -> None:
+        actions = check_numeric("action", actions, "fiub")
         self._entries += actions.size
         self._clipped += int(np.count_nonzero(np.abs(actions) > 1 + 1e-6))
         if self._like_shares:

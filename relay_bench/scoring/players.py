@@ -12,7 +12,7 @@ import numpy as np
 from baselines.playing import Played, play
 from baselines.policy import BaselinePolicy
 from baselines.registry import all_names, baseline_for
-from relay_bench.importing import import_reference, is_reference
+from relay_bench.importing import folder_of, import_reference, is_reference
 from relay_bench.scoring.helpers import Helpers
 from relay_bench.scoring.user_play import UserPlay
 from relay_bench.scoring.user_policy import UserPolicy
@@ -42,6 +42,8 @@ class StoredAgent(Protocol):
 
     def predict(self, observation: Any, state: Any, episode_start: Any) -> tuple[Any, Any]: ...
 
+    def prepared_for(self, scenario: Scenario) -> "StoredAgent": ...
+
     def check_fits(self, scenario: Scenario) -> None: ...
 
 
@@ -53,7 +55,7 @@ class Player:
     kind: str
     enter: Callable[[Venue], Session]
     check: Callable[[Scenario], object] = lambda _: None
-    trained_on: Mapping[str, Any] | None = None  # the description of its training scenario
+    settings: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # of its training
     curve: Sequence[Any] = ()
     home: Any = None  # the environment or scenario that it holds
     uses_wrappers: bool = False
@@ -86,7 +88,7 @@ def baseline(name: str) -> Player:
     return Player(
         name,
         "baseline",
-        lambda venue: Session(functools.partial(play, name, venue.scenario)),
+        lambda venue: Session(functools.partial(play, name, venue.known)),
         functools.partial(baseline_for, name),
         baseline=name,
         is_reference=name == "optimal",
@@ -132,7 +134,7 @@ def players_for(policies: Any) -> list[Player]:
     return distinct
 
 
-def player_for(policy: Any) -> Player:
+def player_for(policy: Any, folder: Path | None = None) -> Player:
     if isinstance(policy, str) and policy in all_names():
         return baseline(policy)
     if isinstance(policy, str) and policy == "pretrained":
@@ -147,7 +149,7 @@ def player_for(policy: Any) -> Player:
         return Player(policy.name, "user", lambda _: _raw_session(policy), home=policy.scenario)
     if not (callable(policy) or hasattr(policy, "predict")):
         raise TypeError(f"a policy must be a name, a function or have predict(), got {policy!r}")
-    return _users(policy)
+    return _users(UserPolicy(policy, folder), policy)
 
 
 def _named(text: str | os.PathLike[str]) -> Player:
@@ -164,18 +166,18 @@ def _named(text: str | os.PathLike[str]) -> Player:
         from agents.storage.policy_files import load
 
         curve = read_curve(folder) if (folder / CURVE).is_file() else []
-        return dataclasses.replace(_agent(folder.resolve().name, load(folder)), curve=curve)
+        player = _agent(folder.resolve().name, load(folder), from_folder=True)
+        return dataclasses.replace(player, curve=curve)
     if is_reference(str(text)):
-        return dataclasses.replace(player_for(import_reference(str(text))), name=str(text))
+        player = player_for(import_reference(str(text)), folder_of(str(text)))
+        return dataclasses.replace(player, name=str(text))
     raise ValueError(
         f"policy {str(text)!r} is no existing run folder, no module:name, and none of "
         + allowed_text(text, [*all_names(), "pretrained"])
     )
 
 
-def _users(policy: Any) -> Player:
-    user = UserPolicy(policy)
-
+def _users(user: UserPolicy, policy: Any) -> Player:
     def enter(venue: Venue) -> Session:
         playing = UserPlay(user, venue)
         return Session(playing.play, playing.notes, warms_up=False)
@@ -183,9 +185,8 @@ def _users(policy: Any) -> Player:
     name = getattr(policy, "name", None) or getattr(policy, "__name__", type(policy).__name__)
     kind = "user, model-based" if getattr(user.owner, "model_based", False) is True else "user"
     held = user.held_env()
-    return Player(
-        str(name), kind, enter, home=held if scenarios_in(held) else None, uses_wrappers=True
-    )
+    home = held if scenarios_in(held) else None
+    return Player(str(name), kind, enter, home=home, uses_wrappers=True)
 
 
 def _raw_session(policy: StoredAgent | BaselinePolicy) -> Session:
@@ -196,19 +197,20 @@ def _raw_session(policy: StoredAgent | BaselinePolicy) -> Session:
     )
 
 
-def _agent(name: str, agent: StoredAgent) -> Player:
+def _agent(name: str, agent: StoredAgent, *, from_folder: bool = False) -> Player:
+    def enter(venue: Venue) -> Session:
+        return _raw_session(agent.prepared_for(venue.known) if from_folder else agent)
+
     kind = "agent, model-based" if agent.record["model_based"] else "agent"
-    trained_on = agent.record["settings"].get("scenario")
-    return Player(name, kind, lambda _: _raw_session(agent), agent.check_fits, trained_on)
+    return Player(name, kind, enter, agent.check_fits, agent.record["settings"])
 
 
 def _pretrained() -> Player:
     from agents.registry import offering
-    from agents.storage.policy_files import pretrained
+    from agents.storage.policy_files import pretrained_with_caveats
 
-    return Player(
-        "pretrained",
-        "agent, model-based",
-        lambda venue: _raw_session(pretrained(venue.scenario)),
-        lambda scenario: offering(scenario.rules.name),
-    )
+    def enter(venue: Venue) -> Session:
+        agent, caveats = pretrained_with_caveats(venue.known)
+        return _raw_session(agent)._replace(notes=caveats.copy)
+
+    return Player("pretrained", "agent, model-based", enter, lambda each: offering(each.rules.name))

@@ -18,21 +18,28 @@ _MOST_STEPS_PER_ENTRY = 100
 
 
 def step_through(
-    env: Any, cores: Sequence[ScriptedEpisodes], script: Script, predict: Predict, seed: int
+    env: Any,
+    cores: Sequence[ScriptedEpisodes],
+    script: Script,
+    predict: Predict,
+    seed: int,
+    side_by_side: bool,
 ) -> tuple[Outcome, float]:
-    """Each copy of `env` plays one episode at a time. Also returns the policy's seconds."""
+    """The copies of `env` play episodes `side_by_side`, or else all the same one.
+
+    Also returns the policy's seconds.
+    """
     ends = np.cumsum([core.count for core in cores])
-    outcomes, seconds = [], 0.0
-    for first in range(0, script.count, ends[-1]):
+    at_once, outcomes, seconds = int(ends[-1]) if side_by_side else 1, [], 0.0
+    for first in range(0, script.count, at_once):
+        # Copies that are left over replay the last episode.
+        rows = np.minimum(first + np.arange(ends[-1]) % at_once, script.count - 1)
         for core, end in zip(cores, ends, strict=True):
-            # Copies that are left over replay the last episode.
-            rows = np.minimum(first + np.arange(end - core.count, end), script.count - 1)
-            core.cue(script.episodes(rows))
+            core.cue(script.episodes(rows[end - core.count : end]))
         seconds += _play_episodes(env, cores, script, predict, None if first else seed)
-        outcomes += [core.outcome() for core in cores]
-    played = len(outcomes) // len(cores) * ends[-1]
-    kept = take_rows(join_rows(outcomes), slice(script.count * script.steps))
-    return kept, seconds * script.count / played
+        kept = min(at_once, script.count - first) * script.steps
+        outcomes.append(take_rows(join_rows([core.outcome() for core in cores]), slice(kept)))
+    return join_rows(outcomes), seconds * script.count / (len(outcomes) * at_once)
 
 
 def _play_episodes(

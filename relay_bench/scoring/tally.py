@@ -6,6 +6,7 @@ from baselines.playing import Played, Proof, failure_notes
 from relay_bench.scoring.intervals import paired_ratio
 from relay_bench.scoring.players import Player, Session
 from relay_bench.scoring.records import Row
+from relay_bench.scoring.user_policy import MisfitError
 from relay_bench.scoring.venues import Venue
 from relay_gym.common.arrays import Array
 from relay_gym.common.batches import take_rows
@@ -44,7 +45,8 @@ class Tally:
         except Exception as error:
             if self.player.is_reference:
                 raise
-            self._error = f"{type(error).__name__}: {error}"
+            kind = "" if isinstance(error, MisfitError) else f"{type(error).__name__}: "
+            self._error = f"{kind}{error}"
 
     def _count(self, script: Script, played: Played) -> None:
         outcome, seconds, proof, failures = played

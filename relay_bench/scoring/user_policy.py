@@ -1,43 +1,56 @@
-"""Calls a user's policy in the way that it expects."""
+"""Calls a user's policy as its author would."""
 
 import contextlib
 import inspect
+import operator
 import sys
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import gymnasium
 import numpy as np
 
+from relay_bench.importing import prefer_folder
 from relay_gym.common.arrays import Array
+from relay_gym.common.batches import each_array
 
 _KEYWORDS = ("state", "episode_start", "deterministic")
 _LIBRARIES = ("stable_baselines3.", "sb3_contrib.")
 
 
-class UserPolicy:
-    """Anything with `predict`, a torch module, or a plain function from observation to action.
+class MisfitError(ValueError):
+    """A policy cannot act in an environment at all. The message is a plain sentence."""
 
-    `as_given`, `as_batch` and `one_by_one` are the ways to call it. Each is a `Predict`.
+
+class UserPolicy:
+    """Anything with `predict`, a torch module, or a function from observation to action.
+
+    It gets several observations at once only if it `takes_batches`: a library's model does, and
+    so does whatever says `batched = True`. `folder` is where it was imported from, if by name.
     """
 
-    def __init__(self, policy: Any) -> None:
-        self._function = getattr(policy, "predict", policy)
-        self.owner = getattr(self._function, "__self__", policy)  # also of `model.predict`
-        self._on_tensors = _is_module(self.owner) and not hasattr(self.owner, "predict")
-        if self._on_tensors:
-            self._function = self.owner
-        self._keywords = _keywords_of(self.owner.forward if self._on_tensors else self._function)
+    def __init__(self, policy: Any, folder: Path | None = None) -> None:
+        function, self._folder = getattr(policy, "predict", policy), folder
+        self.owner = getattr(function, "__self__", policy)  # also of `model.predict`
+        self._on_tensors = _is_module(self.owner) and any(
+            function == each for each in (self.owner, self.owner.forward, self.owner.__call__)
+        )
+        self._function = self.owner if self._on_tensors else function
+        self._keywords = _keywords_of(self.owner.forward if self._on_tensors else function)
+        self._is_library_model = str(getattr(function, "__module__", "")).startswith(_LIBRARIES)
+        self.takes_batches = self._is_library_model or any(
+            getattr(each, "batched", False) is True for each in (policy, function, self.owner)
+        )
+        # Whether one observation goes in as a batch of one. None until the first call has told.
+        self._needs_axis = not self._is_library_model if self.takes_batches else None
         self.state_was_lost = False
-
-    @property
-    def is_library_model(self) -> bool:
-        """Such a `predict` takes batches, and keeps all its memory in `state`."""
-        return str(getattr(self._function, "__module__", "")).startswith(_LIBRARIES)
 
     @contextlib.contextmanager
     def evaluating(self) -> Iterator[None]:
-        """Puts its torch modules in eval mode for the length of a block."""
+        """Its own imports come first, and its torch modules are in eval mode."""
+        if self._folder:
+            prefer_folder(self._folder)
         held = [self.owner, *getattr(self.owner, "__dict__", {}).values()]
         modes = {each: each.training for top in filter(_is_module, held) for each in top.modules()}
         try:
@@ -48,7 +61,15 @@ class UserPolicy:
             for module, training in modes.items():
                 module.training = training
 
-    def as_given(self, observation: Any, state: Any, starts: Array) -> tuple[Any, Any]:
+    def act(self, observation: Any, state: Any, starts: Array, shape: Any) -> tuple[Any, Any]:
+        """The action for one observation, which should be of `shape`, and the next state."""
+        if self._needs_axis is None:
+            return self._first_act(observation, state, starts, shape)
+        call = self._call_with_axis if self._needs_axis else self.call
+        return call(observation, state, starts)
+
+    def call(self, observation: Any, state: Any, starts: Array) -> tuple[Any, Any]:
+        """Its answer to `observation` as that stands."""
         given = {"state": state, "episode_start": starts.copy(), "deterministic": True}
         keywords = {name: given[name] for name in self._keywords}
         if self._on_tensors:
@@ -65,35 +86,51 @@ class UserPolicy:
             answer = answer.detach().cpu().numpy()
         return answer if isinstance(answer, dict) else np.array(answer), state
 
-    def as_batch(self, observation: Any, state: Any, starts: Array) -> tuple[Any, Any]:
-        """One observation, given as a batch of one."""
-        action, state = self.as_given(np.asarray(observation)[None], state, starts)
-        return action[0] if action.shape[:1] == (1,) else action, state
-
-    def one_by_one(self, observations: Array, states: Any, starts: Array) -> tuple[Any, Any]:
-        """A batch, given one observation at a time."""
-        answers = [
-            self.as_given(observation, states and states[row], starts[row : row + 1])
-            for row, observation in enumerate(observations)
-        ]
-        return np.stack([action for action, _ in answers]), [state for _, state in answers]
-
     def held_env(self) -> Any:
         """The environment that a Stable-Baselines3 model holds, if it is one."""
         return self.owner.get_env() if hasattr(self.owner, "get_env") else None
 
     def misfits(self, env: Any, wrappers: list[str]) -> list[str]:
         """Signs that a Stable-Baselines3 model was trained under wrappers that `env` lacks."""
-        found = []
+        # Only an on-policy model keeps this for VecNormalize alone.
         normalised = getattr(self.owner, "_last_original_obs", None) is not None
-        if normalised and "VecNormalize" not in wrappers:
-            found.append("VecNormalize")
-        for name in ("observation_space", "action_space"):
-            own = getattr(self.owner, name, None)
-            theirs = getattr(env, f"single_{name}", None) or getattr(env, name)
-            if isinstance(own, gymnasium.Space) and own != theirs and not found:
-                found.append(f"another {name.replace('_', ' ')}")
-        return found
+        if normalised and hasattr(self.owner, "rollout_buffer") and "VecNormalize" not in wrappers:
+            return ["VecNormalize"]
+        found = []
+        for name in ("observation", "action"):
+            own, theirs = getattr(self.owner, f"{name}_space", None), single_space(env, name)
+            if isinstance(own, gymnasium.Space) and own != theirs:
+                if self._is_library_model and own.shape != theirs.shape:
+                    raise MisfitError(
+                        f"it does not fit this scenario: it was made for {name}s of "
+                        f"{_entries(own)} entries, and here they have {_entries(theirs)}"
+                    )
+                found.append(f"another {name} space")
+        return found[:1]
+
+    def _first_act(self, observation: Any, state: Any, starts: Array, shape: Any) -> Any:
+        """As it stands; or, for a function that takes only batches, as a batch of one."""
+        answers, errors = {}, []
+        for needs_axis, call in ((False, self.call), (True, self._call_with_axis)):
+            try:
+                answers[needs_axis] = call(observation, state, starts)
+            except Exception as error:  # a user's policy may raise anything
+                errors.append(error)
+                continue
+            if shape in (None, getattr(answers[needs_axis][0], "shape", shape)):
+                break
+        else:  # a wrapper may take another action than it declares, so let the environment judge
+            if not answers:
+                raise errors[0]
+            needs_axis = min(answers)
+        self._needs_axis = needs_axis
+        return answers[needs_axis]
+
+    def _call_with_axis(self, observation: Any, state: Any, starts: Array) -> tuple[Any, Any]:
+        batch = each_array(lambda values: np.asarray(values)[None], observation)
+        action, state = self.call(batch, state, starts)
+        is_batch = isinstance(action, dict) or action.shape[:1] == (1,)
+        return each_array(operator.itemgetter(0), action) if is_batch else action, state
 
     def _call_module(self, observation: Any, keywords: dict[str, Any]) -> Any:
         import torch
@@ -102,6 +139,16 @@ class UserPolicy:
         with torch.no_grad():
             tensor = torch.tensor(np.array(observation), dtype=like.dtype, device=like.device)
             return self.owner(tensor, **keywords)
+
+
+def single_space(env: Any, name: str) -> gymnasium.Space[Any]:
+    """One copy's "observation" or "action" space."""
+    own = getattr(env, f"single_{name}_space", None)
+    return getattr(env, f"{name}_space") if own is None else own
+
+
+def _entries(space: gymnasium.Space[Any]) -> str:
+    return " x ".join(map(str, space.shape or ())) or "other"
 
 
 def _is_module(thing: Any) -> bool:

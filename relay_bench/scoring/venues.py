@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import gymnasium
 
 from relay_gym.envs.layers import (
+    is_bystander,
     is_remote,
     layers,
     remote_wrapper_names,
@@ -22,6 +23,12 @@ Wrapper = Callable[[gymnasium.Env[Any, Any]], Any]
 class Venue(NamedTuple):
     scenario: Scenario
     env: Any = None  # None if the user gave only a scenario or an id
+    training: Scenario | None = None  # the other rows, if `scenario` is a file's held-out part
+
+    @property
+    def known(self) -> Scenario:
+        """What a policy may be tuned on, or chosen for."""
+        return self.training or self.scenario
 
     @property
     def wrappers(self) -> list[str]:
@@ -52,6 +59,12 @@ def venue_of(place: Any) -> Venue:
 
 
 def check_playable(env: Any) -> None:
+    for kind in (type(layer) for layer in layers(env) if not is_bystander(layer)):
+        if any(base.__module__.startswith("minari.") for base in kind.__mro__):
+            raise ValueError(
+                f"cannot play through {kind.__name__}, which would add the benchmark's episodes "
+                "to your data set; give the environment inside it"
+            )
     for layer in filter(is_remote, layers(env)):
         if names := list(dict.fromkeys(remote_wrapper_names(layer))):
             raise ValueError(

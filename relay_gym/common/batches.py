@@ -1,4 +1,4 @@
-"""Batches: arrays with one row per member, alone or nested in named tuples and dicts."""
+"""Batches: arrays with one row per member, alone or nested in tuples and dicts."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
@@ -15,7 +15,8 @@ def each_array(function: Callable[..., Array], first: Batch, *others: Batch) -> 
     parts: Any = (first, *others)
     result: Any = None
     if isinstance(first, tuple):
-        result = parts[0]._make(each_array(function, *each) for each in zip(*parts, strict=True))
+        make = getattr(first, "_make", tuple)
+        result = make(each_array(function, *each) for each in zip(*parts, strict=True))
     elif isinstance(first, dict):
         result = {key: each_array(function, *(part[key] for part in parts)) for key in first}
     elif first is not None:

@@ -10,10 +10,11 @@ from relay_gym.envs.host import Host
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.table import id_keywords
 
-_LIBRARIES = ("gymnasium", "stable_baselines3")
+_LIBRARIES = ("gymnasium", "stable_baselines3", "minari")
 # The libraries' wrappers that change neither observations nor actions.
 _BYSTANDERS = {
     "Autoreset",
+    "DataCollector",
     "HumanRendering",
     "Monitor",
     "OrderEnforcing",
