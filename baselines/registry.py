@@ -20,6 +20,7 @@ class Baseline(NamedTuple):
     plans: bool = False  # it takes whole episodes at once
     slow: bool = False  # worth sharing out over processes; it takes each step alone
     remembers: bool = False  # it carries `memory` from step to step
+    tuned: bool = False  # on the statistics of the scenario that it is given
     knows: str | None = None  # what no policy can know, if it uses that
     plays_as: Mapping[str, Any] | None = None  # the keywords of another task, whose rules it has
     applies: Callable[[Scenario], bool] = lambda _: True
@@ -51,7 +52,10 @@ OFFERINGS = {
         {
             "optimal": Baseline("baselines.oracle.certified:allocate"),
             "smoothed": Baseline(
-                "baselines.smoothed:allocate", remembers=True, applies=lambda each: each.trackable
+                "baselines.smoothed:allocate",
+                remembers=True,
+                tuned=True,
+                applies=lambda each: each.trackable,
             ),
             "paper-convex": Baseline("baselines.paper_convex:allocate", slow=True),
             "asymptotic": Baseline("baselines.asymptotic:allocate"),
@@ -81,9 +85,9 @@ OFFERINGS = {
                 note=lambda _: _FORESIGHT,
             ),
             "dynamic-programming": Baseline(
-                "baselines.battery.dynamic:allocate", note=_dynamic_programming_note
+                "baselines.battery.dynamic:allocate", tuned=True, note=_dynamic_programming_note
             ),
-            "fixed-fraction": Baseline("baselines.battery.rules:fixed_fraction"),
+            "fixed-fraction": Baseline("baselines.battery.rules:fixed_fraction", tuned=True),
             "steady": Baseline("baselines.battery.rules:steady"),
             "spend-all": Baseline("baselines.battery.rules:spend_all"),
             "random": _RANDOM,
@@ -98,8 +102,8 @@ OFFERINGS = {
                 plays_as={"task": "paper", "csi": "global"},
                 note=lambda _: "100% knows the second hop, so no source can reach it.",
             ),
-            "paper-equal": Baseline("baselines.paper_source:equal"),
-            "paper-waterfilling": Baseline("baselines.paper_source:waterfilling"),
+            "paper-equal": Baseline("baselines.paper_source:equal", tuned=True),
+            "paper-waterfilling": Baseline("baselines.paper_source:waterfilling", tuned=True),
             "random": _RANDOM,
         }
     ),

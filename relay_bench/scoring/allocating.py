@@ -10,10 +10,11 @@ import numpy as np
 from baselines.playing import Played, Proof, failure_notes
 from relay_bench.output.tables import Table
 from relay_bench.processes import worker_count
+from relay_bench.scoring.holding_out import rows_trained_on
 from relay_bench.scoring.labels import scenario_label
 from relay_bench.scoring.players import baseline, player_for
 from relay_bench.scoring.realizations import check_realizations, count_for, scripts
-from relay_bench.scoring.scores import files_trained_on, gap_notes
+from relay_bench.scoring.scores import gap_notes
 from relay_bench.scoring.tally import relative_gaps
 from relay_bench.scoring.venues import Wrapper, venues_for
 from relay_gym.common.arrays import Array, check_size
@@ -101,7 +102,7 @@ class Allocating:
             gap = float(relative_gaps(join_rows(self._proofs)).max())
             rows.append(["largest certified gap", f"{gap:.1e}"])
             notes += gap_notes(self._scenario, gap)
-        if files_trained_on(self._player, self._scenario):
+        if rows_trained_on(self._player.settings, self._scenario):
             notes.append("The agent trained on most of these rows, so this is no fair score.")
         mark = " (model-based)" * self._player.kind.endswith("model-based")
         title = f"{self._player.name}{mark} on {scenario_label(self._scenario.describe())}"

@@ -7,7 +7,8 @@ import numpy as np
 
 from relay_gym.common.arrays import Array
 
-_BLOCKS = 8
+# Few, so that each outlasts a slow drift. Student's t pays for that with a wider interval.
+_BLOCKS = 4
 _RESAMPLES = 2000
 
 

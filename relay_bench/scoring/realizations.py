@@ -1,18 +1,15 @@
 """The realizations that policies are scored on."""
 
-import dataclasses
 import math
-from collections.abc import Collection, Iterator
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
 from relay_gym.channels.replay import ReplayChannel
-from relay_gym.common.arrays import MAX_BATCH, Array, check_size, row_chunks
+from relay_gym.common.arrays import MAX_BATCH, check_size, row_chunks
 from relay_gym.common.batches import join_rows, split_leading, take_rows
 from relay_gym.common.checks import check_integer
 from relay_gym.common.streams import Stream, generator
-from relay_gym.model.physics import power_gain
 from relay_gym.model.sampling import Draw, draw, draw_independent, estimate
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.script import Script
@@ -86,47 +83,3 @@ def _recorded(scenario: Scenario, count: int, stream: Stream, seed: int) -> Iter
     for part, (starts, steps) in enumerate(groups):
         windows = scenario.hops.windows(starts, steps + delay)
         yield estimate(scenario, generator(stream, seed, part), windows)
-
-
-def hold_out(scenario: Scenario, keys: Collection[str] | None = None) -> tuple[Scenario, Scenario]:
-    """The scenarios to train and to score on. Each file's last fifth is kept for scoring.
-
-    `keys` are the keywords whose files to part; by default all.
-    """
-    early: dict[str, Any] = {}
-    late: dict[str, Any] = {}
-    for key, rows in scenario.recordings().items():
-        if keys is None or key in keys:
-            kept = max(1, len(rows) // 5)
-            if len(rows) < 2 or kept <= scenario.csi_delay:
-                raise ValueError(
-                    f"{key} {rows.name} has too few rows ({len(rows)}) to hold out a fifth"
-                )
-            early[key], late[key] = rows.part(slice(-kept)), rows.part(slice(-kept, None))
-    if not early:
-        return scenario, scenario
-    training = dataclasses.replace(scenario, **early)
-    # What a task derives from the channel, it settles before it meets the held-out rows.
-    return training, dataclasses.replace(scenario, **late, **training.rules.derived())
-
-
-def rows_are_alike(scenario: Scenario) -> bool:
-    """Whether a file's rows plainly depend on their neighbours, as in a nearly static trace."""
-    channel = scenario.hops
-    if not isinstance(channel, ReplayChannel) or len(channel) < 3:
-        return False
-    for hop in (channel.g, channel.h):
-        gains = power_gain(hop[: max(3, 2**20 // scenario.n)])
-        # A receiver's gain control can make a still channel's level jump, so try its shape too.
-        shape = gains / np.maximum(gains.mean(axis=1, keepdims=True), 1e-300)
-        still = _change(gains) < 0.01 * gains.mean() ** 2
-        if still or any(
-            _change(each) < 0.5 * each.var() - 1e-12 * each.mean() ** 2 for each in (gains, shape)
-        ):
-            return True
-    return False
-
-
-def _change(rows: Array) -> float:
-    """Half the mean square step between rows, which for independent rows is their variance."""
-    return float(np.mean(np.diff(rows, axis=0) ** 2) / 2)

@@ -5,9 +5,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from baselines.registry import baseline_for, offering
+from relay_bench.scoring.borrowing import IN_USE
+from relay_bench.scoring.dependence import rows_are_alike
+from relay_bench.scoring.holding_out import held_out_notes, held_out_rows, hold_out, rows_trained_on
 from relay_bench.scoring.labels import scenario_label
 from relay_bench.scoring.players import Player, baseline, ceiling
-from relay_bench.scoring.realizations import count_for, hold_out, rows_are_alike, scripts
+from relay_bench.scoring.realizations import count_for, scripts
 from relay_bench.scoring.records import Scores
 from relay_bench.scoring.tally import Tally
 from relay_bench.scoring.venues import Venue
@@ -15,10 +18,9 @@ from relay_gym.common.streams import Stream
 from relay_gym.envs.layers import scenario_of
 from relay_gym.scenario import Scenario
 
-HELD_OUT = "Scored on the file's last fifth alone, because an agent here trained on the rest."
 NOT_INDEPENDENT = (
-    "The file's rows are not independent: neighbouring rows are nearly the same channel. The "
-    "intervals come from block means, and speak of this trace alone."
+    "The file's rows are not independent: neighbouring rows are alike. The intervals come from "
+    "block means, and speak of this trace alone."
 )
 IMPERFECT = "Every policy but the ceiling acts on the same imperfect estimates."
 
@@ -35,9 +37,8 @@ def score(
     asked = scenario = venue.scenario
     playing = [baseline("optimal"), *(each for each in players if each.applies_to(scenario))]
     dependent, notes = rows_are_alike(scenario), _baseline_notes(playing, scenario)
-    if trained := {key for player in playing for key in files_trained_on(player, scenario)}:
-        scenario = hold_out(scenario, trained)[1]
-        notes.append(HELD_OUT)
+    venue = _fair_part(playing, venue, notes)
+    scenario = venue.scenario
     if not scenario.perfect_csi:
         playing.insert(0, ceiling())
         notes.append(IMPERFECT)
@@ -47,7 +48,7 @@ def score(
     count = count_for(scenario, realizations)
     notes += _count_notes(scenario, realizations, count)
 
-    tallies = [Tally(player, venue._replace(scenario=scenario), seed) for player in playing]
+    tallies = [Tally(player, venue, seed) for player in playing]
     for script in scripts(scenario, count, stream, seed):
         for tally in tallies:
             tally.play(script)
@@ -71,18 +72,27 @@ def gap_notes(scenario: Scenario, gap: float) -> list[str]:
     return [note] if gap > (offering(scenario).usual_gap or np.inf) else []
 
 
-def files_trained_on(player: Player, scenario: Scenario) -> list[str]:
-    """The keywords of `scenario` whose file the player has seen the start of."""
-    keys = []
-    for key, rows in scenario.recordings().items():
-        seen = (player.trained_on or {}).get(key)
-        if isinstance(seen, dict) and 0 < seen.get("rows", 0) < len(rows):
-            # The name also catches the same file read with other options.
-            start = rows.part(slice(seen["rows"])).describe()
-            keys += [key] * (
-                start["sha256"] == seen.get("sha256") or start["file"] == seen.get("file")
-            )
-    return keys
+def _fair_part(players: Sequence[Player], venue: Venue, notes: list[str]) -> Venue:
+    """The venue without the rows that an agent trained on. Adds to `notes` what is left unfair."""
+    scenario, files, trained = venue.scenario, venue.scenario.recordings(), set[str]()
+    for player in players:
+        for key, count in rows_trained_on(player.settings, scenario).items():
+            if count <= len(files[key]) - held_out_rows(files[key]):
+                trained.add(key)
+            else:
+                notes.append(f"{player.name}: it trained on rows that it is scored on.")
+    tuned = [
+        each.name
+        for each in players
+        if each.baseline and baseline_for(each.baseline, scenario).tuned
+    ]
+    if tuned and files.keys() - trained:
+        notes.append(f"Tuned on the rows that are scored: {', '.join(tuned)}.")
+    if not trained:
+        return venue
+    training, scored = hold_out(scenario, trained)
+    notes += held_out_notes(training, scored, trained)
+    return Venue(scored, venue.env, training)
 
 
 def _baseline_notes(players: Sequence[Player], scenario: Scenario) -> list[str]:
@@ -93,8 +103,12 @@ def _baseline_notes(players: Sequence[Player], scenario: Scenario) -> list[str]:
 def _abroad_notes(players: Sequence[Player], scenario: Scenario) -> list[str]:
     notes = []
     for player in players:
-        held = None if player.home is None else scenario_of(player.home).env_id
-        if (own := (player.trained_on or {}).get("env", held)) not in (None, scenario.env_id):
+        with IN_USE:
+            held = None if player.home is None else scenario_of(player.home).env_id
+        if (own := player.settings.get("scenario", {}).get("env", held)) not in (
+            None,
+            scenario.env_id,
+        ):
             notes.append(f"{player.name}: it was made for {own}.")
     return notes
 

@@ -1,0 +1,48 @@
+"""Tells whether a file's rows depend on each other, in which case intervals need blocks."""
+
+import math
+
+import numpy as np
+
+from relay_gym.channels.replay import ReplayChannel
+from relay_gym.common.arrays import Array
+from relay_gym.model.physics import power_gain
+from relay_gym.scenario import Scenario
+
+_FALSE_ALARMS = 1e-4  # of each test, on independent rows
+
+
+def rows_are_alike(scenario: Scenario) -> bool:
+    """Whether a file's rows depend on their neighbours: it is nearly static, or it drifts."""
+    channel = scenario.hops
+    if not isinstance(channel, ReplayChannel) or len(channel) < 3:
+        return False
+    for hop in (channel.g, channel.h):
+        gains = power_gain(hop[: max(3, 2**20 // scenario.n)])
+        # A receiver's gain control can make a still channel's level jump, so try its shape too.
+        shape = gains / np.maximum(gains.mean(axis=1, keepdims=True), 1e-300)
+        still = _change(gains) < 0.01 * gains.mean() ** 2
+        if still or any(
+            _change(each) < 0.5 * each.var() - 1e-12 * each.mean() ** 2 for each in (gains, shape)
+        ):
+            return True
+    return any(map(_drifts, channel.levels().T))
+
+
+def _drifts(levels: Array) -> bool:
+    """Whether blocks of rows differ in level beyond chance, as under shadowing (an F test)."""
+    from scipy.special import fdtrc
+
+    logs = np.log(levels + 1e-3 * levels.mean() + 1e-300)
+    for size in {3, math.isqrt(len(logs)), len(logs) // 8} - {0, 1}:
+        blocks = logs[: len(logs) // size * size].reshape(-1, size)
+        if len(blocks) > 1 and (between := size * blocks.mean(axis=1).var(ddof=1)) > 1e-12:
+            ratio = between / max(blocks.var(axis=1, ddof=1).mean(), 1e-24)
+            if fdtrc(len(blocks) - 1, blocks.size - len(blocks), ratio) < _FALSE_ALARMS:
+                return True
+    return False
+
+
+def _change(rows: Array) -> float:
+    """Half the mean square step between rows, which for independent rows is their variance."""
+    return float(np.mean(np.diff(rows, axis=0) ** 2) / 2)
