@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from agents.networks.head import Head
+from agents.networks.actor import Head
 from agents.networks.memory import Remembering
 from agents.networks.mlp import MlpActor
 from agents.threads import torch_threads

@@ -13,7 +13,7 @@ from relay_gym.common.storage import reading, write_file
 from relay_gym.common.streams import Stream, generator
 from relay_gym.model.sampling import draw_independent
 from relay_gym.scenario import Scenario
-from relay_gym.tasks.script import Script
+from relay_gym.tasks.fixed_episodes import Script
 
 CURVE = "curve.csv"
 _LINKS = 20_000

@@ -20,8 +20,8 @@ from stable_baselines3.td3.policies import Actor as TD3Actor
 from stable_baselines3.td3.policies import TD3Policy
 from torch import Tensor, nn
 
+from agents.networks.actor import Head
 from agents.networks.critics import ActionValue, StateValue
-from agents.networks.head import Head
 from agents.registry import OFFERINGS, offering, resolve
 from relay_gym.tasks.base import Task
 from relay_gym.tasks.table import TASKS

@@ -13,7 +13,7 @@ from rich.progress import track
 from agents.learners import episodes
 from agents.learners.batch import Batch
 from agents.learners.steps import ADAM, ascend, seed_libraries
-from agents.networks.head import Head
+from agents.networks.actor import Head
 from agents.recipes import RECIPES, Recipe
 from agents.registry import offering, resolve
 from agents.storage import policy_files

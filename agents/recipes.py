@@ -9,7 +9,7 @@ import numpy as np
 
 from relay_gym import TDL, Rayleigh, Rician, Scenario
 from relay_gym.model.harvest import MODELS as HARVESTS
-from relay_gym.model.radio import Relaying
+from relay_gym.model.settings import Relaying
 
 
 class Recipe(NamedTuple):

@@ -23,7 +23,7 @@ class Offering(NamedTuple):
 
 OFFERINGS = {
     "shares": Offering(
-        head="agents.networks.shares:SharesHead",
+        head="agents.networks.power:SharesHead",
         objective="agents.learners.shares:objective",
         credit="agents.learners.shares:credit",
         noise=(0.25, 0.03),
@@ -32,9 +32,9 @@ OFFERINGS = {
         set_rate=6e-3,  # at 1e-2, one seed in a few ends clearly lower
     ),
     "funding": Offering(
-        head="agents.networks.funding:FundingHead",
-        objective="agents.learners.funding:objective",
-        credit="agents.learners.funding:credit",
+        head="agents.networks.selection:FundingHead",
+        objective="agents.learners.selection:objective",
+        credit="agents.learners.selection:credit",
         noise=(0.2, 0.02),
         pretrained="agents.shipped:for_funding",
     ),

@@ -6,7 +6,7 @@ would be split, so it loses less than that link's rate.
 """
 
 from baselines.method import Answer, Problem
-from relay_gym.model.funding import fund_by_efficiency
+from relay_gym.model.selection import fund_by_efficiency
 
 
 def stop_at_misfit(problem: Problem) -> Answer:

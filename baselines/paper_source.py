@@ -12,7 +12,7 @@ from baselines.method import Answer, Problem
 from baselines.tuning import once_per_scenario
 from relay_gym.model.physics import source_shares
 from relay_gym.scenario import Scenario
-from relay_gym.tasks.funding import SOURCES
+from relay_gym.tasks.selection import SOURCES
 
 
 def equal(problem: Problem) -> Answer:

@@ -11,7 +11,7 @@ from relay_gym.common.arrays import Array
 from relay_gym.model.links import Links, Outcome
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.base import State
-from relay_gym.tasks.script import Script
+from relay_gym.tasks.fixed_episodes import Script
 
 
 class Proof(NamedTuple):

@@ -14,7 +14,7 @@ from baselines.tuning import ROUGH, best_fraction, once_per_scenario
 from relay_gym.common.arrays import Array
 from relay_gym.model.links import Links, Outcome
 from relay_gym.scenario import Scenario
-from relay_gym.tasks.script import Script
+from relay_gym.tasks.fixed_episodes import Script
 
 
 def allocate(problem: Problem) -> Answer:

@@ -27,7 +27,7 @@ from relay_gym.envs.layers import scenario_of
 from relay_gym.model.physics import power_gain
 from relay_gym.model.sampling import Draw
 from relay_gym.scenario import Scenario
-from relay_gym.tasks.script import Script
+from relay_gym.tasks.fixed_episodes import Script
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from scipy.optimize import minimize_scalar
 from relay_gym.common.streams import Stream, generator
 from relay_gym.model.links import Outcome
 from relay_gym.scenario import Scenario
-from relay_gym.tasks.script import Script
+from relay_gym.tasks.fixed_episodes import Script
 
 Found = TypeVar("Found")
 # Enough to tell two settings apart, and much faster than a proof to 1e-6.

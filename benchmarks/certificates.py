@@ -8,10 +8,10 @@ import numpy as np
 import baselines
 from baselines.playing import Proof
 from benchmarks.measuring import Figure, rayleigh
-from relay_bench.scoring.tally import relative_gaps
+from relay_bench.scoring.metrics import relative_gaps
 from relay_gym import TDL, Scenario
 from relay_gym.common.arrays import Array
-from relay_gym.model.radio import RELAYINGS
+from relay_gym.model.settings import RELAYINGS
 
 _SNRS_DB = (-10, 0, 10, 20, 30, 60)
 

@@ -16,11 +16,11 @@ from agents.training import train
 from benchmarks.measuring import Figure
 from relay_bench import evaluate
 from relay_bench.processes import in_processes, worker_count
+from relay_bench.scoring.adapters import players_for
+from relay_bench.scoring.eval_envs import Venue
 from relay_bench.scoring.labels import scenario_label
-from relay_bench.scoring.players import players_for
 from relay_bench.scoring.scores import score
 from relay_bench.scoring.suites import SUITES
-from relay_bench.scoring.venues import Venue
 from relay_gym import Scenario
 from relay_gym.tasks.table import all_ids
 

@@ -9,7 +9,7 @@ from typing import Any
 from benchmarks.measuring import Figure
 from relay_bench import evaluate
 from relay_gym import Scenario
-from relay_gym.model.radio import RELAYINGS
+from relay_gym.model.settings import RELAYINGS
 
 _RULES = ["paper-equal", "paper-waterfilling"]
 

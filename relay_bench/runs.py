@@ -14,9 +14,9 @@ from relay_bench.output.figures import learning_curves, titled_curves
 from relay_bench.output.saving import write_results
 from relay_bench.results import Results
 from relay_bench.scoring.evaluation import Evaluation, applicable_baselines
-from relay_bench.scoring.helpers import Helpers
 from relay_bench.scoring.holding_out import hold_out
 from relay_bench.scoring.realizations import check_realizations
+from relay_bench.scoring.worker_pool import Helpers
 from relay_gym.common.storage import read_json, reading, write_file, write_json
 from relay_gym.scenario import Scenario
 

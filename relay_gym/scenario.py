@@ -9,7 +9,7 @@ from relay_gym.common.checks import explain_keywords
 from relay_gym.common.recording import Recording
 from relay_gym.tasks.base import Task
 from relay_gym.tasks.battery import BatterySettings
-from relay_gym.tasks.funding import FundingSettings
+from relay_gym.tasks.selection import FundingSettings
 from relay_gym.tasks.table import TASKS, ids_of, task_chosen
 
 

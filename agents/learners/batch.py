@@ -12,7 +12,7 @@ from relay_gym.common.arrays import Array
 from relay_gym.model.links import Links
 from relay_gym.model.sampling import draw_independent
 from relay_gym.tasks.base import Task
-from relay_gym.tasks.script import Script
+from relay_gym.tasks.fixed_episodes import Script
 
 
 class Batch(NamedTuple):

@@ -12,7 +12,7 @@ from agents.learners.batch import inputs_for, relative
 from agents.networks.battery import BatteryHead
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.battery import Charge
-from relay_gym.tasks.script import Script
+from relay_gym.tasks.fixed_episodes import Script
 
 # Spreading needs far fewer samples than the amounts do, so it trains on every so many steps.
 SPREADING_STRIDE = 7

@@ -9,7 +9,7 @@ from stable_baselines3.common.noise import NormalActionNoise
 
 from agents.learners.base import Learner
 from agents.learners.steps import ADAM, anneal
-from agents.networks.head import Head
+from agents.networks.actor import Head
 from agents.networks.mlp import MlpActor
 from agents.policies import SetSACPolicy, SetTD3Policy
 

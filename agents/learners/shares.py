@@ -8,7 +8,7 @@ from agents.learners.batch import Batch, relative
 from agents.networks.features import per_link, shares_of
 from relay_gym.common.arrays import Array
 from relay_gym.model.physics import BITS_PER_NAT, link_rates
-from relay_gym.tasks.coding import decode_shares
+from relay_gym.tasks.encoding import decode_shares
 
 _NUDGE = 1e-3
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from agents.networks.trunk import FEW_LINKS, is_worth_compiling
+from agents.networks.numpy_layers import FEW_LINKS, is_worth_compiling
 from relay_gym.common.arrays import Array
 
 _SHARPNESS = math.log(10) / 2

@@ -9,10 +9,10 @@ import math
 import torch
 from torch import Tensor, nn
 
+from agents.networks.actor import Head
 from agents.networks.features import bounded, per_link, shares_of, weaker_hop
-from agents.networks.head import Head
 from agents.networks.memory import Remembering
-from agents.networks.shares import SharesHead, snr_features
+from agents.networks.power import SharesHead, snr_features
 from relay_gym.common.streams import Stream, generator
 from relay_gym.model.harvest import draw_harvests
 from relay_gym.scenario import Scenario

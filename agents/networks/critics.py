@@ -2,7 +2,7 @@
 
 from torch import Tensor, nn
 
-from agents.networks.head import Head
+from agents.networks.actor import Head
 from agents.networks.layers import SetLayers
 
 

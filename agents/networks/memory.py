@@ -9,7 +9,7 @@ from typing import ClassVar
 import torch
 from torch import Tensor
 
-from agents.networks.head import Head
+from agents.networks.actor import Head
 
 
 class Remembering(Head):

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from agents.networks import acting
+from agents.networks.actor import Head
 from agents.networks.features import (
     as_blocks,
     best_first,
@@ -19,9 +20,8 @@ from agents.networks.features import (
     per_link,
     shares_of,
 )
-from agents.networks.head import Head
 from agents.networks.layers import SetLayers
-from agents.networks.trunk import Trunk
+from agents.networks.numpy_layers import Trunk
 from relay_gym.common.arrays import Array
 
 

@@ -5,7 +5,7 @@ from torch import Tensor, nn
 
 from agents.networks.features import bounded
 from agents.networks.memory import Remembering
-from agents.networks.shares import SharesHead
+from agents.networks.power import SharesHead
 
 
 class TrackingHead(Remembering):

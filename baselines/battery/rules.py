@@ -11,7 +11,7 @@ from relay_gym.common.arrays import Array
 from relay_gym.model.links import Outcome
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.battery import Charge
-from relay_gym.tasks.script import Script
+from relay_gym.tasks.fixed_episodes import Script
 
 
 def spread(peak: Array, amounts: Array, **effort: Any) -> Array:

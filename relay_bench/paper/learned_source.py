@@ -16,9 +16,9 @@ from relay_gym import Scenario
 from relay_gym.common.arrays import Array
 from relay_gym.model.links import Outcome
 from relay_gym.model.physics import power_gain
-from relay_gym.model.radio import RELAYINGS, Relaying
 from relay_gym.model.sampling import Draw
-from relay_gym.tasks.script import Script
+from relay_gym.model.settings import RELAYINGS, Relaying
+from relay_gym.tasks.fixed_episodes import Script
 
 _LEARNED = "learned (model-based)"
 _RULES = ("paper-waterfilling", "paper-equal")

@@ -10,19 +10,19 @@ import numpy as np
 from baselines.playing import Played, Proof, failure_notes
 from relay_bench.output.tables import Table
 from relay_bench.processes import worker_count
+from relay_bench.scoring.adapters import baseline, player_for
+from relay_bench.scoring.eval_envs import Wrapper, venues_for
 from relay_bench.scoring.holding_out import rows_trained_on
 from relay_bench.scoring.labels import scenario_label
-from relay_bench.scoring.players import baseline, player_for
+from relay_bench.scoring.metrics import relative_gaps
 from relay_bench.scoring.realizations import check_realizations, count_for, scripts
 from relay_bench.scoring.scores import gap_notes
-from relay_bench.scoring.tally import relative_gaps
-from relay_bench.scoring.venues import Wrapper, venues_for
 from relay_gym.common.arrays import Array, check_size
 from relay_gym.common.batches import join_rows
 from relay_gym.common.checks import check_integer
 from relay_gym.common.streams import Stream, generator
 from relay_gym.scenario import Scenario
-from relay_gym.tasks.script import Script
+from relay_gym.tasks.fixed_episodes import Script
 
 
 class Allocating:

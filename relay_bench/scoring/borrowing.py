@@ -10,12 +10,12 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from relay_bench.scoring.eval_envs import check_playable
 from relay_bench.scoring.snapshots import restored
-from relay_bench.scoring.venues import check_playable
 from relay_gym.common.arrays import Array
 from relay_gym.envs.host import Host
 from relay_gym.envs.layers import is_bystander, is_remote, layers, link_of
-from relay_gym.envs.scripted import ScriptedEpisodes
+from relay_gym.envs.replayed import ScriptedEpisodes
 from relay_gym.envs.vector import RelayVectorEnv
 from relay_gym.envs.viewer import Viewer
 from relay_gym.scenario import Scenario

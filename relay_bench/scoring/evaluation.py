@@ -8,14 +8,14 @@ from typing import Any, Literal
 
 from baselines.registry import all_names
 from relay_bench.results import Results
+from relay_bench.scoring.adapters import Player, baseline, players_for
 from relay_bench.scoring.borrowing import IN_USE
-from relay_bench.scoring.helpers import Helpers
-from relay_bench.scoring.players import Player, baseline, players_for
+from relay_bench.scoring.eval_envs import Venue, Wrapper, check_playable, venue_of, venues_for
 from relay_bench.scoring.realizations import STATEFUL_FACTOR, check_realizations, count_for, scripts
 from relay_bench.scoring.records import Scores
 from relay_bench.scoring.scores import score
 from relay_bench.scoring.suites import SUITES
-from relay_bench.scoring.venues import Venue, Wrapper, check_playable, venue_of, venues_for
+from relay_bench.scoring.worker_pool import Helpers
 from relay_gym.common.checks import check_choice, check_integer
 from relay_gym.common.storage import package_versions
 from relay_gym.common.streams import Stream

@@ -12,7 +12,7 @@ from relay_gym.common.checks import check_integer
 from relay_gym.common.streams import Stream, generator
 from relay_gym.model.sampling import Draw, draw, draw_independent, estimate
 from relay_gym.scenario import Scenario
-from relay_gym.tasks.script import Script
+from relay_gym.tasks.fixed_episodes import Script
 
 DEFAULT_REALIZATIONS = 2000
 # Where an action affects later steps, an episode is much noisier than its steps' mean.

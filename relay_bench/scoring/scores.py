@@ -5,15 +5,15 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from baselines.registry import baseline_for, offering
+from relay_bench.scoring.adapters import Player, baseline, ceiling
 from relay_bench.scoring.borrowing import IN_USE
 from relay_bench.scoring.dependence import rows_are_alike
+from relay_bench.scoring.eval_envs import Venue
 from relay_bench.scoring.holding_out import held_out_notes, held_out_rows, hold_out, rows_trained_on
 from relay_bench.scoring.labels import scenario_label
-from relay_bench.scoring.players import Player, baseline, ceiling
+from relay_bench.scoring.metrics import Tally
 from relay_bench.scoring.realizations import count_for, scripts
 from relay_bench.scoring.records import Scores
-from relay_bench.scoring.tally import Tally
-from relay_bench.scoring.venues import Venue
 from relay_gym.common.streams import Stream
 from relay_gym.envs.layers import scenario_of
 from relay_gym.scenario import Scenario

@@ -9,9 +9,9 @@ import numpy as np
 
 from relay_gym.common.batches import join_rows, take_rows
 from relay_gym.envs.layers import wrapper_names
-from relay_gym.envs.scripted import ScriptedEpisodes
+from relay_gym.envs.replayed import ScriptedEpisodes
 from relay_gym.model.links import Outcome
-from relay_gym.tasks.script import Predict, Script
+from relay_gym.tasks.fixed_episodes import Predict, Script
 
 # A wrapper may take a decision apart into many steps of its own, but not without end.
 _MOST_STEPS_PER_ENTRY = 100

@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 from relay_gym import TDL, Rayleigh, Scenario
 from relay_gym.common.streams import Stream
-from relay_gym.model.radio import RELAYINGS
+from relay_gym.model.settings import RELAYINGS
 
 
 class Suite(NamedTuple):

@@ -11,7 +11,7 @@ from relay_gym.compiled.elementary import expm1, log1p, short_log
 from relay_gym.compiled.ranking import falling_order
 from relay_gym.model.links import Links, Outcome, outcome_of
 from relay_gym.model.physics import BITS_PER_NAT, RELAY_BUDGET, Offer
-from relay_gym.tasks.coding import LOG_LIMIT
+from relay_gym.tasks.encoding import LOG_LIMIT
 from relay_gym.tasks.stages import NUMPY, Stages
 
 _fused = partial(entry_point, fastmath={"contract"})

@@ -5,10 +5,10 @@ import functools
 import numpy as np
 
 from relay_gym.common.streams import Stream, generator
-from relay_gym.model.funding import fund_by_efficiency
 from relay_gym.model.physics import source_offer
-from relay_gym.model.radio import Radio
 from relay_gym.model.sampling import draw_independent
+from relay_gym.model.selection import fund_by_efficiency
+from relay_gym.model.settings import Radio
 
 _SAMPLED_LINKS = 60_000
 

@@ -9,7 +9,7 @@ from relay_gym.channels.base import Exponential, complex_normal, exponential
 from relay_gym.common.arrays import Array, row_chunks
 from relay_gym.common.batches import join_rows, take_rows
 from relay_gym.model.physics import power_gain
-from relay_gym.model.radio import Radio
+from relay_gym.model.settings import Radio
 
 
 class Draw(NamedTuple):

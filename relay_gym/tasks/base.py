@@ -9,9 +9,9 @@ from gymnasium.spaces import Box
 
 from relay_gym.common.arrays import Array
 from relay_gym.model.links import Links, Outcome
-from relay_gym.model.radio import Radio
 from relay_gym.model.sampling import Draw
-from relay_gym.tasks.coding import LOG_LIMIT, read_gains
+from relay_gym.model.settings import Radio
+from relay_gym.tasks.encoding import LOG_LIMIT, read_gains
 from relay_gym.tasks.layout import Layout
 from relay_gym.tasks.stages import NUMPY, Stages
 

@@ -20,11 +20,11 @@ from relay_gym.common.arrays import MAX_VALUES, Array, row_positions, row_sums
 from relay_gym.common.checks import check_episodes, check_number
 from relay_gym.model.harvest import MAX_UNITS, check_energy, draw_harvests, resolve_harvest
 from relay_gym.model.links import Links, Outcome
-from relay_gym.model.radio import Radio
+from relay_gym.model.settings import Radio
 from relay_gym.tasks.base import Display
-from relay_gym.tasks.coding import LOG_LIMIT, encode_fractions, encode_shares
+from relay_gym.tasks.encoding import LOG_LIMIT, encode_fractions, encode_shares
 from relay_gym.tasks.layout import Layout
-from relay_gym.tasks.shares import Shares
+from relay_gym.tasks.power_allocation import Shares
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

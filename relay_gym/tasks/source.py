@@ -13,12 +13,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from relay_gym.common.arrays import ONE, Array, operand
-from relay_gym.model.funding import efficiency
 from relay_gym.model.links import Links, Outcome
 from relay_gym.model.physics import Offer
 from relay_gym.model.sampling import Draw
+from relay_gym.model.selection import efficiency
 from relay_gym.tasks.base import Display, State, Task
-from relay_gym.tasks.coding import encode_fractions, encode_shares
+from relay_gym.tasks.encoding import encode_fractions, encode_shares
 from relay_gym.tasks.layout import Layout
 
 _HALF, _INFINITY = operand(0.5), operand(np.inf)

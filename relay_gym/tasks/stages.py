@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from relay_gym.channels.base import Exponential, exponential
 from relay_gym.common.arrays import Array
-from relay_gym.model.funding import forward, fund
 from relay_gym.model.links import Links, Outcome, in_g_order, outcome_of, pair_up
 from relay_gym.model.physics import Offer, link_rates, offer_at
-from relay_gym.tasks.coding import decode_shares, observe_gains, observe_offer
+from relay_gym.model.selection import forward, fund
+from relay_gym.tasks.encoding import decode_shares, observe_gains, observe_offer
 
 
 class Stages(NamedTuple):

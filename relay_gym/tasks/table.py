@@ -3,11 +3,11 @@
 from typing import Any
 
 from relay_gym.common.checks import check_choice
-from relay_gym.model.radio import RELAYINGS
+from relay_gym.model.settings import RELAYINGS
 from relay_gym.tasks.base import Task
 from relay_gym.tasks.battery import Battery
-from relay_gym.tasks.funding import Funding
-from relay_gym.tasks.shares import Shares
+from relay_gym.tasks.power_allocation import Shares
+from relay_gym.tasks.selection import Funding
 from relay_gym.tasks.source import Source
 
 TASKS: dict[str, type[Task]] = {kind.name: kind for kind in (Shares, Funding, Battery, Source)}

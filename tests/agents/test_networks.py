@@ -12,7 +12,7 @@ from agents.networks import source
 from agents.networks.battery import BatteryHead, RememberingBatteryHead
 from relay_gym import Scenario
 from relay_gym.model.links import pair_up
-from relay_gym.tasks.script import Script
+from relay_gym.tasks.fixed_episodes import Script
 from tests.helpers import IDS, rayleigh
 
 POLICIES = [(PPO, agents.SetPPOPolicy), (SAC, agents.SetSACPolicy), (TD3, agents.SetTD3Policy)]

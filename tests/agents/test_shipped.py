@@ -14,7 +14,7 @@ from baselines.playing import play
 from relay_bench import evaluate
 from relay_gym import Rayleigh, Scenario
 from relay_gym.channels.replay import ReplayChannel
-from relay_gym.tasks.script import Script
+from relay_gym.tasks.fixed_episodes import Script
 from tests.helpers import rayleigh
 
 

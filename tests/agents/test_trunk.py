@@ -5,7 +5,7 @@ import pytest
 import torch
 
 from agents.networks.layers import SetLayers
-from agents.networks.trunk import Trunk
+from agents.networks.numpy_layers import Trunk
 
 SHAPES = [(1, 1), (7, 1), (7, 9), (1, 1031), (3, 349), (41, 26), (257, 4), (1029, 1)]
 

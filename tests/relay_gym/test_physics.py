@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 import baselines
 from relay_gym import Scenario
-from relay_gym.model.funding import fund
 from relay_gym.model.physics import link_rates, source_offer, water_fill
+from relay_gym.model.selection import fund
 from tests.helpers import rayleigh
 
 

@@ -31,7 +31,7 @@ def run(given: dict[str, Any]) -> int:
     from relay_bench.output.score_tables import score_tables
     from relay_bench.output.terminal import progress_bar, say, say_what_was_read, show
     from relay_bench.scoring.evaluation import Evaluation, applicable_baselines
-    from relay_bench.scoring.helpers import helpers
+    from relay_bench.scoring.worker_pool import helpers
 
     axes, suite = pick(ScenarioOptions, given), given.get("suite")
     cells = grid({key: value if key in GRID_KEYS else [value] for key, value in axes.items()})

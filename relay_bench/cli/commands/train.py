@@ -64,7 +64,7 @@ def run(given: dict[str, Any]) -> int:
 
 def _train_and_score(plan: "Run", folder: Path) -> "Results":
     from relay_bench.output.terminal import progress_bar
-    from relay_bench.scoring.helpers import helpers
+    from relay_bench.scoring.worker_pool import helpers
 
     done = 0.0
 

@@ -3,15 +3,15 @@
 import numpy as np
 
 from baselines.playing import Played, Proof, failure_notes
+from relay_bench.scoring.adapters import Player, Session
+from relay_bench.scoring.eval_envs import Venue
 from relay_bench.scoring.intervals import paired_ratio
-from relay_bench.scoring.players import Player, Session
 from relay_bench.scoring.records import Row
 from relay_bench.scoring.user_policy import MisfitError
-from relay_bench.scoring.venues import Venue
 from relay_gym.common.arrays import Array
 from relay_gym.common.batches import take_rows
 from relay_gym.common.streams import Stream, generator
-from relay_gym.tasks.script import Script
+from relay_gym.tasks.fixed_episodes import Script
 
 _PERCENTS = np.arange(101)
 

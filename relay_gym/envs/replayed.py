@@ -11,7 +11,7 @@ from relay_gym.envs.episodes import Episodes, Randomness
 from relay_gym.envs.keywords import Given
 from relay_gym.model.links import Outcome
 from relay_gym.scenario import Scenario
-from relay_gym.tasks.script import Script
+from relay_gym.tasks.fixed_episodes import Script
 
 
 class ScriptedEpisodes(Episodes):

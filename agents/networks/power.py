@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from agents.networks import acting
+from agents.networks.actor import Head
 from agents.networks.features import (
     as_blocks,
     feature_count,
@@ -16,9 +17,8 @@ from agents.networks.features import (
     shares_of,
     weaker_hop,
 )
-from agents.networks.head import Head
 from agents.networks.layers import SetLayers
-from agents.networks.trunk import Trunk
+from agents.networks.numpy_layers import Trunk
 from relay_gym.common.arrays import Array
 
 

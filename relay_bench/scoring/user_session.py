@@ -9,15 +9,15 @@ import gymnasium
 import numpy as np
 
 from baselines.playing import Played
+from relay_bench.scoring.action_checks import TWO_ANSWERS, ActionLog, answers_differ
 from relay_bench.scoring.borrowing import IN_USE, borrowed, unfitted_normalisers
-from relay_bench.scoring.habits import TWO_ANSWERS, ActionLog, answers_differ
+from relay_bench.scoring.eval_envs import Venue, single_env
 from relay_bench.scoring.stepping import step_through
 from relay_bench.scoring.user_policy import MisfitError, UserPolicy, single_space
-from relay_bench.scoring.venues import Venue, single_env
 from relay_gym.common.arrays import Array
 from relay_gym.common.batches import each_array
 from relay_gym.envs.layers import scenarios_in, wrapper_names
-from relay_gym.tasks.script import Script
+from relay_gym.tasks.fixed_episodes import Script
 
 
 class UserPlay:

@@ -16,10 +16,10 @@ from relay_gym.common.checks import check_choice, check_number
 from relay_gym.model.delta import optimal_delta
 from relay_gym.model.links import Links
 from relay_gym.model.physics import Offer, source_shares
-from relay_gym.model.radio import Radio
 from relay_gym.model.sampling import Draw
+from relay_gym.model.settings import Radio
 from relay_gym.tasks.base import State, Task
-from relay_gym.tasks.coding import read_gains, read_logs
+from relay_gym.tasks.encoding import read_gains, read_logs
 from relay_gym.tasks.layout import Layout
 
 Split = Literal["equal", "waterfilling"]

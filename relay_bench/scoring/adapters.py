@@ -13,14 +13,14 @@ from baselines.playing import Played, play
 from baselines.policy import BaselinePolicy
 from baselines.registry import all_names, baseline_for
 from relay_bench.importing import folder_of, import_reference, is_reference
-from relay_bench.scoring.helpers import Helpers
-from relay_bench.scoring.user_play import UserPlay
+from relay_bench.scoring.eval_envs import Venue
 from relay_bench.scoring.user_policy import UserPolicy
-from relay_bench.scoring.venues import Venue
+from relay_bench.scoring.user_session import UserPlay
+from relay_bench.scoring.worker_pool import Helpers
 from relay_gym.common.checks import allowed_text
 from relay_gym.envs.layers import scenarios_in
 from relay_gym.scenario import Scenario
-from relay_gym.tasks.script import Script
+from relay_gym.tasks.fixed_episodes import Script
 
 Play = Callable[[Script, np.random.Generator], Played]
 

@@ -7,7 +7,7 @@ from torch import Tensor
 from agents.learners.batch import Batch, relative
 from agents.learners.steps import anneal
 from relay_gym.common.arrays import Array
-from relay_gym.model.funding import fund
+from relay_gym.model.selection import fund
 
 _ORDERS = 8
 _TEMPERATURE = (0.1, 0.01)

@@ -9,10 +9,10 @@ from torch import Tensor
 from torch.nn import functional
 
 from agents.networks import acting
+from agents.networks.actor import Head
 from agents.networks.features import feature_count, link_features, per_link
-from agents.networks.head import Head
 from agents.networks.layers import SetLayers
-from agents.networks.trunk import Trunk
+from agents.networks.numpy_layers import Trunk
 from relay_gym.common.arrays import Array
 
 

@@ -18,7 +18,7 @@ from relay_gym.common.arrays import row_chunks
 from relay_gym.common.batches import join_rows
 from relay_gym.model.sampling import Draw
 from relay_gym.scenario import Scenario
-from relay_gym.tasks.script import Script
+from relay_gym.tasks.fixed_episodes import Script
 
 _LINKS_PER_PIECE = 1000
 # Fewer pieces are done before a process has started, and more would only fill the memory.
