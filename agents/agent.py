@@ -89,10 +89,10 @@ class Agent:
 
     def check_fits(self, scenario: Scenario) -> None:
         """Raise unless this agent can act in `scenario`. AF and ASF share their spaces."""
-        if scenario.rules.name != self._task.name:
+        if scenario.task_model.name != self._task.name:
             raise ValueError(
                 f"the agent was trained for {self._task.title}, and {scenario.env_id} is for "
-                f"{scenario.rules.title}"
+                f"{scenario.task_model.title}"
             )
         if self._n not in (None, scenario.n):
             raise ValueError(f"the agent is an MLP for {self._n} subchannels, not {scenario.n}")

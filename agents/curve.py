@@ -13,7 +13,7 @@ from relay_gym.common.storage import reading, write_file
 from relay_gym.common.streams import Stream, generator
 from relay_gym.model.sampling import draw_independent
 from relay_gym.scenario import Scenario
-from relay_gym.tasks.fixed_episodes import Script
+from relay_gym.tasks.fixed_episodes import FixedEpisodes
 
 CURVE = "curve.csv"
 _LINKS = 20_000
@@ -30,16 +30,20 @@ class Yardstick:
     """Fixed episodes, with their optimum."""
 
     def __init__(self, scenario: Scenario, seed: int, *, in_episodes: bool) -> None:
-        rng, task = generator(Stream.LEARNING_CURVE, seed), scenario.rules
+        rng, task = generator(Stream.LEARNING_CURVE, seed), scenario.task_model
         count = max(8, _LINKS // scenario.n)
         if in_episodes:
-            self._script = Script.drawn(task, rng, max(2, 2 * count // scenario.episode_length))
+            self._fixed = FixedEpisodes.drawn(
+                task, rng, max(2, 2 * count // scenario.episode_length)
+            )
         else:
-            self._script = Script(task, split_leading(draw_independent(scenario, rng, count), 1))
-        self._optimum = float(play("optimal", scenario, self._script, rng).outcome.sum_rate.mean())
+            self._fixed = FixedEpisodes(
+                task, split_leading(draw_independent(scenario, rng, count), 1)
+            )
+        self._optimum = float(play("optimal", scenario, self._fixed, rng).outcome.sum_rate.mean())
 
     def measure(self, agent: Agent, step: int, seconds: float) -> Point:
-        outcome, _ = self._script.play_policy(agent.predict, in_order=agent.remembers)
+        outcome, _ = self._fixed.play_policy(agent.predict, in_order=agent.remembers)
         rate = float(outcome.sum_rate.mean())
         return Point(step, round(seconds, 3), rate, rate / self._optimum if self._optimum else 1.0)
 

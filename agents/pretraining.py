@@ -26,7 +26,7 @@ def pretrain(name: str, folder: Path, updates: int, seed: int) -> None:
     recipe, rng = RECIPES[name], generator(Stream.TRAINING, seed)
     seed_libraries(rng)
     pool = [recipe.scenario(rng) for _ in range(max(1, updates // recipe.updates_per_scenario))]
-    task, csi = pool[0].rules.name, pool[0].csi
+    task, csi = pool[0].task_model.name, pool[0].csi
     actor = resolve(recipe.head or offering(task).head)(recipe.width, recipe.depth)
     optimizer = torch.optim.Adam(actor.parameters(), **ADAM)
     with torch_threads(1):
@@ -47,10 +47,12 @@ def _gain(
 ) -> torch.Tensor:
     actor.prepare_for(scenario)
     steps = recipe.links_per_scenario // scenario.n + 1
-    if scenario.rules.stateful:
+    if scenario.task_model.stateful:
         return episodes.objective(scenario, actor, rng, max(2, steps // scenario.episode_length))
-    batch = Batch.drawn(scenario.rules, actor, rng, steps)
-    return resolve(offering(scenario.rules.name).objective)(batch, actor(batch.inputs), progress)
+    batch = Batch.drawn(scenario.task_model, actor, rng, steps)
+    return resolve(offering(scenario.task_model.name).objective)(
+        batch, actor(batch.inputs), progress
+    )
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -44,7 +44,7 @@ COVERAGE: dict[str, dict[str, Any]] = {
 
 def shipped_for(scenario: Scenario) -> tuple[str, list[str]]:
     """The agent's folder, and a sentence if `scenario` lies outside what it was trained on."""
-    name = resolve(offering(scenario.rules.name).pretrained)(scenario)
+    name = resolve(offering(scenario.task_model.name).pretrained)(scenario)
     if found := list(_outside(name, scenario)):
         advice = "It may do poorly here; compare it with a rule, or train an agent."
         return name, [f"this is outside what it was trained on: {'; '.join(found)}. {advice}"]

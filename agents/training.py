@@ -34,7 +34,7 @@ def resolve(scenario: Scenario, settings: TrainSettings) -> TrainSettings:
         raise ValueError(
             f"device={settings.device!r} is not available here; try cpu or auto"
         ) from None
-    if settings.memory and not registry.offering(scenario.rules.name).memory_head:
+    if settings.memory and not registry.offering(scenario.task_model.name).memory_head:
         raise ValueError(f"memory does not apply to {scenario.env_id}; leave it out")
     if settings.memory and scenario.episode_length == 1:
         raise ValueError("memory lasts for one episode, so it needs an episode_length above 1")
@@ -52,7 +52,7 @@ def train(
     settings = resolve(scenario, settings)
     assert settings.timesteps is not None
     record = _describe(scenario, settings)
-    in_episodes = scenario.rules.stateful or settings.memory
+    in_episodes = scenario.task_model.stateful or settings.memory
     if scenario.hops.immutable and not in_episodes:
         # Independent realizations teach more than a slow episode's.
         scenario = dataclasses.replace(scenario, episode_length=1)
@@ -88,13 +88,13 @@ def train(
 
 
 def _learner_class(scenario: Scenario, settings: TrainSettings) -> type[Learner]:
-    own = registry.offering(scenario.rules.name).learners
+    own = registry.offering(scenario.task_model.name).learners
     return registry.resolve(own.get(settings.algo, ALGORITHMS[settings.algo].learner))
 
 
 def _describe(scenario: Scenario, settings: TrainSettings) -> dict[str, Any]:
     return {
-        "task": scenario.rules.name,
+        "task": scenario.task_model.name,
         "csi": scenario.csi,
         "algo": settings.algo,
         "model_based": ALGORITHMS[settings.algo].model_based,

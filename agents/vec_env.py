@@ -42,7 +42,7 @@ class RelayVecEnv(Host, VecEnv):
         pictures = getattr(source, "render_mode", None) == "rgb_array"
         self._host(Episodes(scenario, count), "rgb_array" if pictures else None)
         self.np_random = np.random.default_rng(seed)
-        task = scenario.rules
+        task = scenario.task_model
         super().__init__(self._episodes.count, task.observation_space(), task.action_space())
         self.metadata: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": RENDER_FPS}
         self._returns, self._began = np.zeros(self.num_envs), time.time()

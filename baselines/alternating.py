@@ -20,15 +20,15 @@ _TOLERANCE = 1e-8
 
 
 def allocate(problem: Problem) -> Answer:
-    live, peak = live_links(problem.peak)
-    shares = np.repeat(live[:, None] / peak.shape[-1], 2, axis=1)
-    rate = np.zeros(len(peak))
+    live, full_snr = live_links(problem.full_snr)
+    shares = np.repeat(live[:, None] / full_snr.shape[-1], 2, axis=1)
+    rate = np.zeros(len(full_snr))
     rows = np.flatnonzero(live.any(axis=-1))
     for _ in range(_MAX_ROUNDS):
         for node, other in ((0, 1), (1, 0)):
-            v = shares[rows, other] * peak[rows, other]
-            shares[rows, node] = best_response(peak[rows, node], v)
-        previous, rate[rows] = rate[rows], link_rates(peak[rows], shares[rows]).sum(axis=-1)
+            v = shares[rows, other] * full_snr[rows, other]
+            shares[rows, node] = best_response(full_snr[rows, node], v)
+        previous, rate[rows] = rate[rows], link_rates(full_snr[rows], shares[rows]).sum(axis=-1)
         rows = rows[rate[rows] > previous * (1 + _TOLERANCE)]
         if not rows.size:
             break
@@ -36,7 +36,7 @@ def allocate(problem: Problem) -> Answer:
 
 
 def best_response(a: Array, v: Array) -> Array:
-    """A node's best shares `[M, N]`, given its peak SNRs `a` and the other hop's SNRs `v`."""
+    """A node's best shares `[M, N]`, given its full-power SNRs `a` and the other hop's SNRs `v`."""
     on = v > 0
     v = np.where(on, v, 1.0)
     # The least y at which one link takes the whole budget. The sum of shares is convex in y,

@@ -15,8 +15,8 @@ from baselines.method import Answer, Problem, live_links
 
 
 def allocate(problem: Problem) -> Answer:
-    live, peak = live_links(problem.peak)
-    k = np.sqrt(peak[:, 0] / (problem.scenario.tau * peak[:, 1]))
+    live, full_snr = live_links(problem.full_snr)
+    k = np.sqrt(full_snr[:, 0] / (problem.scenario.tau * full_snr[:, 1]))
     # Bisecting the logarithm of lambda_2 / lambda_1 also reaches a budget with no price.
     log_ratio, step = np.zeros((len(k), 1)), 128.0
     for _ in range(48):

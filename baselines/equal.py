@@ -6,4 +6,4 @@ from baselines.method import Answer, Problem
 
 
 def allocate(problem: Problem) -> Answer:
-    return Answer(np.full(problem.peak.shape, 1 / problem.peak.shape[-1]))
+    return Answer(np.full(problem.full_snr.shape, 1 / problem.full_snr.shape[-1]))

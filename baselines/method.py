@@ -7,7 +7,7 @@ import numpy as np
 
 from relay_gym.common.arrays import Array
 from relay_gym.model.links import Links
-from relay_gym.model.physics import Offer
+from relay_gym.model.physics import Targets
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.base import State
 
@@ -26,18 +26,18 @@ class Problem(NamedTuple):
     work_limit: int | None = None
 
     @property
-    def peak(self) -> Array:
+    def full_snr(self) -> Array:
         """`[M, 2, N]`: each hop's SNR under its node's budget, as known; a and b in formulas."""
         return self.links.seen
 
     @property
-    def offer(self) -> Offer:
-        assert self.links.offer is not None
-        return self.links.offer
+    def targets(self) -> Targets:
+        assert self.links.targets is not None
+        return self.links.targets
 
 
 class Answer(NamedTuple):
-    decision: Array  # as the task's `earn` takes it
+    decision: Array  # as the task's `rates_of` takes it
     upper_bound: Array | None = None  # bits/s/Hz: for each problem, or each planned episode
     memory: Array | None = None
     failures: int = 0  # problems on which a library's solver gave up
@@ -46,7 +46,7 @@ class Answer(NamedTuple):
 Method = Callable[[Problem], Answer]
 
 
-def live_links(peak: Array) -> tuple[Array, Array]:
-    """Which links `[M, N]` can carry anything, and `peak` with ones for the others."""
-    live = peak.min(axis=-2) > 1e-100
-    return live, np.where(live[..., None, :], peak, 1.0)
+def live_links(full_snr: Array) -> tuple[Array, Array]:
+    """Which links `[M, N]` can carry anything, and `full_snr` with ones for the others."""
+    live = full_snr.min(axis=-2) > 1e-100
+    return live, np.where(live[..., None, :], full_snr, 1.0)

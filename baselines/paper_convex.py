@@ -26,13 +26,13 @@ _RELAY_WEIGHTS = np.linspace(0, 1, 5)
 
 
 def allocate(problem: Problem) -> Answer:
-    live, peak = live_links(problem.peak)
-    shares, failures = np.zeros(peak.shape), 0
+    live, full_snr = live_links(problem.full_snr)
+    shares, failures = np.zeros(full_snr.shape), 0
     for row in np.flatnonzero(live.any(axis=-1)):
-        start = _best_start(_Costs(peak[row], problem.scenario.tau), live[row])
+        start = _best_start(_Costs(full_snr[row], problem.scenario.tau), live[row])
         # Links that are off would only make the solver's problem degenerate.
         on = start > 0
-        costs = _Costs(peak[row][:, on], problem.scenario.tau)
+        costs = _Costs(full_snr[row][:, on], problem.scenario.tau)
         rho, solved = _refine(costs, start[on])
         shares[row][:, on], failures = costs.shares(rho), failures + (not solved)
     return Answer(shares, failures=failures)
@@ -41,10 +41,10 @@ def allocate(problem: Problem) -> Answer:
 class _Costs:
     """Both nodes' shares `[..., 2, N]` as functions of `rho` `[..., N]`, under Theorem 1."""
 
-    def __init__(self, peak: Array, tau: float) -> None:
-        self.linear = 1 / peak
+    def __init__(self, full_snr: Array, tau: float) -> None:
+        self.linear = 1 / full_snr
         self.curved = np.array([[math.sqrt(tau)], [1 / math.sqrt(tau)]]) / np.sqrt(
-            peak.prod(axis=0)
+            full_snr.prod(axis=0)
         )
 
     def shares(self, rho: Array) -> Array:

@@ -24,7 +24,7 @@ def waterfilling(problem: Problem) -> Answer:
 
 
 def _follow(source: str, problem: Problem) -> Answer:
-    alpha = source_shares(problem.peak[:, 0], source)
+    alpha = source_shares(problem.full_snr[:, 0], source)
     return Answer(
         np.stack([alpha, np.full(alpha.shape, _deltas(problem.scenario)[source])], axis=1)
     )

@@ -1,4 +1,4 @@
-"""Lets a baseline play a script."""
+"""Lets a baseline play fixed episodes."""
 
 import time
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from relay_gym.common.arrays import Array
 from relay_gym.model.links import Links, Outcome
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.base import State
-from relay_gym.tasks.fixed_episodes import Script
+from relay_gym.tasks.fixed_episodes import FixedEpisodes
 
 
 class Proof(NamedTuple):
@@ -31,7 +31,7 @@ class Played(NamedTuple):
 def play(
     name: str,
     scenario: Scenario,
-    script: Script,
+    episodes: FixedEpisodes,
     rng: np.random.Generator,
     gap: float | None = None,
     work_limit: int | None = None,
@@ -39,7 +39,7 @@ def play(
     baseline = baseline_for(name, scenario)
     method, scenario = resolve(baseline.method), baseline.scenario_for(scenario)
     if baseline.plays_as:
-        script = Script(scenario.rules, script.realizations)
+        episodes = FixedEpisodes(scenario.task_model, episodes.realizations)
     answers: list[Answer] = []
     seconds = 0.0
 
@@ -52,17 +52,17 @@ def play(
         return answers[0].decision
 
     if baseline.plans:
-        plan = decide(script.links, script.state, 0)
-        outcome = script.play(lambda _, __, step: plan[step :: script.steps], in_order=True)
+        plan = decide(episodes.links, episodes.state, 0)
+        outcome = episodes.play(lambda _, __, step: plan[step :: episodes.steps], in_order=True)
     else:
-        outcome = script.play(decide, in_order=baseline.remembers)
+        outcome = episodes.play(decide, in_order=baseline.remembers)
     decision, bound, _, failures = answers[0]
     if bound is None:
         return Played(outcome, seconds, failures=failures)
     reached = outcome.sum_rate
     if not scenario.perfect_csi:
-        believed = script.links._replace(true=script.links.seen)
-        reached = script.task.earn(believed, decision)[1].sum(axis=-1)
+        believed = episodes.links._replace(true=episodes.links.seen)
+        reached = episodes.task.rates_of(believed, decision)[1].sum(axis=-1)
     return Played(outcome, seconds, Proof(reached.reshape(len(bound), -1).sum(axis=-1), bound))
 
 

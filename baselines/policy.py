@@ -35,7 +35,7 @@ class BaselinePolicy:
         deterministic: bool = True,
     ) -> tuple[Array, Array | None]:
         """The action and next state for one observation or a batch, as in Stable-Baselines3."""
-        task = self.scenario.rules
+        task = self.scenario.task_model
         batch, single = check_observation(observation, task.observation_layout, task.n)
         links, observed = task.read(batch)
         memory = running_state(state, episode_start, len(batch)) if self.remembers else None

@@ -4,6 +4,6 @@ from baselines.method import Answer, Problem
 
 
 def allocate(problem: Problem) -> Answer:
-    task = problem.scenario.rules
-    action = problem.rng.uniform(-1, 1, (len(problem.peak), task.action_layout.size(task.n)))
+    task = problem.scenario.task_model
+    action = problem.rng.uniform(-1, 1, (len(problem.full_snr), task.action_layout.size(task.n)))
     return Answer(task.decode(problem.links, problem.state, action))

@@ -115,7 +115,7 @@ def all_names() -> list[str]:
 
 
 def offering(scenario: Scenario) -> Offering:
-    return OFFERINGS[scenario.rules.name]
+    return OFFERINGS[scenario.task_model.name]
 
 
 def names(scenario: Scenario | str) -> list[str]:

@@ -14,16 +14,16 @@ from baselines.tuning import ROUGH, best_fraction, once_per_scenario
 from relay_gym.common.arrays import Array
 from relay_gym.model.links import Links, Outcome
 from relay_gym.scenario import Scenario
-from relay_gym.tasks.fixed_episodes import Script
+from relay_gym.tasks.fixed_episodes import FixedEpisodes
 
 
 def allocate(problem: Problem) -> Answer:
-    return _smoothed(problem.peak, problem.memory, tuned_weight(problem.scenario))
+    return _smoothed(problem.full_snr, problem.memory, tuned_weight(problem.scenario))
 
 
 @once_per_scenario
 def tuned_weight(scenario: Scenario) -> float:
-    def play(script: Script, weight: float) -> Outcome:
+    def play(episodes: FixedEpisodes, weight: float) -> Outcome:
         memory = None
 
         def decide(links: Links, *_: Any) -> Array:
@@ -32,16 +32,16 @@ def tuned_weight(scenario: Scenario) -> float:
             memory = answer.memory
             return answer.decision
 
-        return script.play(decide, in_order=True)
+        return episodes.play(decide, in_order=True)
 
     return best_fraction(scenario, play)
 
 
-def _smoothed(peak: Array, memory: Array | None, weight: float, **effort: Any) -> Answer:
+def _smoothed(full_snr: Array, memory: Array | None, weight: float, **effort: Any) -> Answer:
     """The memory's columns are the steps seen, then the mean. Zeros start an episode."""
-    estimate = peak.reshape(len(peak), -1)
-    memory = np.zeros((len(peak), 1 + estimate.shape[1])) if memory is None else memory
+    estimate = full_snr.reshape(len(full_snr), -1)
+    memory = np.zeros((len(full_snr), 1 + estimate.shape[1])) if memory is None else memory
     seen, mean = memory[:, :1] + 1, memory[:, 1:]
     mean = mean + np.maximum(weight, 1 / seen) * (estimate - mean)
-    decision = best_shares(mean.reshape(peak.shape), **effort).decision
+    decision = best_shares(mean.reshape(full_snr.shape), **effort).decision
     return Answer(decision, memory=np.hstack([seen, mean]))

@@ -25,9 +25,9 @@ from relay_gym.common.checks import (
 from relay_gym.common.streams import Stream, generator
 from relay_gym.envs.layers import scenario_of
 from relay_gym.model.physics import power_gain
-from relay_gym.model.sampling import Draw
+from relay_gym.model.sampling import Realizations
 from relay_gym.scenario import Scenario
-from relay_gym.tasks.fixed_episodes import Script
+from relay_gym.tasks.fixed_episodes import FixedEpisodes
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -80,7 +80,7 @@ def solve(
         threads: For "optimal". By default `NUMBA_NUM_THREADS`, or every core.
     """
     scenario = scenario_of(scenario)
-    baseline, task, budgets = baseline_for(name, scenario), scenario.rules, scenario.budgets
+    baseline, task, budgets = baseline_for(name, scenario), scenario.task_model, scenario.budgets
     rng = generator(Stream.RANDOM_BASELINE, check_integer("seed", seed, 0))
     if gap is not None:
         gap = check_number("gap", gap, 0, 1)
@@ -105,15 +105,17 @@ def solve(
     }
     bound = np.empty(count)
 
-    def solve_episodes(episodes: slice) -> int:
-        rows = slice(episodes.start * steps, episodes.stop * steps)
-        peak = power_gain(stack_hops(g[rows], h[rows], rows.start)) * budgets
-        script = Script(task, Draw(peak.reshape(-1, steps, 2, task.n)), take_rows(state, episodes))
-        outcome, _, proof, failures = play(name, scenario, script, rng, gap, work_limit)
+    def solve_episodes(chunk: slice) -> int:
+        rows = slice(chunk.start * steps, chunk.stop * steps)
+        full_snr = power_gain(stack_hops(g[rows], h[rows], rows.start)) * budgets
+        episodes = FixedEpisodes(
+            task, Realizations(full_snr.reshape(-1, steps, 2, task.n)), take_rows(state, chunk)
+        )
+        outcome, _, proof, failures = play(name, scenario, episodes, rng, gap, work_limit)
         for key, whole in fields.items():
             whole[rows] = getattr(outcome, key)
         if proof:
-            bound[episodes] = proof.upper_bound
+            bound[chunk] = proof.upper_bound
         return failures
 
     task.derived()  # found once, before the threads start
@@ -126,7 +128,7 @@ def solve(
 
 
 def _check_hops(scenario: Scenario, g: Any, h: Any) -> tuple[Array, Array]:
-    if not scenario.rules.stateful:
+    if not scenario.task_model.stateful:
         return check_hop_shapes(g, h, scenario.n)
     g, h = check_numeric("g", g, "iufc"), check_numeric("h", h, "iufc")
     if g.shape != h.shape:

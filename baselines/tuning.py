@@ -10,7 +10,7 @@ from scipy.optimize import minimize_scalar
 from relay_gym.common.streams import Stream, generator
 from relay_gym.model.links import Outcome
 from relay_gym.scenario import Scenario
-from relay_gym.tasks.fixed_episodes import Script
+from relay_gym.tasks.fixed_episodes import FixedEpisodes
 
 Found = TypeVar("Found")
 # Enough to tell two settings apart, and much faster than a proof to 1e-6.
@@ -31,15 +31,15 @@ def once_per_scenario(find: Callable[[Scenario], Found]) -> Callable[[Scenario],
     return found
 
 
-def best_fraction(scenario: Scenario, play: Callable[[Script, float], Outcome]) -> float:
+def best_fraction(scenario: Scenario, play: Callable[[FixedEpisodes, float], Outcome]) -> float:
     """The number from `1 / episode_length` to 1 with which `play` earns most."""
     steps = scenario.episode_length
     if steps == 1:
         return 1.0
     count = max(2, _LINKS // (steps * max(scenario.n, 10)))
-    script = Script.drawn(scenario.rules, generator(Stream.TUNING), count)
+    episodes = FixedEpisodes.drawn(scenario.task_model, generator(Stream.TUNING), count)
     best = minimize_scalar(
-        lambda log: -play(script, math.exp(log)).sum_rate.mean(),
+        lambda log: -play(episodes, math.exp(log)).sum_rate.mean(),
         bounds=(-math.log(steps), 0),
         options={"xatol": 0.03},
     )

@@ -8,4 +8,4 @@ from relay_gym.model.physics import water_fill
 
 
 def allocate(problem: Problem) -> Answer:
-    return Answer(water_fill(problem.peak))
+    return Answer(water_fill(problem.full_snr))

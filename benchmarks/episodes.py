@@ -16,7 +16,7 @@ _EPISODES = 40
 def solving(steps: int, count: int, **keywords: Any) -> Callable[[], object]:
     g, h = rayleigh(count * steps, 20)
     scenario = Scenario(**keywords)
-    if scenario.rules.stateful:
+    if scenario.task_model.stateful:
         g, h = np.reshape([g, h], (2, count, steps, 20))
     return lambda: baselines.solve("optimal", scenario, g, h, threads=1)
 

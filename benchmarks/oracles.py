@@ -12,7 +12,7 @@ import baselines
 from benchmarks.measuring import Figure, in_new_process, rayleigh, time_ratio
 from relay_gym import Scenario
 from relay_gym.common.arrays import Array
-from relay_gym.model.physics import source_offer
+from relay_gym.model.physics import source_targets
 
 _FIRST_CALL = """
 import time, baselines, relay_gym
@@ -29,14 +29,16 @@ print(re.search(r"VmHWM:\\s*(\\d+)", pathlib.Path("/proc/self/status").read_text
 """
 
 
-def slsqp(peak: Array) -> None:
+def slsqp(full_snr: Array) -> None:
     """One local solve from equal power, with analytic gradients."""
-    n = peak.shape[-1]
+    n = full_snr.shape[-1]
 
     def loss(shares: Array) -> tuple[float, Array]:
-        snr = peak * shares.reshape(2, n)
+        snr = full_snr * shares.reshape(2, n)
         both = 1 + snr.sum(axis=0)
-        return np.log(both).sum() - np.log1p(snr).sum(), (peak * (1 / both - 1 / (1 + snr))).ravel()
+        return np.log(both).sum() - np.log1p(snr).sum(), (
+            full_snr * (1 / both - 1 / (1 + snr))
+        ).ravel()
 
     rows = np.kron(np.eye(2), np.ones(n))
     budgets = {"type": "ineq", "fun": lambda shares: 1 - rows @ shares, "jac": lambda _: -rows}
@@ -50,8 +52,8 @@ def slsqp(peak: Array) -> None:
     )
 
 
-def milp(peak: Array) -> None:
-    _, gamma, cost = source_offer(peak, "equal", Scenario(csi="local").delta_value)
+def milp(full_snr: Array) -> None:
+    _, gamma, cost = source_targets(full_snr, "equal", Scenario(csi="local").delta_value)
     budget = optimize.LinearConstraint(np.minimum(cost, 2), ub=1)
     optimize.milp(-gamma, integrality=1, bounds=(0, 1), constraints=budget)
 
@@ -63,14 +65,14 @@ def oracle(csi: Any, count: int, n: int = 20, threads: int = 1) -> Callable[[], 
 
 
 def run() -> Iterator[Figure]:
-    peaks = rayleigh(50, 20).transpose(1, 0, 2) ** 2 * Scenario().budgets
+    full_snrs = rayleigh(50, 20).transpose(1, 0, 2) ** 2 * Scenario().budgets
     for csi, rival, least in (("global", slsqp, 100), ("local", milp, 1000)):
 
         def rivals(rival: Callable[[Array], None] = rival) -> None:
-            for peak in peaks:
-                rival(peak)
+            for full_snr in full_snrs:
+                rival(full_snr)
 
-        ratio = time_ratio(rivals, oracle(csi, 10_000)) * 10_000 / len(peaks)
+        ratio = time_ratio(rivals, oracle(csi, 10_000)) * 10_000 / len(full_snrs)
         yield Figure(f"{csi} CSI: {rival.__name__} over optimal, per realization", ratio, least)
         count = 50_000 if csi == "global" else 300_000
         ratio = time_ratio(oracle(csi, count), oracle(csi, count, threads=2))

@@ -9,7 +9,7 @@ from relay_gym.common.checks import explain_keywords
 from relay_gym.common.recording import Recording
 from relay_gym.tasks.base import Task
 from relay_gym.tasks.battery import BatterySettings
-from relay_gym.tasks.selection import FundingSettings
+from relay_gym.tasks.selection import SelectionSettings
 from relay_gym.tasks.table import TASKS, ids_of, task_chosen
 
 
@@ -29,7 +29,7 @@ def _with_task_defaults(cls: Any) -> Any:
 @explain_keywords
 @_with_task_defaults
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Scenario(BatterySettings, FundingSettings):
+class Scenario(BatterySettings, SelectionSettings):
     """A task, with its power budgets and its channel.
 
     Args:
@@ -74,12 +74,12 @@ class Scenario(BatterySettings, FundingSettings):
     # The rest serves the project's own packages.
 
     @functools.cached_property
-    def rules(self) -> Task:
+    def task_model(self) -> Task:
         return task_chosen(self.task, self.csi)(self)
 
     @property
     def env_id(self) -> str:
-        return self.rules.ids.format(self.relaying.upper())
+        return self.task_model.ids.format(self.relaying.upper())
 
     def recordings(self) -> dict[str, Recording]:
         """The keywords that hold rows of a file."""
@@ -94,12 +94,12 @@ class Scenario(BatterySettings, FundingSettings):
             own["snr_db"] = list(self.snr_db)
         if self.task == Scenario.task:  # sweep cells are named by a hash of this description
             del own["task"]
-        found = {f"{key}_value": value for key, value in self.rules.derived().items()}
+        found = {f"{key}_value": value for key, value in self.task_model.derived().items()}
         return {"env": self.env_id, **own, "channel": self.hops.describe(), **found}
 
     def keywords(self) -> dict[str, Any]:
         """Those that apply to the task."""
-        return {name: getattr(self, name) for name in keywords_for(type(self.rules))}
+        return {name: getattr(self, name) for name in keywords_for(type(self.task_model))}
 
 
 def keywords_for(kind: type[Task]) -> list[str]:

@@ -16,7 +16,7 @@ CASES = [{"relaying": each, "csi": csi} for each in ("af", "asf") for csi in ("g
 
 
 def own_keywords(name, **by_task):
-    return by_task.get(scenario_of(name).rules.name, {})
+    return by_task.get(scenario_of(name).task_model.name, {})
 
 
 def rayleigh(*shape, seed=0):

@@ -40,7 +40,7 @@ class EachOnce(Task):
     def decode(self, links, state, action):
         return (np.arange(self.n) == action.argmax(axis=1)[:, None]) & ~state.links
 
-    def earn(self, links, decision):
+    def rates_of(self, links, decision):
         shares = np.stack([decision, decision], axis=1).astype(float)
         return shares, link_rates(links.true, shares)
 
@@ -49,7 +49,9 @@ class EachOnce(Task):
 
 
 def first_unused(problem):
-    return Answer(problem.scenario.rules.decode(problem.links, problem.state, ~problem.state.links))
+    return Answer(
+        problem.scenario.task_model.decode(problem.links, problem.state, ~problem.state.links)
+    )
 
 
 @pytest.fixture

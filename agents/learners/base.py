@@ -37,7 +37,7 @@ class Learner(abc.ABC):
 
     def __init__(self, scenario: Scenario, settings: TrainSettings) -> None:
         self.scenario, self.settings, self.is_set = scenario, settings, settings.policy == "set"
-        self.offering = offering(scenario.rules.name)
+        self.offering = offering(scenario.task_model.name)
         # Where rewards are delayed, a few copies play a whole episode each.
         span = scenario.episode_length if self.offering.discount else 1
         self.env = RelayVecEnv(

@@ -12,7 +12,7 @@ from relay_gym.common.arrays import Array
 from relay_gym.model.links import Links
 from relay_gym.model.sampling import draw_independent
 from relay_gym.tasks.base import Task
-from relay_gym.tasks.fixed_episodes import Script
+from relay_gym.tasks.fixed_episodes import FixedEpisodes
 
 
 class Batch(NamedTuple):
@@ -27,9 +27,9 @@ class Batch(NamedTuple):
         """About `count` steps: independent ones, or whole episodes for an actor that remembers."""
         steps = task.settings.episode_length if isinstance(actor, Remembering) else 1
         if steps > 1:
-            links = Script.drawn(task, rng, max(1, count // steps)).links
+            links = FixedEpisodes.drawn(task, rng, max(1, count // steps)).links
         else:
-            links = task.arrange(draw_independent(task.settings, rng, count))
+            links = task.pair(draw_independent(task.settings, rng, count))
         return cls(task, links, inputs_for(actor, task.observe(links, None), steps))
 
     def tensor(self, values: Array) -> Tensor:
@@ -37,7 +37,7 @@ class Batch(NamedTuple):
 
     def replay(self, action: Array) -> tuple[Array, Array]:
         """The shares and rates that actions in the box would earn."""
-        return self.task.earn(self.links, self.task.decode(self.links, None, action))
+        return self.task.rates_of(self.links, self.task.decode(self.links, None, action))
 
 
 def inputs_for(actor: Actor, observations: Array, steps: int) -> Tensor:

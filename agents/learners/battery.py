@@ -93,11 +93,11 @@ class EpisodePPOLearner(ModelBased):
 
     def _spreading_gain(self, steps: episodes.Rollout, progress: float) -> Tensor:
         noise = anneal(*self.offering.noise, progress)
-        peak, mean = steps.spreading(self._spender, stride=1)
+        full_snr, mean = steps.spreading(self._spender, stride=1)
         usual = mean.detach()
         action = usual + noise * torch.randn_like(usual)
         played = (each.clamp(-1, 1).cpu().numpy() for each in (action, usual))
-        credit = shares.link_credit(peak.cpu().double().numpy(), *played)
+        credit = shares.link_credit(full_snr.cpu().double().numpy(), *played)
         advantage = usual.new_tensor(credit / (credit.std() or 1))
         return clipped_gain(action, mean, usual, noise, advantage)
 

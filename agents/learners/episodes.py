@@ -12,7 +12,7 @@ from agents.learners.batch import inputs_for, relative
 from agents.networks.battery import BatteryHead
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.battery import Charge
-from relay_gym.tasks.fixed_episodes import Script
+from relay_gym.tasks.fixed_episodes import FixedEpisodes
 
 # Spreading needs far fewer samples than the amounts do, so it trains on every so many steps.
 SPREADING_STRIDE = 7
@@ -48,7 +48,7 @@ class Rollout(NamedTuple):
 
     inputs: Tensor
     outlook: Tensor
-    peak: Tensor
+    full_snr: Tensor
     level: Tensor
     draw: Tensor
     amounts: Tensor
@@ -58,12 +58,12 @@ class Rollout(NamedTuple):
         with torch.no_grad():
             parts = zip(self.inputs.split(512), self.amounts.split(512), strict=True)
             weights = torch.cat([spender.weights(*part) for part in parts])
-        return shares.sum_rate(self.peak * self.amounts[..., None], weights)
+        return shares.sum_rate(self.full_snr * self.amounts[..., None], weights)
 
     def spreading(self, spender: Spender, stride: int) -> tuple[Tensor, Tensor]:
-        """Case I problems from some of the steps: their peak SNRs, and the actor's weights."""
+        """Case I problems from some of the steps: their full-power SNRs, and the actor's weights."""
         amounts = self.amounts[::stride].detach()
-        return self.peak[::stride] * amounts[..., None], spender.weights(
+        return self.full_snr[::stride] * amounts[..., None], spender.weights(
             self.inputs[::stride], amounts
         )
 
@@ -77,16 +77,19 @@ def roll_out(
     noise: float = 0.0,
 ) -> Rollout:
     """Play `count` new episodes, each `copies` times in a row, with `noise` on the draws."""
-    script, spender = Script.drawn(scenario.rules, rng, count), spender_of(actor)
-    inputs = inputs_for(actor, _observations(script), script.steps)
+    episodes, spender = FixedEpisodes.drawn(scenario.task_model, rng, count), spender_of(actor)
+    inputs = inputs_for(actor, _observations(episodes), episodes.steps)
 
     def copied(values: Tensor) -> Tensor:
-        episodes = values.reshape(count, script.steps, *values.shape[1:])
-        return episodes.repeat_interleave(copies, dim=0)
+        by_episode = values.reshape(count, episodes.steps, *values.shape[1:])
+        return by_episode.repeat_interleave(copies, dim=0)
 
-    outlooks, peak = copied(spender.outlook(inputs)), copied(inputs.new_tensor(script.links.true))
-    arrivals = copied(inputs.new_tensor(script.state.arrivals).flatten(0, 1))
-    level, steps = inputs.new_tensor(script.state.level).repeat_interleave(copies, dim=0), []
+    outlooks, full_snr = (
+        copied(spender.outlook(inputs)),
+        copied(inputs.new_tensor(episodes.links.true)),
+    )
+    arrivals = copied(inputs.new_tensor(episodes.state.arrivals).flatten(0, 1))
+    level, steps = inputs.new_tensor(episodes.state.level).repeat_interleave(copies, dim=0), []
     for outlook, arrival in zip(outlooks.unbind(dim=1), arrivals.unbind(dim=1), strict=True):
         draw = spender.draw(outlook, level)
         draw = draw + noise * torch.randn_like(draw) if noise else draw
@@ -98,7 +101,7 @@ def roll_out(
     )
     inputs = copied(inputs).flatten(0, 1)
     inputs[:, 2 * scenario.n : 2 * scenario.n + 2] = levels.detach()
-    return Rollout(inputs, outlooks.flatten(0, 1), peak.flatten(0, 1), levels, draws, spent)
+    return Rollout(inputs, outlooks.flatten(0, 1), full_snr.flatten(0, 1), levels, draws, spent)
 
 
 def objective(scenario: Scenario, actor: Actor, rng: np.random.Generator, count: int) -> Tensor:
@@ -109,10 +112,10 @@ def objective(scenario: Scenario, actor: Actor, rng: np.random.Generator, count:
     return relative(rates, rates) + relative(spread, rates)
 
 
-def _observations(script: Script) -> np.ndarray:
+def _observations(episodes: FixedEpisodes) -> np.ndarray:
     """Every step's observation, with zeros for the levels, which are not yet known."""
-    harvests = np.roll(script.state.arrivals, 1, axis=1)
+    harvests = np.roll(episodes.state.arrivals, 1, axis=1)
     harvests[:, 0] = 0
     harvests = harvests.reshape(-1, 2)
-    steps_left = np.tile(np.arange(script.steps, 0, -1), script.count)
-    return script.task.observe(script.links, Charge(0 * harvests, harvests, steps_left, None))
+    steps_left = np.tile(np.arange(episodes.steps, 0, -1), episodes.count)
+    return episodes.task.observe(episodes.links, Charge(0 * harvests, harvests, steps_left, None))

@@ -35,7 +35,7 @@ class ModelBased(PPOModel):
         """Train on `batch_steps` fresh steps."""
 
     def _batch(self, count: int) -> Batch:
-        return Batch.drawn(self.scenario.rules, self.actor, self.env.np_random, count)
+        return Batch.drawn(self.scenario.task_model, self.actor, self.env.np_random, count)
 
     def rest(self) -> None:
         super().rest()

@@ -7,7 +7,7 @@ from torch import Tensor
 from agents.learners.batch import Batch, relative
 from agents.learners.steps import anneal
 from relay_gym.common.arrays import Array
-from relay_gym.model.selection import fund
+from relay_gym.model.selection import select
 
 _ORDERS = 8
 _TEMPERATURE = (0.1, 0.01)
@@ -22,10 +22,10 @@ def objective(batch: Batch, action: Tensor, progress: float) -> Tensor:
     drawn = logits.detach() - torch.empty_like(logits).exponential_().log()
     rising = logits.gather(-1, drawn.argsort(dim=-1))
     log_probability = (rising - rising.logcumsumexp(dim=-1)).sum(dim=-1)
-    assert batch.links.offer is not None
-    _, gamma, cost = batch.links.offer
-    funded = fund(np.broadcast_to(cost, drawn.shape), drawn.cpu().numpy(), skip=True)
-    rates = batch.tensor((gamma * funded).sum(axis=-1))
+    assert batch.links.targets is not None
+    _, gamma, cost = batch.links.targets
+    selected = select(np.broadcast_to(cost, drawn.shape), drawn.cpu().numpy(), skip=True)
+    rates = batch.tensor((gamma * selected).sum(axis=-1))
     gain = ((rates - rates.mean(dim=0)) * log_probability).sum(dim=0) / (_ORDERS - 1)
     return relative(gain, rates)
 

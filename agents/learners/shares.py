@@ -13,9 +13,9 @@ from relay_gym.tasks.encoding import decode_shares
 _NUDGE = 1e-3
 
 
-def sum_rate(peak: Tensor, weights: Tensor) -> Tensor:
-    """The differentiable twin of the task, for peak SNRs `[M, 2, N]` and weights `[M, 2N]`."""
-    u, v = (peak * shares_of(per_link(weights, 2)).transpose(1, 2)).unbind(dim=1)
+def sum_rate(full_snr: Tensor, weights: Tensor) -> Tensor:
+    """The differentiable twin of the task, for full-power SNRs `[M, 2, N]` and weights `[M, 2N]`."""
+    u, v = (full_snr * shares_of(per_link(weights, 2)).transpose(1, 2)).unbind(dim=1)
     # Dividing first keeps float32 finite at a very high SNR.
     return torch.log1p(u * (v / (u + v + 1))).sum(dim=-1) * BITS_PER_NAT
 
@@ -29,19 +29,19 @@ def credit(batch: Batch, action: Array, usual: Array) -> Array:
     return link_credit(batch.links.true, action, usual)
 
 
-def link_credit(peak: Array, action: Array, usual: Array) -> Array:
+def link_credit(full_snr: Array, action: Array, usual: Array) -> Array:
     """Each link's own change of rate, less the price of the extra power that it takes.
 
     To first order that is its whole effect on the sum rate, and it leaves out the other links'
     noise. A node's price is found by replaying the `usual` action with a little less power.
     """
-    action, usual = action.reshape(peak.shape), usual.reshape(peak.shape)
+    action, usual = action.reshape(full_snr.shape), usual.reshape(full_snr.shape)
     shares = decode_shares(usual)
-    rates = link_rates(peak, shares)
+    rates = link_rates(full_snr, shares)
     total = (usual + 1.0).sum(axis=-1, keepdims=True) / 2
     tried = (action + 1.0) / 2 / np.maximum(total, 1)
-    gain = link_rates(peak, tried) - rates
+    gain = link_rates(full_snr, tried) - rates
     for node, less in enumerate(1 - _NUDGE * np.eye(2)[..., None]):
-        price = (rates - link_rates(peak, shares * less)).sum(axis=-1, keepdims=True) / _NUDGE
+        price = (rates - link_rates(full_snr, shares * less)).sum(axis=-1, keepdims=True) / _NUDGE
         gain -= price * (total[:, node] >= 1) * (tried - shares)[:, node]
     return gain

@@ -6,9 +6,9 @@ from torch import Tensor
 
 from agents.learners.batch import Batch, relative
 from agents.learners.steps import anneal
-from agents.networks.source import offer
+from agents.networks.source import targets
 from relay_gym.common.arrays import Array
-from relay_gym.model.physics import offer_at
+from relay_gym.model.physics import targets_at
 
 _SOFTNESS = (0.1, 0.02)
 _NUDGE = 1e-3
@@ -17,7 +17,7 @@ _FEW_LINKS = 40
 
 def objective(batch: Batch, action: Tensor, progress: float) -> Tensor:
     """The rate under a softened greedy relay: a link fades out as the budget is passed."""
-    nats, cost = offer(batch.tensor(batch.links.true).transpose(1, 2), action)
+    nats, cost = targets(batch.tensor(batch.links.true).transpose(1, 2), action)
     cost, softness = cost.clamp(1e-30, 1e6), anneal(*_SOFTNESS, progress)
     ahead = _paid_ahead((nats + 1e-30).log() - cost.log(), cost * (cost < 1), softness)
     rates = (nats * torch.sigmoid(-(ahead + cost + 1e-9).log() / softness)).sum(dim=1)
@@ -40,14 +40,14 @@ def credit(batch: Batch, action: Array, usual: Array) -> Array:
     A link's part is its change of profit, at the prices that the usual action puts on the relay's
     power (the best rate per cost that it turns down) and on the source's (found by a replay).
     """
-    peak, n = batch.links.true, batch.task.n
+    full_snr, n = batch.links.true, batch.task.n
     alpha, delta = batch.task.decode(batch.links, None, usual).swapaxes(0, 1)
-    _, gamma, cost = offer_at(peak, alpha, delta)
+    _, gamma, cost = targets_at(full_snr, alpha, delta)
     rates = batch.replay(usual)[1]
     relay_price = (gamma / np.maximum(cost, 1e-300) * (rates == 0)).max(axis=1, keepdims=True)
 
     def profit(alpha: Array, delta: Array) -> Array:
-        _, gamma, cost = offer_at(peak, alpha, delta)
+        _, gamma, cost = targets_at(full_snr, alpha, delta)
         return np.maximum(gamma - relay_price * np.minimum(cost, 1e100), 0) * (cost <= 1)
 
     before, total = profit(alpha, delta), (usual[:, :n] + 1.0).sum(axis=1, keepdims=True) / 2

@@ -49,6 +49,6 @@ class EpisodeStockPPOLearner(StockPPOLearner):
         if self.is_set:
             self._set_rate(_WIDE_STEP * self.model.lr_schedule(0))
         self._explore(anneal(*_WIDE_NOISE, progress))
-        amounts = self.scenario.rules.action_layout.extras
+        amounts = self.scenario.task_model.action_layout.extras
         self.model.policy.log_std[-amounts:] = math.log(_AMOUNT_NOISE)
         self.model.learn(steps)

@@ -42,13 +42,13 @@ class SourceHead(Head):
 
     def forward(self, observation: Tensor) -> Tensor:
         logs = per_link(observation, 2)
-        peak = logs.shape[1] * 10**logs
-        filled = _water_fill(peak[..., 0])[..., None] * logs.shape[1]
+        full_snr = logs.shape[1] * 10**logs
+        filled = _water_fill(full_snr[..., 0])[..., None] * logs.shape[1]
         prior = (filled + 0.05).log()
         features = [link_features(logs, merit=logs[..., 0]), prior / 2, filled.clamp(max=0.5) * 2]
         output = self.layers(torch.cat(features, dim=-1))
         weights = gated_weights(output[..., :1] + prior, output[..., 1:2])
-        u, mean_v = (peak * shares_of(weights)).clamp(min=1e-20).unbind(dim=-1)
+        u, mean_v = (full_snr * shares_of(weights)).clamp(min=1e-20).unbind(dim=-1)
         v = mean_v * output[..., 2].clamp(-10, 10).exp()
         delta = _log1p(u * (v / (u + v + 1))) / _log1p(u)
         return as_blocks(torch.cat([weights, 2 * delta[..., None] - 1], dim=-1))
@@ -59,7 +59,7 @@ class SourceHead(Head):
     @classmethod
     def critic_features(cls, observation: Tensor, action: Tensor) -> Tensor:
         logs = cls.value_features(observation)
-        nats, cost = offer(logs.shape[1] * 10**logs, action)
+        nats, cost = targets(logs.shape[1] * 10**logs, action)
         price = bounded((cost * logs.shape[1] + 1e-3).log10())
         worth = bounded((nats + 1e-3).log10()) - price
         total = cost.clamp(max=1).sum(dim=1, keepdim=True).expand_as(cost).tanh()
@@ -70,8 +70,8 @@ class SourceHead(Head):
 def _act(trunk: Trunk, observation: Array) -> Array:
     logs = acting.per_link(observation, 2)
     n, features = logs.shape[1], acting.link_features(logs, logs[0], spare=2)
-    peak = n * np.exp(logs * np.float32(math.log(10)))
-    floor = 1 / np.maximum(peak[0], 1e-15)
+    full_snr = n * np.exp(logs * np.float32(math.log(10)))
+    floor = 1 / np.maximum(full_snr[0], 1e-15)
     height = np.minimum(floor - np.minimum.reduce(floor), 1)
     levels = (1 + np.sort(height.T).T.cumsum(axis=0)) / np.arange(1, n + 1, dtype=np.float32)[
         :, None
@@ -81,30 +81,30 @@ def _act(trunk: Trunk, observation: Array) -> Array:
     features[-3], features[-2] = prior / 2, np.minimum(filled, 0.5) * 2
     output = trunk(features)
     (weights,) = acting.gated_weights(output[:1] + prior, output[1])
-    u, v = np.maximum(peak * ((weights + 1) / np.add.reduce(weights + 1)), 1e-20)
+    u, v = np.maximum(full_snr * ((weights + 1) / np.add.reduce(weights + 1)), 1e-20)
     v *= np.exp(np.minimum(np.maximum(output[2], -10), 10))
     delta = np.log1p(u * (v / (u + v + 1))) / np.log1p(u)
     return np.concatenate((weights, 2 * delta - 1)).T
 
 
-def offer(peak: Tensor, action: Tensor) -> tuple[Tensor, Tensor]:
+def targets(full_snr: Tensor, action: Tensor) -> tuple[Tensor, Tensor]:
     """The differentiable twin of the task's offer: each link's rate in nats, and its cost.
 
-    `peak` is `[M, N, 2]`. With `L = log(1 + u)`, the relay must bring the second hop's SNR to
+    `full_snr` is `[M, N, 2]`. With `L = log(1 + u)`, the relay must bring the second hop's SNR to
     `(exp(delta L) - 1) / (1 - exp((delta - 1) L))`.
     """
     weights, delta = per_link(action.clamp(-1, 1), 2).unbind(dim=-1)
     delta = (delta + 1) / 2
-    capacity = torch.log1p(peak[..., 0] * shares_of(weights[..., None])[..., 0]).clamp(1e-9, 40)
+    capacity = torch.log1p(full_snr[..., 0] * shares_of(weights[..., None])[..., 0]).clamp(1e-9, 40)
     needed = torch.expm1(delta * capacity) / -torch.expm1((delta - 1 - 1e-6) * capacity)
-    return delta * capacity, needed / peak[..., 1].clamp(min=1e-12)
+    return delta * capacity, needed / full_snr[..., 1].clamp(min=1e-12)
 
 
-def _water_fill(peak: Tensor) -> Tensor:
-    floor = 1 / peak.clamp(min=1e-15)
+def _water_fill(full_snr: Tensor) -> Tensor:
+    floor = 1 / full_snr.clamp(min=1e-15)
     height = (floor - floor.amin(dim=1, keepdim=True)).clamp(max=1)
-    filled = torch.arange(1, peak.shape[1] + 1, dtype=peak.dtype, device=peak.device)
-    levels = (1 + height.gather(1, best_first(peak)).cumsum(dim=1)) / filled
+    filled = torch.arange(1, full_snr.shape[1] + 1, dtype=full_snr.dtype, device=full_snr.device)
+    levels = (1 + height.gather(1, best_first(full_snr)).cumsum(dim=1)) / filled
     return (levels.amin(dim=1, keepdim=True) - height).clamp(min=0)
 
 

@@ -50,10 +50,10 @@ def allocate(problem: Problem) -> Answer:
         choices = _choices(state.level[rows], _PLAYED_CHOICES, values.usual)  # [M, 2, choices]
         source, relay = values.levels(state.level[rows, :, None] - choices).swapaxes(0, 1)
         total = source @ values.kept[remaining[rows]] @ relay.mT
-        total += _rates(problem.peak[rows], values.knots, choices[:, 0], choices[:, 1])
+        total += _rates(problem.full_snr[rows], values.knots, choices[:, 0], choices[:, 1])
         best = np.divmod(total.reshape(len(total), -1).argmax(axis=1), _PLAYED_CHOICES)
         amounts[rows] = np.take_along_axis(choices, np.stack(best, axis=1)[..., None], 2)[..., 0]
-    return Answer(spread(problem.peak, np.where(remaining[:, None] > 0, amounts, state.level)))
+    return Answer(spread(problem.full_snr, np.where(remaining[:, None] > 0, amounts, state.level)))
 
 
 @once_per_scenario
@@ -64,12 +64,12 @@ def _values(scenario: Scenario) -> Values:
     top = max(min(scenario.battery, start + steps * harvests.max()), 1e-9 * scenario.battery)
     usual = min(top, start / steps + harvests.clip(max=top).mean()) or top
     count = min(_CHANNELS, max(8, 2**16 // scenario.n))
-    peak = scenario.rules.arrange(draw_independent(scenario, rng, count)).seen
+    full_snr = scenario.task_model.pair(draw_independent(scenario, rng, count)).seen
     # The least amount that matters. At a high SNR, a tiny one still carries much of the rate.
-    least = np.clip(scenario.n / max(peak.mean(), 1e-300), usual / 1000, usual / 8)
+    least = np.clip(scenario.n / max(full_snr.mean(), 1e-300), usual / 1000, usual / 8)
     (grid, levels), knots = _level_grid(top, 2 * least), np.geomspace(least, top, _KNOTS)
     choices = _choices(grid, _PLANNED_CHOICES, usual)
-    rates = _rates(peak, knots, choices.ravel(), choices.ravel())
+    rates = _rates(full_snr, knots, choices.ravel(), choices.ravel())
     scale = rates.max() or 1.0  # so that float32 serves at any SNR
     rates = np.ascontiguousarray(np.moveaxis(rates / scale, 0, -1), np.float32)
     keeping = levels(grid[:, None] - choices).reshape(-1, _LEVELS)
@@ -105,10 +105,10 @@ def _choices(level: Array, count: int, usual: float) -> Array:
     return level[..., None] * np.insert(fractions, 0, 0.0, axis=-1)
 
 
-def _rates(peak: Array, knots: Array, source: Array, relay: Array) -> Array:
+def _rates(full_snr: Array, knots: Array, source: Array, relay: Array) -> Array:
     """R `[M, I, J]` for every pair of the amounts `[..., I]` and `[..., J]`."""
     budgets = np.stack(np.meshgrid(knots, knots, indexing="ij"), axis=-1)[..., None]
-    scaled = (peak[:, None, None] * budgets).reshape(-1, *peak.shape[1:])
+    scaled = (full_snr[:, None, None] * budgets).reshape(-1, *full_snr.shape[1:])
     known = best_shares(scaled, **ROUGH).upper_bound
     assert known is not None
     logs = np.log(np.maximum(known, 1e-300)).reshape(-1, _KNOTS, _KNOTS)

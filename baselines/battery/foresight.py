@@ -34,38 +34,38 @@ _SPREADING = {"gap": 1e-5, "work_limit": 40}
 
 def allocate(problem: Problem) -> Answer:
     state, capacity = problem.state, problem.scenario.battery
-    peaks = problem.peak.reshape(len(state.level), -1, 2, problem.scenario.n)
+    full_snrs = problem.full_snr.reshape(len(state.level), -1, 2, problem.scenario.n)
     plans = []
-    for peak, level, harvests in zip(peaks, state.level, state.arrivals, strict=True):
+    for full_snr, level, harvests in zip(full_snrs, state.level, state.arrivals, strict=True):
         arrivals = np.minimum(np.vstack([level, harvests[:-1]]), capacity)
         if arrivals[1:].any():
-            plans.append(_Search(peak, arrivals, capacity).run(problem.gap, problem.work_limit))
+            plans.append(_Search(full_snr, arrivals, capacity).run(problem.gap, problem.work_limit))
         else:
-            plans.append(_without_harvest(peak, level, problem))
+            plans.append(_without_harvest(full_snr, level, problem))
     decisions, bounds = zip(*plans, strict=True)
     return Answer(np.concatenate(decisions), np.array(bounds))
 
 
-def _without_harvest(peak: Array, level: Array, problem: Problem) -> tuple[Array, float]:
+def _without_harvest(full_snr: Array, level: Array, problem: Problem) -> tuple[Array, float]:
     """Case I over all N T links."""
-    links = peak.swapaxes(0, 1).reshape(1, 2, -1) * level[:, None]
+    links = full_snr.swapaxes(0, 1).reshape(1, 2, -1) * level[:, None]
     shares, bound, *_ = best_shares(links, problem.gap, problem.work_limit)
     assert bound is not None
-    return (shares[0] * level[:, None]).reshape(2, len(peak), -1).swapaxes(0, 1), bound[0]
+    return (shares[0] * level[:, None]).reshape(2, len(full_snr), -1).swapaxes(0, 1), bound[0]
 
 
 class _Search:
     """One episode. Rates are in nats."""
 
-    def __init__(self, peak: Array, arrivals: Array, capacity: float) -> None:
-        self._peak, self._arrivals, self._capacity = peak, arrivals, capacity
-        self._best, self._decision = 0.0, np.zeros(peak.shape)
+    def __init__(self, full_snr: Array, arrivals: Array, capacity: float) -> None:
+        self._full_snr, self._arrivals, self._capacity = full_snr, arrivals, capacity
+        self._best, self._decision = 0.0, np.zeros(full_snr.shape)
         most = np.minimum(arrivals.cumsum(axis=0), capacity)
-        u, v = (peak * most[..., None]).swapaxes(0, 1)
+        u, v = (full_snr * most[..., None]).swapaxes(0, 1)
         ceiling = u * v / (u + v + 1)
         live = ceiling > 1e-100
         self._dead_rate = ceiling[~live].sum()
-        inverse = 1 / np.where(live[:, None], peak, 1.0)
+        inverse = 1 / np.where(live[:, None], full_snr, 1.0)
         self._root = Episode(
             inverse=np.ascontiguousarray(inverse),
             coupling=np.sqrt(inverse[:, 0]) * np.sqrt(inverse[:, 1]),
@@ -132,8 +132,8 @@ class _Search:
 
     def _keep_if_better(self, amounts: Array) -> None:
         amounts = feasible(amounts, self._arrivals, self._capacity)
-        decision = spread(self._peak, amounts, **_SPREADING)
-        rate = link_rates(self._peak, decision).sum() / BITS_PER_NAT
+        decision = spread(self._full_snr, amounts, **_SPREADING)
+        rate = link_rates(self._full_snr, decision).sum() / BITS_PER_NAT
         if rate > self._best:
             self._best, self._decision = rate, decision
 

@@ -11,35 +11,37 @@ from relay_gym.common.arrays import Array
 from relay_gym.model.links import Outcome
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.battery import Charge
-from relay_gym.tasks.fixed_episodes import Script
+from relay_gym.tasks.fixed_episodes import FixedEpisodes
 
 
-def spread(peak: Array, amounts: Array, **effort: Any) -> Array:
+def spread(full_snr: Array, amounts: Array, **effort: Any) -> Array:
     """The best decision that spends `amounts` `[M, 2]`: Case I with those budgets."""
-    shares = best_shares(peak * amounts[..., None], **effort).decision
+    shares = best_shares(full_snr * amounts[..., None], **effort).decision
     # Where nothing can be carried, as when one node is empty, the amounts are spent all the same.
-    shares[~shares.any(axis=(1, 2))] = 1 / peak.shape[-1]
+    shares[~shares.any(axis=(1, 2))] = 1 / full_snr.shape[-1]
     return shares * amounts[..., None]
 
 
 def spend_all(problem: Problem) -> Answer:
-    return Answer(spread(problem.peak, problem.state.level))
+    return Answer(spread(problem.full_snr, problem.state.level))
 
 
 def steady(problem: Problem) -> Answer:
     """One unit, the mean harvest, or what is left."""
-    return Answer(spread(problem.peak, np.minimum(problem.state.level, 1.0)))
+    return Answer(spread(problem.full_snr, np.minimum(problem.state.level, 1.0)))
 
 
 def fixed_fraction(problem: Problem) -> Answer:
     """`max(f, 1 / steps left)` of each level, with the best f for the scenario."""
-    return Answer(spread(problem.peak, _amounts(problem.state, tuned_fraction(problem.scenario))))
+    return Answer(
+        spread(problem.full_snr, _amounts(problem.state, tuned_fraction(problem.scenario)))
+    )
 
 
 @once_per_scenario
 def tuned_fraction(scenario: Scenario) -> float:
-    def play(script: Script, fraction: float) -> Outcome:
-        return script.play(
+    def play(episodes: FixedEpisodes, fraction: float) -> Outcome:
+        return episodes.play(
             lambda links, state, _: spread(links.seen, _amounts(state, fraction), **ROUGH)
         )
 

@@ -21,7 +21,7 @@ class AmountsOnly(
 
     def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
         inner = getattr(env, "unwrapped", None)
-        if not (isinstance(inner, RelayEnv) and isinstance(inner.scenario.rules, Battery)):
+        if not (isinstance(inner, RelayEnv) and isinstance(inner.scenario.task_model, Battery)):
             raise ValueError(f"AmountsOnly wraps a single battery environment, got {env}")
         if env.action_space != inner.action_space:
             raise ValueError("AmountsOnly must lie inside any wrapper that changes actions")

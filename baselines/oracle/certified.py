@@ -38,27 +38,33 @@ _PLAIN_NODES = 40
 
 
 def allocate(problem: Problem) -> Answer:
-    return best_shares(problem.peak, problem.gap, problem.work_limit)
+    return best_shares(problem.full_snr, problem.gap, problem.work_limit)
 
 
-def best_shares(peak: Array, gap: float | None = None, work_limit: int | None = None) -> Answer:
-    rows, _, n = peak.shape
+def best_shares(full_snr: Array, gap: float | None = None, work_limit: int | None = None) -> Answer:
+    rows, _, n = full_snr.shape
     shares, bounds = np.zeros((rows, 2, n)), np.empty(rows)
     # A little inside the asked gap, so that rounding cannot put the result outside it.
     gap = max(0.99 * (DEFAULT_GAP if gap is None else gap), 1e-12)
     nodes = np.empty((work_limit or _WORK_LIMIT, NODE_COLUMNS))
-    peak = np.require(peak, float, ["C", "W"])
-    _solve_rows(peak, gap, new_work(n), new_bundle(n), nodes, shares, bounds)
+    full_snr = np.require(full_snr, float, ["C", "W"])
+    _solve_rows(full_snr, gap, new_work(n), new_bundle(n), nodes, shares, bounds)
     return Answer(shares, bounds * BITS_PER_NAT * (1 + 1e-13))
 
 
 @entry_point
 def _solve_rows(
-    peak: Array, gap: float, work: Work, bundle: Bundle, nodes: Array, shares: Array, bounds: Array
+    full_snr: Array,
+    gap: float,
+    work: Work,
+    bundle: Bundle,
+    nodes: Array,
+    shares: Array,
+    bounds: Array,
 ) -> None:
-    live = np.empty(peak.shape[2], np.int64)
-    for row in range(len(peak)):
-        n, single, dead_rate = _load(peak[row], work, live)
+    live = np.empty(full_snr.shape[2], np.int64)
+    for row in range(len(full_snr)):
+        n, single, dead_rate = _load(full_snr[row], work, live)
         bounds[row] = dead_rate
         if n == 0:
             continue
@@ -76,15 +82,15 @@ def _solve_rows(
 
 
 @kernel
-def _load(peak: Array, work: Work, live: Array) -> tuple[int, int, float]:
+def _load(full_snr: Array, work: Work, live: Array) -> tuple[int, int, float]:
     """Take in the live links, with all power on the best single one as the first point.
 
     Returns their number, that link, and a bound on what the links left out could carry.
     """
     n = single = 0
     dead_rate = 0.0
-    for i in range(peak.shape[1]):
-        a, b = peak[0, i], peak[1, i]
+    for i in range(full_snr.shape[1]):
+        a, b = full_snr[0, i], full_snr[1, i]
         ceiling = a * b / (a + b + 1.0)
         if ceiling < 1e-100:
             dead_rate += ceiling

@@ -28,7 +28,7 @@ def search_rows(
     count: Array,
     gap: float,
     limit: int,
-    funded: Array,
+    selected: Array,
     bound: Array,
     finished: Array,
 ) -> None:
@@ -46,7 +46,7 @@ def search_rows(
             rates[:n], costs[:n], toll[row], count[row], gap, limit, fronts, trail, taken
         )
         for i in range(n):
-            funded[row, order[row, i]] = taken[i]
+            selected[row, order[row, i]] = taken[i]
 
 
 @kernel

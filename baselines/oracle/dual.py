@@ -17,7 +17,7 @@ from relay_gym.common.compiling import kernel
 class Work(NamedTuple):
     """One instance's live links and scratch space. Arrays are `[N]`; only the first n count."""
 
-    a: Array  # peak SNRs
+    a: Array  # full-power SNRs
     b: Array
     inverse_a: Array
     inverse_b: Array

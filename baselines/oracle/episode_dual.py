@@ -32,7 +32,7 @@ _RAMP = 3.0
 
 
 class Episode(NamedTuple):
-    inverse: Array  # [T, 2, N]: one over the peak SNRs
+    inverse: Array  # [T, 2, N]: one over the full-power SNRs
     coupling: Array  # [T, N]: 1 / sqrt(a b)
     low: Array  # [T, N]: each link's interval of rho
     high: Array

@@ -26,25 +26,25 @@ _COST_MARGIN = 1 + 3e-7
 
 
 def allocate(problem: Problem) -> Answer:
-    _, gamma, cost = problem.offer
+    _, gamma, cost = problem.targets
     usable = (cost <= RELAY_BUDGET) & (gamma > 0)
     gamma, cost = gamma * usable, np.where(usable, np.maximum(cost, 1e-300), 2.0)
     gap, limit = max(0.99 * (problem.gap or 0.0), _ROUNDING), problem.work_limit or _WORK_LIMIT
     no_toll = np.zeros(len(cost))
-    funded, bound, finished = _search(gamma, cost, no_toll, no_toll, gap, min(limit, _FIRST_TRY))
+    selected, bound, finished = _search(gamma, cost, no_toll, no_toll, gap, min(limit, _FIRST_TRY))
     for row in np.flatnonzero(~finished):
         rates, costs = gamma[row, None], cost[row, None]
         sides = [_search(rates, costs, *side, gap, limit) for side in _sides(rates, costs)]
-        choices = [funded[row], *(side[0][0] for side in sides)]
-        funded[row] = choices[np.argmax(np.dot(choices, gamma[row]))]
+        choices = [selected[row], *(side[0][0] for side in sides)]
+        selected[row] = choices[np.argmax(np.dot(choices, gamma[row]))]
         bound[row] = min(bound[row], max(side[1][0] for side in sides))
-    return Answer(funded, bound * (1 + _ROUNDING))
+    return Answer(selected, bound * (1 + _ROUNDING))
 
 
 def allocate_observed(problem: Problem) -> Answer:
     """For costs that were read from an observation."""
-    offer = problem.offer._replace(cost=problem.offer.cost * _COST_MARGIN)
-    return allocate(problem._replace(links=problem.links._replace(offer=offer)))
+    targets = problem.targets._replace(cost=problem.targets.cost * _COST_MARGIN)
+    return allocate(problem._replace(links=problem.links._replace(targets=targets)))
 
 
 def _by_efficiency(gamma: Array, cost: Array, toll: Array) -> Array:
@@ -55,7 +55,7 @@ def _search(
     gamma: Array, cost: Array, toll: Array, count: Array, gap: float, limit: int
 ) -> tuple[Array, Array, Array]:
     rows = len(cost)
-    funded, bound, finished = np.zeros(cost.shape, bool), np.empty(rows), np.empty(rows, bool)
+    selected, bound, finished = np.zeros(cost.shape, bool), np.empty(rows), np.empty(rows, bool)
     search_rows(
         gamma,
         cost,
@@ -64,11 +64,11 @@ def _search(
         count,
         gap,
         limit,
-        funded,
+        selected,
         bound,
         finished,
     )
-    return funded, bound, finished
+    return selected, bound, finished
 
 
 def _sides(gamma: Array, cost: Array) -> list[tuple[Array, Array]]:

@@ -16,9 +16,9 @@ from relay_gym import Scenario
 from relay_gym.common.arrays import Array
 from relay_gym.model.links import Outcome
 from relay_gym.model.physics import power_gain
-from relay_gym.model.sampling import Draw
+from relay_gym.model.sampling import Realizations
 from relay_gym.model.settings import RELAYINGS, Relaying
-from relay_gym.tasks.fixed_episodes import Script
+from relay_gym.tasks.fixed_episodes import FixedEpisodes
 
 _LEARNED = "learned (model-based)"
 _RULES = ("paper-waterfilling", "paper-equal")
@@ -50,13 +50,13 @@ def study_sources(sample: Sample) -> Studies:
 def _study(relaying: Relaying, snr_db: float, sample: Sample) -> Study:
     scenario = Scenario(task="source", relaying=relaying, snr_db=snr_db, channel=sample.channel)
     hops = sample.channels(scenario.n)
-    peak = power_gain(hops).swapaxes(0, 1) * scenario.budgets
-    script = Script(scenario.rules, Draw(peak[:, None]))
+    full_snr = power_gain(hops).swapaxes(0, 1) * scenario.budgets
+    episodes = FixedEpisodes(scenario.task_model, Realizations(full_snr[:, None]))
     agent, caveats = pretrained_with_caveats(scenario)
-    learned, _ = script.play_policy(agent.predict, in_order=False)
+    learned, _ = episodes.play_policy(agent.predict, in_order=False)
     rates = {name: baselines.solve(name, scenario, *hops).sum_rate for name in ("optimal", *_RULES)}
     return Study(
-        {**rates, _LEARNED: learned.sum_rate}, *_by_rank(learned, peak[:, 0]), bool(caveats)
+        {**rates, _LEARNED: learned.sum_rate}, *_by_rank(learned, full_snr[:, 0]), bool(caveats)
     )
 
 

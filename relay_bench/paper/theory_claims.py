@@ -29,7 +29,7 @@ def theory_claims(rates: Mapping[Curve, Rates], sample: Sample) -> list[Claim]:
     ]
 
 
-def _peak(curve: Curve, snr_db: float, sample: Sample) -> Array:
+def _full_snr(curve: Curve, snr_db: float, sample: Sample) -> Array:
     return (
         power_gain(sample.channels(curve.n)).transpose(1, 0, 2)
         * curve.scenario(snr_db, sample.channel).budgets
@@ -38,9 +38,10 @@ def _peak(curve: Curve, snr_db: float, sample: Sample) -> Array:
 
 def _concavity(sample: Sample, snr_db: float) -> Finding:
     """A concave rate is never below its chord. Try each link at none, half and all of 1/N."""
-    peak = _peak(Curve("I"), snr_db, sample)
+    full_snr = _full_snr(Curve("I"), snr_db, sample)
     whole, half = (
-        link_rates(peak, np.full(peak.shape, part / peak.shape[-1])) for part in (1, 0.5)
+        link_rates(full_snr, np.full(full_snr.shape, part / full_snr.shape[-1]))
+        for part in (1, 0.5)
     )
     broken = (half / whole).min(axis=-1) < 0.5 - 1e-9
     return measure(f"realizations with a counterexample at {snr_db} dB", float, broken, most=0)
@@ -49,7 +50,7 @@ def _concavity(sample: Sample, snr_db: float) -> Finding:
 def _theorem_1(rates: Mapping[Curve, Rates], sample: Sample, tau: float) -> list[Finding]:
     curve = Curve("I", tau=tau)
     best = baselines.solve("optimal", curve.scenario(20, sample.channel), *sample.channels(curve.n))
-    a, b = _peak(curve, 20, sample).transpose(1, 0, 2)
+    a, b = _full_snr(curve, 20, sample).transpose(1, 0, 2)
     left = (best.alpha * (best.alpha * a + 1)).sum(axis=-1)
     right = (tau * best.beta * (best.beta * b + 1)).sum(axis=-1)
     mismatch = np.abs(left - right) / np.maximum(left, right)

@@ -20,9 +20,9 @@ from relay_bench.scoring.worker_pool import Helpers
 from relay_gym.common.checks import allowed_text
 from relay_gym.envs.layers import scenarios_in
 from relay_gym.scenario import Scenario
-from relay_gym.tasks.fixed_episodes import Script
+from relay_gym.tasks.fixed_episodes import FixedEpisodes
 
-Play = Callable[[Script, np.random.Generator], Played]
+Play = Callable[[FixedEpisodes, np.random.Generator], Played]
 
 
 class Session(NamedTuple):
@@ -99,8 +99,10 @@ def ceiling() -> Player:
     """The optimum for nodes that know the true channel, and pair the subchannels by it."""
 
     def enter(venue: Venue) -> Session:
-        def knowing(script: Script, rng: np.random.Generator) -> Played:
-            truth = Script(script.task, script.realizations._replace(estimate=None), script.state)
+        def knowing(episodes: FixedEpisodes, rng: np.random.Generator) -> Played:
+            truth = FixedEpisodes(
+                episodes.task, episodes.realizations._replace(estimate=None), episodes.state
+            )
             return play("optimal", venue.scenario, truth, rng)
 
         return Session(knowing)
@@ -192,7 +194,9 @@ def _users(user: UserPolicy, policy: Any) -> Player:
 def _raw_session(policy: StoredAgent | BaselinePolicy) -> Session:
     """The project's own policies see the raw environment, whatever wrappers the user has."""
     return Session(
-        lambda script, _: Played(*script.play_policy(policy.predict, in_order=policy.remembers)),
+        lambda episodes, _: Played(
+            *episodes.play_policy(policy.predict, in_order=policy.remembers)
+        ),
         warms_up=not isinstance(policy, BaselinePolicy),  # whose random stream would move on
     )
 
@@ -213,4 +217,6 @@ def _pretrained() -> Player:
         agent, caveats = pretrained_with_caveats(venue.known)
         return _raw_session(agent)._replace(notes=caveats.copy)
 
-    return Player("pretrained", "agent, model-based", enter, lambda each: offering(each.rules.name))
+    return Player(
+        "pretrained", "agent, model-based", enter, lambda each: offering(each.task_model.name)
+    )

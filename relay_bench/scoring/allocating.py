@@ -15,14 +15,14 @@ from relay_bench.scoring.eval_envs import Wrapper, venues_for
 from relay_bench.scoring.holding_out import rows_trained_on
 from relay_bench.scoring.labels import scenario_label
 from relay_bench.scoring.metrics import relative_gaps
-from relay_bench.scoring.realizations import check_realizations, count_for, scripts
+from relay_bench.scoring.realizations import check_realizations, count_for, evaluation_episodes
 from relay_bench.scoring.scores import gap_notes
 from relay_gym.common.arrays import Array, check_size
 from relay_gym.common.batches import join_rows
 from relay_gym.common.checks import check_integer
 from relay_gym.common.streams import Stream, generator
 from relay_gym.scenario import Scenario
-from relay_gym.tasks.fixed_episodes import Script
+from relay_gym.tasks.fixed_episodes import FixedEpisodes
 
 
 class Allocating:
@@ -51,17 +51,19 @@ class Allocating:
 
     def run(self, advance: Callable[[float], None]) -> dict[str, Array]:
         rng, parts = generator(Stream.RANDOM_BASELINE, self._seed), []
-        every = list(scripts(self._scenario, self._count, Stream.EVALUATION, self._seed))
+        every = list(
+            evaluation_episodes(self._scenario, self._count, Stream.EVALUATION, self._seed)
+        )
         # The oracle releases the GIL, and is the only player that keeps nothing between scripts.
         pool = ThreadPoolExecutor(worker_count(None))
         each: Any = pool.map if self._player.is_reference else map
         try:
-            for script, played in zip(
+            for episodes, played in zip(
                 every, each(self._session.play, every, repeat(rng)), strict=True
             ):
                 self._failures += played.failures
-                parts.append(self._columns(script, played))
-                advance(script.count * script.steps / self._count)
+                parts.append(self._columns(episodes, played))
+                advance(episodes.count * episodes.steps / self._count)
         except Exception as error:  # a user's policy may raise anything
             name = self._player.name
             raise ValueError(f"{name} failed: {type(error).__name__}: {error}") from error
@@ -70,8 +72,8 @@ class Allocating:
         rows = np.arange(self._count) + self._scenario.csi_delay
         return {"realization": rows, **join_rows(parts)}
 
-    def _columns(self, script: Script, played: Played) -> dict[str, Array]:
-        gains, info = script.links.physical() / self._budgets, played.outcome.info()
+    def _columns(self, episodes: FixedEpisodes, played: Played) -> dict[str, Array]:
+        gains, info = episodes.links.physical() / self._budgets, played.outcome.info()
         first = {"sum_rate": info["sum_rate"]}
         # A bound found for an estimate says nothing of the true channel.
         if played.proof and self._scenario.perfect_csi:

@@ -15,7 +15,7 @@ from relay_bench.scoring.snapshots import restored
 from relay_gym.common.arrays import Array
 from relay_gym.envs.host import Host
 from relay_gym.envs.layers import is_bystander, is_remote, layers, link_of
-from relay_gym.envs.replayed import ScriptedEpisodes
+from relay_gym.envs.replayed import ReplayedEpisodes
 from relay_gym.envs.vector import RelayVectorEnv
 from relay_gym.envs.viewer import Viewer
 from relay_gym.scenario import Scenario
@@ -29,8 +29,8 @@ _LEARNING_SWITCHES = ("_update_running_mean", "training")
 @contextlib.contextmanager
 def borrowed(
     env: Any, scenario: Scenario, overhear: Callable[[Array], None]
-) -> Iterator[tuple[Any, list[ScriptedEpisodes]]]:
-    """The environment to step, and the scripted episodes inside it, in the order of its copies.
+) -> Iterator[tuple[Any, list[ReplayedEpisodes]]]:
+    """The environment to step, and the fixed episodes inside it, in the order of its copies.
 
     `overhear` is told the actions that reach them.
     """
@@ -43,7 +43,7 @@ def borrowed(
         for layer, switch in itertools.product(playing, _LEARNING_SWITCHES):
             if vars(layer).get(switch) is True:
                 vars(layer)[switch] = False
-        cores: list[ScriptedEpisodes] = []
+        cores: list[ReplayedEpisodes] = []
         rebuilt = _rebuilt(env, scenario, cores)
         for core in cores:
             core.overhear = overhear
@@ -61,12 +61,12 @@ def unfitted_normalisers(env: Any) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _rebuilt(layer: Any, scenario: Scenario, cores: list[ScriptedEpisodes]) -> Any:
-    """`layer` on scripted episodes, without the wrappers that only log, record or limit."""
+def _rebuilt(layer: Any, scenario: Scenario, cores: list[ReplayedEpisodes]) -> Any:
+    """`layer` on fixed episodes, without the wrappers that only log, record or limit."""
     if is_remote(layer):
         layer = _local_twin(layer, scenario)
     if isinstance(layer, Host):
-        cores.append(ScriptedEpisodes(scenario, layer._episodes.count, may_compile=False))
+        cores.append(ReplayedEpisodes(scenario, layer._episodes.count, may_compile=False))
         layer._episodes = cores[-1]
         mode = None if layer.render_mode == "human" else layer.render_mode
         layer._viewer = Viewer(mode, cores[-1].count)

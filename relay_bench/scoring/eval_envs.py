@@ -49,7 +49,7 @@ def venue_of(place: Any) -> Venue:
     if isinstance(place, Scenario | str):
         return Venue(scenario)
     if (limit := step_limit(place) or scenario.episode_length) < scenario.episode_length:
-        if scenario.rules.stateful:
+        if scenario.task_model.stateful:
             raise ValueError(
                 f"TimeLimit (max_episode_steps={limit}) cuts the episodes of {scenario.env_id} "
                 f"short, and they are scored whole; use episode_length={limit} instead"

@@ -11,7 +11,12 @@ from relay_bench.results import Results
 from relay_bench.scoring.adapters import Player, baseline, players_for
 from relay_bench.scoring.borrowing import IN_USE
 from relay_bench.scoring.eval_envs import Venue, Wrapper, check_playable, venue_of, venues_for
-from relay_bench.scoring.realizations import STATEFUL_FACTOR, check_realizations, count_for, scripts
+from relay_bench.scoring.realizations import (
+    STATEFUL_FACTOR,
+    check_realizations,
+    count_for,
+    evaluation_episodes,
+)
 from relay_bench.scoring.records import Scores
 from relay_bench.scoring.scores import score
 from relay_bench.scoring.suites import SUITES
@@ -100,11 +105,13 @@ class Evaluation:
     def work_ahead(self, team: Helpers) -> None:
         """Set `team` to the slow baselines' share of `run(profile=True)`."""
         team.begin(
-            (player.baseline, scenario, script)
+            (player.baseline, scenario, episodes)
             for (scenario, *_), wanted in self._jobs(profile=True)
             for player in self._players
             if player.baseline and player.is_slow(scenario) and scenario.hops.immutable
-            for script in scripts(scenario, count_for(scenario, wanted), self._stream, self._seed)
+            for episodes in evaluation_episodes(
+                scenario, count_for(scenario, wanted), self._stream, self._seed
+            )
         )
 
     def _jobs(self, *, profile: bool) -> list[tuple[Venue, int | None]]:
@@ -118,7 +125,7 @@ class Evaluation:
             and isinstance(first.snr_db, float)
             and abs(first.snr_db) < 290
         ):
-            links = _PROFILE_LINKS * (STATEFUL_FACTOR if first.rules.stateful else 1)
+            links = _PROFILE_LINKS * (STATEFUL_FACTOR if first.task_model.stateful else 1)
             few = min(count_for(first, each[0]), max(2, int(links / first.n)))
             jobs += [
                 (Venue(dataclasses.replace(first, snr_db=first.snr_db + step), env), few)
@@ -164,7 +171,10 @@ class Evaluation:
 def _explain_misfits(scenarios: Sequence[Scenario], scores: Sequence[Scores]) -> None:
     """Say so plainly where a policy fails on other sizes than all those that it can play."""
     sizes = [
-        (each.rules.observation_layout.size(each.n), each.rules.action_layout.size(each.n))
+        (
+            each.task_model.observation_layout.size(each.n),
+            each.task_model.action_layout.size(each.n),
+        )
         for each in scenarios
     ]
     played = defaultdict(set)

@@ -31,7 +31,7 @@ def hold_out(scenario: Scenario, keys: Collection[str] | None = None) -> tuple[S
         return scenario, scenario
     training = dataclasses.replace(scenario, **early)
     # What a task derives from the channel, it settles before it meets the held-out rows.
-    return training, dataclasses.replace(scenario, **late, **training.rules.derived())
+    return training, dataclasses.replace(scenario, **late, **training.task_model.derived())
 
 
 def held_out_rows(rows: Recording) -> int:

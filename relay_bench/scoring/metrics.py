@@ -11,7 +11,7 @@ from relay_bench.scoring.user_policy import MisfitError
 from relay_gym.common.arrays import Array
 from relay_gym.common.batches import take_rows
 from relay_gym.common.streams import Stream, generator
-from relay_gym.tasks.fixed_episodes import Script
+from relay_gym.tasks.fixed_episodes import FixedEpisodes
 
 _PERCENTS = np.arange(101)
 
@@ -33,32 +33,32 @@ class Tally:
     def rates(self) -> Array:
         return np.concatenate(self._rates)
 
-    def play(self, script: Script) -> None:
+    def play(self, episodes: FixedEpisodes) -> None:
         if self._error:
             return
         try:
             if self._session is None:
                 self._session = self.player.enter(self._venue)
                 if self._session.warms_up:  # importing, compiling and tuning are not decisions
-                    self._session.play(script.episodes(slice(1)), generator(Stream.RANDOM_BASELINE))
-            self._count(script, self._session.play(script, self._rng))
+                    self._session.play(episodes.subset(slice(1)), generator(Stream.RANDOM_BASELINE))
+            self._count(episodes, self._session.play(episodes, self._rng))
         except Exception as error:
             if self.player.is_reference:
                 raise
             kind = "" if isinstance(error, MisfitError) else f"{type(error).__name__}: "
             self._error = f"{kind}{error}"
 
-    def _count(self, script: Script, played: Played) -> None:
+    def _count(self, episodes: FixedEpisodes, played: Played) -> None:
         outcome, seconds, proof, failures = played
         self._failures += failures
         if not self._rates:
             self._example = [outcome.alpha[0].tolist(), outcome.beta[0].tolist()]
-            series = script.task.timeline(take_rows(outcome, slice(script.steps)))
+            series = episodes.task.timeline(take_rows(outcome, slice(episodes.steps)))
             self._timeline = {label: values.tolist() for label, values in series.items()} or None
         self._rates.append(outcome.sum_rate)
         self._seconds += seconds
         self._spent += outcome.alpha.sum(), outcome.beta.sum()
-        self._supplied += len(outcome.sum_rate) * script.task.supply(script.state)
+        self._supplied += len(outcome.sum_rate) * episodes.task.supply(episodes.state)
         if proof:
             self.gaps.append(relative_gaps(proof))
 
@@ -79,7 +79,7 @@ class Tally:
             starts = np.arange(0, len(rates), scenario.episode_length)
             ours, best = (np.add.reduceat(each, starts) for each in (rates, reference))
             share, low, high = paired_ratio(ours, best, dependent=dependent)
-            ours, best = (ours, best) if scenario.rules.stateful else (rates, reference)
+            ours, best = (ours, best) if scenario.task_model.stateful else (rates, reference)
             losses = np.percentile(1 - ours[best > 0] / best[best > 0], _PERCENTS).tolist()
         spent, supplied = (each @ [1, scenario.tau] for each in (self._spent, self._supplied))
         return Row(

@@ -10,9 +10,9 @@ from relay_gym.common.arrays import MAX_BATCH, check_size, row_chunks
 from relay_gym.common.batches import join_rows, split_leading, take_rows
 from relay_gym.common.checks import check_integer
 from relay_gym.common.streams import Stream, generator
-from relay_gym.model.sampling import Draw, draw, draw_independent, estimate
+from relay_gym.model.sampling import Realizations, draw, draw_independent, estimate
 from relay_gym.scenario import Scenario
-from relay_gym.tasks.fixed_episodes import Script
+from relay_gym.tasks.fixed_episodes import FixedEpisodes
 
 DEFAULT_REALIZATIONS = 2000
 # Where an action affects later steps, an episode is much noisier than its steps' mean.
@@ -27,7 +27,7 @@ def check_realizations(wanted: int | None) -> int | None:
 
 def count_for(scenario: Scenario, wanted: int | None) -> int:
     """The steps to score: `wanted`, rounded up to whole episodes. A file is played once."""
-    length, stateful = scenario.episode_length, scenario.rules.stateful
+    length, stateful = scenario.episode_length, scenario.task_model.stateful
     check_size("An episode to score (episode_length x n_subchannels)", (length, scenario.n))
     if isinstance(scenario.hops, ReplayChannel):
         rows = len(scenario.hops) - scenario.csi_delay
@@ -38,19 +38,23 @@ def count_for(scenario: Scenario, wanted: int | None) -> int:
     return length * math.ceil((wanted or usual * (STATEFUL_FACTOR if stateful else 1)) / length)
 
 
-def scripts(scenario: Scenario, count: int, stream: Stream, seed: int) -> Iterator[Script]:
+def evaluation_episodes(
+    scenario: Scenario, count: int, stream: Stream, seed: int
+) -> Iterator[FixedEpisodes]:
     """`count` steps, a few episodes at a time. Only a file's last episode may be short."""
-    task, (state_rng,) = scenario.rules, generator(stream, seed).spawn(1)
+    task, (state_rng,) = scenario.task_model, generator(stream, seed).spawn(1)
     if isinstance(scenario.hops, ReplayChannel):
         source = _recorded
     else:
         independent = scenario.episode_length == 1 or scenario.hops.memoryless
         source = _independent if independent else _correlated
     for realizations in source(scenario, count, stream, seed):
-        yield Script(task, realizations, task.begin(state_rng, len(realizations.true), {}))
+        yield FixedEpisodes(task, realizations, task.begin(state_rng, len(realizations.true), {}))
 
 
-def _independent(scenario: Scenario, count: int, stream: Stream, seed: int) -> Iterator[Draw]:
+def _independent(
+    scenario: Scenario, count: int, stream: Stream, seed: int
+) -> Iterator[Realizations]:
     """The same realizations at every episode length."""
     length, held = scenario.episode_length, []
     for part, rows in enumerate(
@@ -66,14 +70,16 @@ def _independent(scenario: Scenario, count: int, stream: Stream, seed: int) -> I
             yield split_leading(take_rows(steps, slice(whole)), length)
 
 
-def _correlated(scenario: Scenario, count: int, stream: Stream, seed: int) -> Iterator[Draw]:
+def _correlated(
+    scenario: Scenario, count: int, stream: Stream, seed: int
+) -> Iterator[Realizations]:
     length = scenario.episode_length
     links = scenario.n * (length + scenario.csi_delay)
     for part, rows in enumerate(row_chunks(count // length, links, _CHUNK_LINKS)):
         yield draw(scenario, generator(stream, seed, part), rows.stop - rows.start, length)
 
 
-def _recorded(scenario: Scenario, count: int, stream: Stream, seed: int) -> Iterator[Draw]:
+def _recorded(scenario: Scenario, count: int, stream: Stream, seed: int) -> Iterator[Realizations]:
     assert isinstance(scenario.hops, ReplayChannel)
     length, delay = scenario.episode_length, scenario.csi_delay
     episodes, rest = divmod(count, length)

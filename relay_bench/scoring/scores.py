@@ -12,7 +12,7 @@ from relay_bench.scoring.eval_envs import Venue
 from relay_bench.scoring.holding_out import held_out_notes, held_out_rows, hold_out, rows_trained_on
 from relay_bench.scoring.labels import scenario_label
 from relay_bench.scoring.metrics import Tally
-from relay_bench.scoring.realizations import count_for, scripts
+from relay_bench.scoring.realizations import count_for, evaluation_episodes
 from relay_bench.scoring.records import Scores
 from relay_gym.common.streams import Stream
 from relay_gym.envs.layers import scenario_of
@@ -49,10 +49,10 @@ def score(
     notes += _count_notes(scenario, realizations, count)
 
     tallies = [Tally(player, venue, seed) for player in playing]
-    for script in scripts(scenario, count, stream, seed):
+    for episodes in evaluation_episodes(scenario, count, stream, seed):
         for tally in tallies:
-            tally.play(script)
-            advance(script.count * script.steps / count / len(tallies))
+            tally.play(episodes)
+            advance(episodes.count * episodes.steps / count / len(tallies))
 
     gaps = np.concatenate([gaps for tally in tallies for gaps in tally.gaps] or [np.zeros(1)])
     notes += gap_notes(scenario, float(gaps.max()))
@@ -60,7 +60,9 @@ def score(
     label = scenario_label(asked.describe())
     reference = next(tally.rates for tally in tallies if tally.player.name == "optimal")
     rows = [tally.row(label, reference, dependent) for tally in tallies]
-    settings = scenario.describe() | {key: getattr(asked, key) for key in asked.rules.derived()}
+    settings = scenario.describe() | {
+        key: getattr(asked, key) for key in asked.task_model.derived()
+    }
     mean_gap = None if offering(scenario).usual_gap else float(gaps.mean())
     return Scores(label, settings, count, float(gaps.max()), notes, rows, mean_gap)
 

@@ -1,4 +1,4 @@
-"""Plays a script in an environment, through `reset` and `step`, as the user's own loop would."""
+"""Plays fixed episodes in an environment, through `reset` and `step`, as the user's own loop would."""
 
 import time
 from collections.abc import Sequence
@@ -9,9 +9,9 @@ import numpy as np
 
 from relay_gym.common.batches import join_rows, take_rows
 from relay_gym.envs.layers import wrapper_names
-from relay_gym.envs.replayed import ScriptedEpisodes
+from relay_gym.envs.replayed import ReplayedEpisodes
 from relay_gym.model.links import Outcome
-from relay_gym.tasks.fixed_episodes import Predict, Script
+from relay_gym.tasks.fixed_episodes import FixedEpisodes, Predict
 
 # A wrapper may take a decision apart into many steps of its own, but not without end.
 _MOST_STEPS_PER_ENTRY = 100
@@ -19,8 +19,8 @@ _MOST_STEPS_PER_ENTRY = 100
 
 def step_through(
     env: Any,
-    cores: Sequence[ScriptedEpisodes],
-    script: Script,
+    cores: Sequence[ReplayedEpisodes],
+    episodes: FixedEpisodes,
     predict: Predict,
     seed: int,
     side_by_side: bool,
@@ -31,19 +31,23 @@ def step_through(
     """
     ends = np.cumsum([core.count for core in cores])
     at_once, outcomes, seconds = int(ends[-1]) if side_by_side else 1, [], 0.0
-    for first in range(0, script.count, at_once):
+    for first in range(0, episodes.count, at_once):
         # Copies that are left over replay the last episode.
-        rows = np.minimum(first + np.arange(ends[-1]) % at_once, script.count - 1)
+        rows = np.minimum(first + np.arange(ends[-1]) % at_once, episodes.count - 1)
         for core, end in zip(cores, ends, strict=True):
-            core.cue(script.episodes(rows[end - core.count : end]))
-        seconds += _play_episodes(env, cores, script, predict, None if first else seed)
-        kept = min(at_once, script.count - first) * script.steps
+            core.cue(episodes.subset(rows[end - core.count : end]))
+        seconds += _play_episodes(env, cores, episodes, predict, None if first else seed)
+        kept = min(at_once, episodes.count - first) * episodes.steps
         outcomes.append(take_rows(join_rows([core.outcome() for core in cores]), slice(kept)))
-    return join_rows(outcomes), seconds * script.count / (len(outcomes) * at_once)
+    return join_rows(outcomes), seconds * episodes.count / (len(outcomes) * at_once)
 
 
 def _play_episodes(
-    env: Any, cores: Sequence[ScriptedEpisodes], script: Script, predict: Predict, seed: int | None
+    env: Any,
+    cores: Sequence[ReplayedEpisodes],
+    episodes: FixedEpisodes,
+    predict: Predict,
+    seed: int | None,
 ) -> float:
     counts = [core.count for core in cores]
     if isinstance(env, gymnasium.Env | gymnasium.vector.VectorEnv):
@@ -53,7 +57,7 @@ def _play_episodes(
             env.seed(seed)
         observation = env.reset()
     state, starts, seconds = None, np.ones(sum(counts), dtype=bool), 0.0
-    entries = script.steps * script.task.action_layout.size(script.task.n)
+    entries = episodes.steps * episodes.task.action_layout.size(episodes.task.n)
     for _ in range(_MOST_STEPS_PER_ENTRY * entries):
         began = time.perf_counter()
         action, state = predict(observation, state, starts)

@@ -17,7 +17,7 @@ from relay_bench.scoring.user_policy import MisfitError, UserPolicy, single_spac
 from relay_gym.common.arrays import Array
 from relay_gym.common.batches import each_array
 from relay_gym.envs.layers import scenarios_in, wrapper_names
-from relay_gym.tasks.fixed_episodes import Script
+from relay_gym.tasks.fixed_episodes import FixedEpisodes
 
 
 class UserPlay:
@@ -38,16 +38,16 @@ class UserPlay:
         self._side_by_side = policy.takes_batches or venue.scenario.episode_length == 1
         self._on_arrays = self._side_by_side and not self._wrappers
         self._is_single = isinstance(self._env, gymnasium.Env) and not self._on_arrays
-        self._log = ActionLog(venue.scenario.rules)
+        self._log = ActionLog(venue.scenario.task_model)
         self._openings: list[tuple[Any, Array]] = []  # its first observations
 
-    def play(self, script: Script, rng: np.random.Generator) -> Played:
+    def play(self, episodes: FixedEpisodes, rng: np.random.Generator) -> Played:
         with IN_USE, self._policy.evaluating():
             if self._on_arrays:
-                return Played(*script.play_policy(self._predict_raw, in_order=True))
+                return Played(*episodes.play_policy(self._predict_raw, in_order=True))
             with borrowed(self._env, self._scenario, self._log.hear) as (env, cores):
                 seed = int(rng.integers(2**31))
-                played = step_through(env, cores, script, self._predict, seed, self._side_by_side)
+                played = step_through(env, cores, episodes, self._predict, seed, self._side_by_side)
                 return Played(*played)
 
     def notes(self) -> list[str]:
@@ -104,7 +104,7 @@ class UserPlay:
         trained_under = wrapper_names(held) if held is not None and scenarios_in(held) else []
         if env is None and trained_under:
             own = scenarios_in(held)[0]
-            if (own.rules.name, own.n) != (venue.scenario.rules.name, venue.scenario.n):
+            if (own.task_model.name, own.n) != (venue.scenario.task_model.name, venue.scenario.n):
                 raise MisfitError(
                     f"its wrappers ({', '.join(trained_under)}) are for {own.env_id} with "
                     f"N = {own.n}; give an environment that is wrapped for this scenario"

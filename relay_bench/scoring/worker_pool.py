@@ -16,9 +16,9 @@ from baselines.playing import Played, play
 from relay_bench.processes import worker_count
 from relay_gym.common.arrays import row_chunks
 from relay_gym.common.batches import join_rows
-from relay_gym.model.sampling import Draw
+from relay_gym.model.sampling import Realizations
 from relay_gym.scenario import Scenario
-from relay_gym.tasks.fixed_episodes import Script
+from relay_gym.tasks.fixed_episodes import FixedEpisodes
 
 _LINKS_PER_PIECE = 1000
 # Fewer pieces are done before a process has started, and more would only fill the memory.
@@ -33,12 +33,12 @@ class Helpers:
         self._pool: ProcessPoolExecutor | None = None
         self._futures: dict[bytes, Future[Played]] = {}
 
-    def begin(self, work: Iterable[tuple[str, Scenario, Script]]) -> None:
+    def begin(self, work: Iterable[tuple[str, Scenario, FixedEpisodes]]) -> None:
         pieces = []
-        for name, scenario, script in work:
+        for name, scenario, episodes in work:
             # Without the channel, which may be a large file or a class that only we can import.
             plain = dataclasses.replace(scenario, channel="rayleigh")
-            pieces += [(name, plain, each) for each in _pieces(script)]
+            pieces += [(name, plain, each) for each in _pieces(episodes)]
             if len(pieces) > _MOST_PIECES:
                 break
         count = min(worker_count(None) - 1, _MOST_HELPERS)
@@ -46,9 +46,11 @@ class Helpers:
             self._pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _prepare)
             self._futures = {_key(*piece): self._pool.submit(_play, *piece) for piece in pieces}
 
-    def play(self, name: str, scenario: Scenario, script: Script, _: np.random.Generator) -> Played:
+    def play(
+        self, name: str, scenario: Scenario, episodes: FixedEpisodes, _: np.random.Generator
+    ) -> Played:
         """Takes from the end what no helper has begun, and waits for the rest."""
-        pieces, parts = _pieces(script), {}
+        pieces, parts = _pieces(episodes), {}
         for index in reversed(range(len(pieces))):
             future = self._futures.pop(_key(name, scenario, pieces[index]), None)
             if future and not future.cancel():
@@ -73,20 +75,20 @@ def helpers() -> Iterator[Helpers]:
         yield team
 
 
-def _pieces(script: Script) -> list[Draw]:
-    chunks = row_chunks(script.count, script.steps * script.task.n, _LINKS_PER_PIECE)
-    return [script.episodes(rows).realizations for rows in chunks]
+def _pieces(episodes: FixedEpisodes) -> list[Realizations]:
+    chunks = row_chunks(episodes.count, episodes.steps * episodes.task.n, _LINKS_PER_PIECE)
+    return [episodes.subset(rows).realizations for rows in chunks]
 
 
-def _key(name: str, scenario: Scenario, piece: Draw) -> bytes:
+def _key(name: str, scenario: Scenario, piece: Realizations) -> bytes:
     arrays = (each.tobytes() for each in piece if each is not None)
     return hashlib.sha256(
         f"{name} {scenario.env_id} {scenario.tau}".encode() + b"".join(arrays)
     ).digest()
 
 
-def _play(name: str, scenario: Scenario, piece: Draw) -> Played:
-    return play(name, scenario, Script(scenario.rules, piece), np.random.default_rng(0))
+def _play(name: str, scenario: Scenario, piece: Realizations) -> Played:
+    return play(name, scenario, FixedEpisodes(scenario.task_model, piece), np.random.default_rng(0))
 
 
 def _prepare() -> None:

@@ -10,7 +10,7 @@ from relay_gym.common.compiling import entry_point
 from relay_gym.compiled.elementary import expm1, log1p, short_log
 from relay_gym.compiled.ranking import falling_order
 from relay_gym.model.links import Links, Outcome, outcome_of
-from relay_gym.model.physics import BITS_PER_NAT, RELAY_BUDGET, Offer
+from relay_gym.model.physics import BITS_PER_NAT, RELAY_BUDGET, Targets
 from relay_gym.tasks.encoding import LOG_LIMIT
 from relay_gym.tasks.stages import NUMPY, Stages
 
@@ -111,16 +111,16 @@ def _decoded(weights: Array) -> Array:
     return shares
 
 
-def link_rates(peak: Array, shares: Array) -> Array:
-    return _rates(_plain(peak), shares)
+def link_rates(full_snr: Array, shares: Array) -> Array:
+    return _rates(_plain(full_snr), shares)
 
 
 @_fused
-def _rates(peak: Array, shares: Array) -> Array:
-    rates = np.empty((len(peak), peak.shape[2]))
-    for row in range(len(peak)):
-        for i in range(peak.shape[2]):
-            u, v = peak[row, 0, i] * shares[row, 0, i], peak[row, 1, i] * shares[row, 1, i]
+def _rates(full_snr: Array, shares: Array) -> Array:
+    rates = np.empty((len(full_snr), full_snr.shape[2]))
+    for row in range(len(full_snr)):
+        for i in range(full_snr.shape[2]):
+            u, v = full_snr[row, 0, i] * shares[row, 0, i], full_snr[row, 1, i] * shares[row, 1, i]
             rates[row, i] = u * v / (u + v + 1.0)
     flat = rates.reshape(-1)
     for i in range(len(flat)):
@@ -128,18 +128,18 @@ def _rates(peak: Array, shares: Array) -> Array:
     return rates
 
 
-def offer_at(peak: Array, alpha: Array, delta: Array | float) -> Offer:
+def targets_at(full_snr: Array, alpha: Array, delta: Array | float) -> Targets:
     alpha, deltas = _plain(alpha), _plain(delta).reshape(-1)
-    return Offer(alpha, *_priced(_plain(peak), alpha, deltas))
+    return Targets(alpha, *_priced(_plain(full_snr), alpha, deltas))
 
 
 @_fused
-def _priced(peak: Array, alpha: Array, deltas: Array) -> tuple[Array, Array]:
+def _priced(full_snr: Array, alpha: Array, deltas: Array) -> tuple[Array, Array]:
     """Short loops in turn, which the processor overlaps better than one long one."""
     gamma, cost = np.empty(alpha.shape), np.empty(alpha.shape)
-    for row in range(len(peak)):
-        for i in range(peak.shape[2]):
-            gamma[row, i] = alpha[row, i] * peak[row, 0, i]
+    for row in range(len(full_snr)):
+        for i in range(full_snr.shape[2]):
+            gamma[row, i] = alpha[row, i] * full_snr[row, 0, i]
     nats, rho = gamma.reshape(-1), cost.reshape(-1)
     if len(deltas) == 1:
         delta = deltas[0]
@@ -150,61 +150,61 @@ def _priced(peak: Array, alpha: Array, deltas: Array) -> tuple[Array, Array]:
             nats[i] = deltas[i] * log1p(nats[i])
     for i in range(len(nats)):
         rho[i] = expm1(nats[i])
-    for row in range(len(peak)):
-        for i in range(peak.shape[2]):
-            u, snr = alpha[row, i] * peak[row, 0, i], cost[row, i]
-            margin = (u - snr) * peak[row, 1, i]
+    for row in range(len(full_snr)):
+        for i in range(full_snr.shape[2]):
+            u, snr = alpha[row, i] * full_snr[row, 0, i], cost[row, i]
+            margin = (u - snr) * full_snr[row, 1, i]
             price = snr * (1 + u) / margin
             cost[row, i] = price if margin > 1e-200 else np.inf
             gamma[row, i] *= BITS_PER_NAT
     return gamma, cost
 
 
-def fund(cost: Array, priority: Array, *, skip: bool) -> Array:
-    return _funded(cost, falling_order(priority), skip)
+def select(cost: Array, priority: Array, *, skip: bool) -> Array:
+    return _selected(cost, falling_order(priority), skip)
 
 
 @entry_point
-def _funded(cost: Array, order: Array, skip: bool) -> Array:
-    funded, spent = np.empty(cost.shape, np.bool_), np.zeros(len(cost))
+def _selected(cost: Array, order: Array, skip: bool) -> Array:
+    selected, spent = np.empty(cost.shape, np.bool_), np.zeros(len(cost))
     # A few rows in turn, because each row's sum must wait for its last link.
     for first in range(0, len(cost), 8):
         for place in range(cost.shape[1]):
             for row in range(first, min(first + 8, len(cost))):
                 link = np.uint64(order[row, place])
                 price = min(cost[row, link], 2.0)
-                funded[row, link] = fits = spent[row] + price <= RELAY_BUDGET
+                selected[row, link] = fits = spent[row] + price <= RELAY_BUDGET
                 spent[row] += price * (fits | (not skip))
-    return funded
+    return selected
 
 
-def forward(offer: Offer, funded: Array) -> tuple[Array, Array]:
-    return _forwarded(_plain(offer.alpha), offer.gamma, offer.cost, funded)
+def forward(targets: Targets, selected: Array) -> tuple[Array, Array]:
+    return _forwarded(_plain(targets.alpha), targets.gamma, targets.cost, selected)
 
 
 @entry_point
-def _forwarded(alpha: Array, gamma: Array, cost: Array, funded: Array) -> tuple[Array, Array]:
+def _forwarded(alpha: Array, gamma: Array, cost: Array, selected: Array) -> tuple[Array, Array]:
     shares, rates = np.empty((len(cost), 2, cost.shape[1])), np.empty(cost.shape)
     for row in range(len(cost)):
         for i in range(cost.shape[1]):
             shares[row, 0, i] = alpha[row, i]
         for i in range(cost.shape[1]):
             price = cost[row, i]
-            shares[row, 1, i] = price if funded[row, i] else 0.0
-    flat, offered, paid = rates.reshape(-1), gamma.reshape(-1), funded.reshape(-1)
+            shares[row, 1, i] = price if selected[row, i] else 0.0
+    flat, offered, paid = rates.reshape(-1), gamma.reshape(-1), selected.reshape(-1)
     for i in range(len(flat)):
         flat[i] = offered[i] * paid[i]
     return shares, rates
 
 
-def observe_gains(peak: Array) -> Array:
-    return _logs(_plain(peak).reshape(-1), 1 / peak.shape[-1]).reshape(len(peak), -1)
+def observe_gains(full_snr: Array) -> Array:
+    return _logs(_plain(full_snr).reshape(-1), 1 / full_snr.shape[-1]).reshape(len(full_snr), -1)
 
 
-def observe_offer(peak: Array, offer: Offer) -> Array:
-    blocks = ((offer.gamma, 1.0), (offer.cost, float(peak.shape[-1])))
+def observe_targets(full_snr: Array, targets: Targets) -> Array:
+    blocks = ((targets.gamma, 1.0), (targets.cost, float(full_snr.shape[-1])))
     own = [_logs(values.reshape(-1), scale).reshape(values.shape) for values, scale in blocks]
-    return np.concatenate([observe_gains(peak), *own], axis=1)
+    return np.concatenate([observe_gains(full_snr), *own], axis=1)
 
 
 @_fused
@@ -221,11 +221,11 @@ COMPILED = Stages(
     pair_up,
     decode_shares,
     link_rates,
-    offer_at,
-    fund,
+    targets_at,
+    select,
     forward,
     outcome,
     in_g_order,
     observe_gains,
-    observe_offer,
+    observe_targets,
 )

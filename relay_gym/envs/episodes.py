@@ -10,7 +10,7 @@ from relay_gym.common.batches import join_rows, take_rows, with_rows
 from relay_gym.common.checks import check_integer
 from relay_gym.envs.keywords import Given, check_options
 from relay_gym.model.links import Links, Outcome
-from relay_gym.model.sampling import Draw, draw, draw_from
+from relay_gym.model.sampling import Realizations, draw, draw_from
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.base import State
 from relay_gym.tasks.layout import check_action
@@ -24,7 +24,7 @@ _COMPILED_FROM = 1024
 
 
 class _Fresh(NamedTuple):
-    realizations: Draw
+    realizations: Realizations
     state: State
 
 
@@ -38,7 +38,7 @@ class Episodes:
     links: Links
     state: State
     _observation: Array | None  # made when first asked for
-    _ahead: Draw  # [count, 1] for the current step, or [count, T] for whole episodes
+    _ahead: Realizations  # [count, 1] for the current step, or [count, T] for whole episodes
 
     def __init__(self, scenario: Scenario, count: int, *, may_compile: bool = True) -> None:
         self._may_compile = may_compile
@@ -46,7 +46,7 @@ class Episodes:
         self.steps = self._first_steps = np.zeros(count, dtype=np.int64)
         self._everyone = np.ones(count, dtype=bool)
         self.started = False
-        self._action_size = scenario.rules.action_layout.size(scenario.n)
+        self._action_size = scenario.task_model.action_layout.size(scenario.n)
         self.upcoming = self._checked(scenario)
         self._adopt(scenario)
 
@@ -54,7 +54,7 @@ class Episodes:
         """Use `scenario` from the next start on."""
         if not isinstance(scenario, Scenario):
             raise TypeError(f"scenario must be a Scenario, got {scenario!r}")
-        if (scenario.rules.name, scenario.n) != (self.task.name, self.scenario.n):
+        if (scenario.task_model.name, scenario.n) != (self.task.name, self.scenario.n):
             raise ValueError(
                 f"scenario has other spaces ({scenario.env_id}, N = {scenario.n}) than this "
                 f"environment ({self.scenario.env_id}, N = {self.scenario.n}); make a new one"
@@ -127,15 +127,15 @@ class Episodes:
         return ended
 
     def _checked(self, scenario: Scenario) -> Scenario:
-        steps = scenario.episode_length if scenario.rules.stateful else 1
+        steps = scenario.episode_length if scenario.task_model.stateful else 1
         check_size("num_envs x episode_length", (self.count, steps))
         steps = _span(scenario) + scenario.csi_delay
         check_size("num_envs x steps x n_subchannels", (self.count, steps, scenario.n))
-        scenario.rules.derived()  # paid for once here, before any copy or worker is made
+        scenario.task_model.derived()  # paid for once here, before any copy or worker is made
         return scenario
 
     def _adopt(self, scenario: Scenario) -> None:
-        self.scenario, self.task, self._span = scenario, scenario.rules, _span(scenario)
+        self.scenario, self.task, self._span = scenario, scenario.task_model, _span(scenario)
         if self._may_compile and self.count > 1 and self.count * scenario.n >= _COMPILED_FROM:
             from relay_gym.common.compiling import can_compile
             from relay_gym.compiled.stages import COMPILED
@@ -156,17 +156,17 @@ class Episodes:
             return sample(rng, self.count, slice(None))
         return sample(rng, int(mask.sum()), mask)
 
-    def _begin(self, mask: Array | None, realizations: Draw, state: State) -> None:
+    def _begin(self, mask: Array | None, realizations: Realizations, state: State) -> None:
         if mask is None:
             self._ahead, self.state = realizations, state
             self.steps = self._first_steps
         else:
             self._ahead = with_rows(self._ahead, mask, realizations)
             self.state, self.steps = with_rows(self.state, mask, state), self.steps * ~mask
-        self._arrange()
+        self._pair()
         self.started = True
 
-    def _draw(self, rng: np.random.Generator, count: int, steps: int) -> Draw:
+    def _draw(self, rng: np.random.Generator, count: int, steps: int) -> Realizations:
         return draw(self.scenario, rng, count, steps, self.task.stages.exponential)
 
     def _move(self, rng: Randomness, mask: Array | None) -> None:
@@ -174,7 +174,7 @@ class Episodes:
         if self._ahead.true.shape[1] == 1:
             fresh = self._drawn(lambda rng, count, _: self._draw(rng, count, 1), rng, mask)
             self._ahead = fresh if mask is None else with_rows(self._ahead, mask, fresh)
-        self._arrange()
+        self._pair()
 
     def _widen(self, rng: Randomness, span: int) -> int:
         """Hold at least `span` steps of every episode, and return how many are held."""
@@ -184,11 +184,11 @@ class Episodes:
             self._ahead = with_rows(future, now, take_rows(self._ahead, (slice(None), 0)))
         return self._ahead.true.shape[1]
 
-    def _arrange(self) -> None:
+    def _pair(self) -> None:
         true, estimate, budgets = self._ahead
         now = (slice(None), 0) if true.shape[1] == 1 else (np.arange(self.count), self.steps)
-        self.links = self.task.arrange(
-            Draw(
+        self.links = self.task.pair(
+            Realizations(
                 true[now],
                 None if estimate is None else estimate[now],
                 None if budgets is None else budgets[now],

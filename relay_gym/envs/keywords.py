@@ -43,7 +43,7 @@ class Given(NamedTuple):
 
 
 def check_options(scenario: Scenario, options: Mapping[str, Any], count: int) -> Given:
-    task = scenario.rules
+    task = scenario.task_model
     hops = options.keys() - set(task.options)
     if hops and hops != {"g", "h"}:
         more = f"may hold {', '.join(task.options)}" if task.options else "no more"

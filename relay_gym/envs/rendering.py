@@ -40,7 +40,7 @@ class Frame(NamedTuple):
 
 def frame_of(moment: Moment, row: int) -> Frame:
     scenario, links = moment.scenario, take_rows(moment.links, row)
-    n, task, step = scenario.n, scenario.rules, take_rows(moment.outcome, row)
+    n, task, step = scenario.n, scenario.task_model, take_rows(moment.outcome, row)
     order = np.tile(np.arange(n), (2, 1)) if links.order is None else links.order
     gain_db = 10 * np.log10(np.where(links.true > 0, links.true / n, np.nan))
     gauges, sent = task.display(step, take_rows(moment.state, row))

@@ -11,22 +11,22 @@ from relay_gym.envs.episodes import Episodes, Randomness
 from relay_gym.envs.keywords import Given
 from relay_gym.model.links import Outcome
 from relay_gym.scenario import Scenario
-from relay_gym.tasks.fixed_episodes import Script
+from relay_gym.tasks.fixed_episodes import FixedEpisodes
 
 
-class ScriptedEpisodes(Episodes):
-    """Every start replays the cued script. Only its first playing is kept."""
+class ReplayedEpisodes(Episodes):
+    """Every start replays the cued episodes. Only its first playing is kept."""
 
     # Hears each batch of actions as it arrives, before it is clipped.
     overhear: Callable[[Array], None]
 
-    def cue(self, script: Script) -> None:
-        self._script = script
+    def cue(self, episodes: FixedEpisodes) -> None:
+        self._fixed = episodes
         self._kept: list[Outcome] = []
 
     @property
     def finished(self) -> bool:
-        return len(self._kept) == self._script.steps
+        return len(self._kept) == self._fixed.steps
 
     def outcome(self) -> Outcome:
         return join_steps(self._kept)
@@ -45,7 +45,7 @@ class ScriptedEpisodes(Episodes):
     def start(self, rng: Randomness, mask: Array | None = None, given: Any = None) -> None:
         if self._kept and not self.finished:
             raise ValueError("a wrapper resets in mid-episode, but episodes are scored whole")
-        self._begin(None, self._script.realizations, self._script.state)
+        self._begin(None, self._fixed.realizations, self._fixed.state)
 
     def check(self, action: Any, shape: tuple[int, ...]) -> Array:
         checked = super().check(action, shape)
@@ -57,6 +57,6 @@ class ScriptedEpisodes(Episodes):
         if not self.finished:
             # Copies, because a wrapper may change `info` in place.
             self._kept.append(each_array(np.copy, outcome))
-        if self.steps[0] == self._script.steps - 1 < self.scenario.episode_length - 1:
+        if self.steps[0] == self._fixed.steps - 1 < self.scenario.episode_length - 1:
             return np.ones(self.count, dtype=bool)  # a file's last rows make a short episode
         return super().advance(rng, outcome, mask)

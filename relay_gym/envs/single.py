@@ -21,8 +21,8 @@ class RelayEnv(Host, gymnasium.Env[Array, Array]):
     Action, in `Box(-1, 1)`; finite values outside it are clipped:
         Global CSI, `(2N,)`: the source's weights, then the relay's. With `w = (action + 1) / 2`
         a node's shares are `w / max(1, sum(w))`, so -1 is no power and all zeros is equal power.
-        Local CSI, `(N,)`: priorities. The relay funds links from the highest down and skips
-        those it cannot afford. A link at -1 is never funded.
+        Local CSI, `(N,)`: priorities. The relay selects links from the highest down and skips
+        those it cannot afford. A link at -1 is never selected.
         Battery, `(2N + 2,)`: the weights, then how much of its level each node draws on.
         Source, `(2N,)`: the source's weights, then each link's delta.
 
@@ -53,8 +53,8 @@ class RelayEnv(Host, gymnasium.Env[Array, Array]):
     def __init__(self, render_mode: str | None = None, **keywords: Any) -> None:
         scenario = scenario_from(keywords, render_mode, self.metadata["render_modes"])
         self._host(Episodes(scenario, 1), render_mode)
-        self.action_space = scenario.rules.action_space()
-        self.observation_space = scenario.rules.observation_space()
+        self.action_space = scenario.task_model.action_space()
+        self.observation_space = scenario.task_model.observation_space()
         self._ended = self._just_stepped = False
 
     def reset(

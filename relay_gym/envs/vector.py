@@ -48,8 +48,8 @@ class RelayVectorEnv(Host, VectorEnv):
         self._max_episode_steps = None if max_episode_steps == -1 else max_episode_steps
         self._host(Episodes(scenario, num_envs), render_mode)
         self.num_envs = self._episodes.count
-        self.single_action_space = scenario.rules.action_space()
-        self.single_observation_space = scenario.rules.observation_space()
+        self.single_action_space = scenario.task_model.action_space()
+        self.single_observation_space = scenario.task_model.observation_space()
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self._ended = np.zeros(self.num_envs, dtype=bool)

@@ -5,28 +5,28 @@ import functools
 import numpy as np
 
 from relay_gym.common.streams import Stream, generator
-from relay_gym.model.physics import source_offer
+from relay_gym.model.physics import source_targets
 from relay_gym.model.sampling import draw_independent
-from relay_gym.model.selection import fund_by_efficiency
-from relay_gym.model.settings import Radio
+from relay_gym.model.selection import select_by_efficiency
+from relay_gym.model.settings import SystemSettings
 
 _SAMPLED_LINKS = 60_000
 
 
-def optimal_delta(radio: Radio, source: str) -> float:
+def optimal_delta(settings: SystemSettings, source: str) -> float:
     # A user's model may be mutable or unhashable, so only its own scenario remembers the result.
-    return (_cached_search if radio.hops.immutable else _search)(radio, source)
+    return (_cached_search if settings.hops.immutable else _search)(settings, source)
 
 
-def _search(radio: Radio, source: str) -> float:
-    realizations = max(2, _SAMPLED_LINKS // radio.n)
-    peak = draw_independent(radio, generator(Stream.DELTA), realizations).true
-    if radio.relaying == "asf":
-        peak = np.sort(peak, axis=-1)
+def _search(settings: SystemSettings, source: str) -> float:
+    realizations = max(2, _SAMPLED_LINKS // settings.n)
+    full_snr = draw_independent(settings, generator(Stream.DELTA), realizations).true
+    if settings.relaying == "asf":
+        full_snr = np.sort(full_snr, axis=-1)
 
     def mean_rate(logit: float) -> float:
-        _, gamma, cost = source_offer(peak, source, _from_logit(logit))
-        return float((gamma * fund_by_efficiency(gamma, cost, skip=False)).sum())
+        _, gamma, cost = source_targets(full_snr, source, _from_logit(logit))
+        return float((gamma * select_by_efficiency(gamma, cost, skip=False)).sum())
 
     # Logits reach the tiny delta of a very low SNR. The sampled mean is jagged, so use grids.
     best, step = max(np.arange(-24.0, 9.0, 2.0), key=mean_rate), 2.0

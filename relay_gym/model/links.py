@@ -3,16 +3,16 @@
 from typing import NamedTuple
 
 from relay_gym.common.arrays import Array, flat_index, row_positions, row_sums, scatter
-from relay_gym.model.physics import Offer
+from relay_gym.model.physics import Targets
 
 
 class Links(NamedTuple):
     """M realizations in link order: physical for AF, strongest pair first for ASF."""
 
-    true: Array  # [M, 2, N] peak SNRs
+    true: Array  # [M, 2, N] full-power SNRs
     seen: Array  # the same as the deciding nodes know them
     order: Array | None = None  # [M, 2, N] each link's subchannel on each hop; None for AF
-    offer: Offer | None = None  # where the source's rule is fixed
+    targets: Targets | None = None  # where the source's rule is fixed
 
     def physical(self) -> Array:
         """`true` in the physical order of the subchannels."""
@@ -45,7 +45,7 @@ class Outcome(NamedTuple):
 
 
 def pair_up(relaying: str, true: Array, estimate: Array | None = None) -> Links:
-    """Pair the subchannels of peak SNRs `[M, 2, N]`, by the `estimate` if there is one."""
+    """Pair the subchannels of full-power SNRs `[M, 2, N]`, by the `estimate` if there is one."""
     seen = true if estimate is None else estimate
     if relaying == "af":
         return Links(true, seen)

@@ -1,6 +1,6 @@
 """The link model of the paper's Section II, with unit noise variance.
 
-`peak` is the SNR that a subchannel would have with its node's whole budget: `P_S |g|^2` on the
+`full_snr` is the SNR that a subchannel would have with its node's whole budget: `P_S |g|^2` on the
 first hop and `P_R |h|^2` on the second. Arrays of both hops have shape `[..., 2, N]`.
 """
 
@@ -21,9 +21,9 @@ def power_gain(coefficients: Array) -> Array:
     return coefficients.real**2 + coefficients.imag**2
 
 
-def link_rates(peak: Array, shares: Array) -> Array:
+def link_rates(full_snr: Array, shares: Array) -> Array:
     """Each link's rate `log2(1 + u v / (u + v + 1))`, `[..., N]`, where `u, v = peak * shares`."""
-    u, v = peak[..., 0, :] * shares[..., 0, :], peak[..., 1, :] * shares[..., 1, :]
+    u, v = full_snr[..., 0, :] * shares[..., 0, :], full_snr[..., 1, :] * shares[..., 1, :]
     # In place: on a large batch a temporary costs as much as the arithmetic.
     rates = u * v
     u += v
@@ -34,17 +34,17 @@ def link_rates(peak: Array, shares: Array) -> Array:
     return rates
 
 
-def water_fill(peak: Array) -> Array:
+def water_fill(full_snr: Array) -> Array:
     """Shares `max(0, level - 1/peak)` that sum to 1 over the last axis; zero for a dead hop."""
-    floor = 1 / np.maximum(peak, 1e-300)
+    floor = 1 / np.maximum(full_snr, 1e-300)
     # Heights above the lowest floor keep their precision at very low SNR.
     height = np.minimum(floor - floor.min(axis=-1, keepdims=True), 1.0)
-    filled = np.arange(1, peak.shape[-1] + 1)
+    filled = np.arange(1, full_snr.shape[-1] + 1)
     levels = (1 + np.sort(height, axis=-1).cumsum(axis=-1)) / filled
-    return np.maximum(levels.min(axis=-1, keepdims=True) - height, 0.0) * (peak > 0)
+    return np.maximum(levels.min(axis=-1, keepdims=True) - height, 0.0) * (full_snr > 0)
 
 
-class Offer(NamedTuple):
+class Targets(NamedTuple):
     """What a source with local CSI sends, and what forwarding it costs. Each is `[..., N]`."""
 
     alpha: Array
@@ -53,7 +53,7 @@ class Offer(NamedTuple):
 
 
 def source_shares(first: Array, source: str) -> Array:
-    """The paper's two rules for the source, on its own hop's peak SNRs."""
+    """The paper's two rules for the source, on its own hop's full-power SNRs."""
     if source != "equal":
         return water_fill(first)
     alpha = np.empty(first.shape)
@@ -61,16 +61,16 @@ def source_shares(first: Array, source: str) -> Array:
     return alpha
 
 
-def source_offer(peak: Array, source: str, delta: float) -> Offer:
-    return offer_at(peak, source_shares(peak[..., 0, :], source), delta)
+def source_targets(full_snr: Array, source: str, delta: float) -> Targets:
+    return targets_at(full_snr, source_shares(full_snr[..., 0, :], source), delta)
 
 
-def offer_at(peak: Array, alpha: Array, delta: Array | float) -> Offer:
+def targets_at(full_snr: Array, alpha: Array, delta: Array | float) -> Targets:
     """The rates `gamma = delta log2(1 + u)` and their least relay shares (the paper's tilde-beta).
 
     A link that carries nothing, or that no power can forward, costs infinity.
     """
-    first, second = peak[..., 0, :], peak[..., 1, :]
+    first, second = full_snr[..., 0, :], full_snr[..., 1, :]
     u = alpha * first
     nats = delta * np.log1p(u)
     rho = np.expm1(nats)
@@ -78,4 +78,4 @@ def offer_at(peak: Array, alpha: Array, delta: Array | float) -> Offer:
     cost = np.empty(u.shape)
     cost.fill(np.inf)
     np.divide(rho * (ONE + u), margin, out=cost, where=margin > _LEAST_MARGIN)
-    return Offer(alpha, nats * _TO_BITS, cost)
+    return Targets(alpha, nats * _TO_BITS, cost)

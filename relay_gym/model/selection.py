@@ -3,19 +3,19 @@
 import numpy as np
 
 from relay_gym.common.arrays import Array, flat_index, operand, row_sums, scatter
-from relay_gym.model.physics import RELAY_BUDGET, Offer
+from relay_gym.model.physics import RELAY_BUDGET, Targets
 
 _FEW_LINKS = 128
 _LEAST_COST = operand(1e-300)
 
 
-def fund(cost: Array, priority: Array, *, skip: bool) -> Array:
-    """A mask `[..., N]` of the links funded from the highest priority down, ties by index.
+def select(cost: Array, priority: Array, *, skip: bool) -> Array:
+    """A mask `[..., N]` of the links selected from the highest priority down, ties by index.
 
     At a link that no longer fits, the relay goes on to the next if `skip`, and else stops.
     """
     if cost.ndim == 2 and cost.size == cost.shape[1] <= _FEW_LINKS:
-        return _fund_one(cost.tolist()[0], priority.tolist()[0], skip)
+        return _select_one(cost.tolist()[0], priority.tolist()[0], skip)
     order = flat_index((-priority).argsort(axis=-1, kind="stable"))
     # The cap stands in for infinity, which would turn the masked sums below into NaN.
     queue = np.minimum(cost.take(order), 2.0)
@@ -29,30 +29,30 @@ def fund(cost: Array, priority: Array, *, skip: bool) -> Array:
     return scatter(paid, order)
 
 
-def _fund_one(cost: list[float], priority: list[float], skip: bool) -> Array:
+def _select_one(cost: list[float], priority: list[float], skip: bool) -> Array:
     """The rule as it reads. For one short row that is faster than NumPy."""
-    funded, spent = np.zeros(len(cost), bool), 0.0
+    selected, spent = np.zeros(len(cost), bool), 0.0
     for link in sorted(range(len(cost)), key=priority.__getitem__, reverse=True):
         if spent + cost[link] <= RELAY_BUDGET:
-            funded[link] = True
+            selected[link] = True
             spent += cost[link]
         elif not skip:
             break
-    return funded[None]
+    return selected[None]
 
 
 def efficiency(gamma: Array, cost: Array) -> Array:
     return gamma / np.maximum(cost, _LEAST_COST)
 
 
-def fund_by_efficiency(gamma: Array, cost: Array, *, skip: bool) -> Array:
+def select_by_efficiency(gamma: Array, cost: Array, *, skip: bool) -> Array:
     """The paper's greedy order: most rate per unit of relay power first."""
-    return fund(cost, efficiency(gamma, cost), skip=skip)
+    return select(cost, efficiency(gamma, cost), skip=skip)
 
 
-def forward(offer: Offer, funded: Array) -> tuple[Array, Array]:
-    """Both nodes' shares `[M, 2, N]` and the rates `[M, N]` when the relay pays for `funded`."""
-    shares = np.zeros((len(funded), 2, funded.shape[-1]))
-    shares[:, 0] = offer.alpha
-    np.copyto(shares[:, 1], offer.cost, where=funded)
-    return shares, offer.gamma * funded
+def forward(targets: Targets, selected: Array) -> tuple[Array, Array]:
+    """Both nodes' shares `[M, 2, N]` and the rates `[M, N]` when the relay pays for `selected`."""
+    shares = np.zeros((len(selected), 2, selected.shape[-1]))
+    shares[:, 0] = targets.alpha
+    np.copyto(shares[:, 1], targets.cost, where=selected)
+    return shares, targets.gamma * selected

@@ -17,7 +17,7 @@ RELAYINGS: tuple[Relaying, ...] = ("af", "asf")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Radio:
+class SystemSettings:
     """A task's module adds its own keywords in a subclass. `Scenario` joins and documents them."""
 
     relaying: Relaying = "af"

@@ -9,8 +9,8 @@ from gymnasium.spaces import Box
 
 from relay_gym.common.arrays import Array
 from relay_gym.model.links import Links, Outcome
-from relay_gym.model.sampling import Draw
-from relay_gym.model.settings import Radio
+from relay_gym.model.sampling import Realizations
+from relay_gym.model.settings import SystemSettings
 from relay_gym.tasks.encoding import LOG_LIMIT, read_gains
 from relay_gym.tasks.layout import Layout
 from relay_gym.tasks.stages import NUMPY, Stages
@@ -29,8 +29,8 @@ class Display(NamedTuple):
 class Task(abc.ABC):
     """The rules of one kind of problem, for M realizations at a time.
 
-    A step is `arrange`, `observe`, `decode`, `deliver` and `advance`. A decision is whatever
-    `decode` gives and `earn` takes; solvers make decisions without going through an action.
+    A step is `pair`, `observe`, `decode`, `deliver` and `advance`. A decision is whatever
+    `decode` gives and `rates_of` takes; solvers make decisions without going through an action.
     """
 
     name: ClassVar[str]  # its key in every table
@@ -45,7 +45,7 @@ class Task(abc.ABC):
     stateful: ClassVar[bool] = False  # whether an action affects later steps
     options: ClassVar[tuple[str, ...]] = ()  # what `begin` may be given
 
-    def __init__(self, settings: Radio, stages: Stages = NUMPY) -> None:
+    def __init__(self, settings: SystemSettings, stages: Stages = NUMPY) -> None:
         self.settings, self.n, self.stages = settings, settings.n, stages
 
     def observation_space(self) -> Box:
@@ -70,7 +70,7 @@ class Task(abc.ABC):
         """The task's own `options` of `reset`, with one row for each of `count` episodes."""
         return {}
 
-    def arrange(self, draw: Draw) -> Links:
+    def pair(self, draw: Realizations) -> Links:
         return self.stages.pair_up(self.settings.relaying, draw.true, draw.estimate)
 
     def observe(self, links: Links, state: State) -> Array:
@@ -81,20 +81,20 @@ class Task(abc.ABC):
         """The decision of actions that lie in the box."""
 
     @abc.abstractmethod
-    def earn(self, links: Links, decision: Array) -> tuple[Array, Array]:
+    def rates_of(self, links: Links, decision: Array) -> tuple[Array, Array]:
         """The shares `[M, 2, N]` and rates `[M, N]` of a decision, in link order."""
 
     def deliver(self, links: Links, state: State, decision: Array) -> Outcome:
         """What a decision earns, with all that `info` reports."""
-        return self.stages.outcome_of(links, *self.earn(links, decision))
+        return self.stages.outcome_of(links, *self.rates_of(links, decision))
 
     def advance(self, state: State, outcome: Outcome) -> State:
         return state
 
     def read(self, observation: Array) -> tuple[Links, State]:
         """Undo `observe`, so that a solver can act as a policy."""
-        peak = read_gains(observation, self.n)
-        return Links(peak, peak), None
+        full_snr = read_gains(observation, self.n)
+        return Links(full_snr, full_snr), None
 
     def encode(self, state: State, decision: Array) -> Array:
         """Undo `decode`, so that a solver can act as a policy."""

@@ -20,15 +20,15 @@ from relay_gym.common.arrays import MAX_VALUES, Array, row_positions, row_sums
 from relay_gym.common.checks import check_episodes, check_number
 from relay_gym.model.harvest import MAX_UNITS, check_energy, draw_harvests, resolve_harvest
 from relay_gym.model.links import Links, Outcome
-from relay_gym.model.settings import Radio
+from relay_gym.model.settings import SystemSettings
 from relay_gym.tasks.base import Display
 from relay_gym.tasks.encoding import LOG_LIMIT, encode_fractions, encode_shares
 from relay_gym.tasks.layout import Layout
-from relay_gym.tasks.power_allocation import Shares
+from relay_gym.tasks.power_allocation import PowerAllocation
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class BatterySettings(Radio):
+class BatterySettings(SystemSettings):
     battery: float = 8.0
     initial_charge: float = 0.5
     harvest: Any = "bursty"
@@ -49,7 +49,7 @@ class Charge(NamedTuple):
     arrivals: Array | None  # [M, T, 2], what arrives after each step; no policy sees it
 
 
-class Battery(Shares):
+class Battery(PowerAllocation):
     name = "battery"
     title = "the battery task"
     ids = "Relay{}Battery-v0"

@@ -3,7 +3,7 @@
 import numpy as np
 
 from relay_gym.common.arrays import ONE, Array, operand, row_sums
-from relay_gym.model.physics import Offer
+from relay_gym.model.physics import Targets
 
 # The bounds of an observed logarithm stand for zero and for infinity.
 LOG_LIMIT = 15.0
@@ -37,18 +37,20 @@ def encode_fractions(fractions: Array) -> Array:
     return np.where(fractions > 0, np.maximum(action, least), action)
 
 
-def observe_gains(peak: Array) -> Array:
+def observe_gains(full_snr: Array) -> Array:
     """Each hop's SNR under equal power, as logarithms `[M, 2N]`."""
-    rows, _, n = peak.shape
-    features = np.minimum(peak.reshape(rows, 2 * n) * (1 / n), _HUGE).astype(np.float32)
+    rows, _, n = full_snr.shape
+    features = np.minimum(full_snr.reshape(rows, 2 * n) * (1 / n), _HUGE).astype(np.float32)
     return _bounded_logs(features)
 
 
-def observe_offer(peak: Array, offer: Offer) -> Array:
+def observe_targets(full_snr: Array, targets: Targets) -> Array:
     """The same, then each link's rate and N times its cost: `[M, 4N]`."""
-    rows, _, n = peak.shape
+    rows, _, n = full_snr.shape
     # In float64, because a cost's last digits decide what fits the budget.
-    features = np.concatenate((peak.reshape(rows, 2 * n) / n, offer.gamma, offer.cost * n), axis=1)
+    features = np.concatenate(
+        (full_snr.reshape(rows, 2 * n) / n, targets.gamma, targets.cost * n), axis=1
+    )
     return _bounded_logs(features)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from relay_gym.common.arrays import Array
 from relay_gym.common.batches import join_steps, merge_leading, take_rows
 from relay_gym.model.links import Links, Outcome
-from relay_gym.model.sampling import Draw, draw
+from relay_gym.model.sampling import Realizations, draw
 from relay_gym.tasks.base import State, Task
 from relay_gym.tasks.layout import check_action
 
@@ -20,24 +20,26 @@ Decide = Callable[[Links, State, int], Array]
 Predict = Callable[[Any, Any, Array], tuple[Any, Any]]
 
 
-class Script:
+class FixedEpisodes:
     """`count` episodes of `steps` steps. Flat arrays hold one episode after another."""
 
-    def __init__(self, task: Task, realizations: Draw, state: State = None) -> None:
+    def __init__(self, task: Task, realizations: Realizations, state: State = None) -> None:
         self.task, self.realizations, self.state = task, realizations, state
         self.count, self.steps = realizations.true.shape[:2]
 
     @classmethod
-    def drawn(cls, task: Task, rng: np.random.Generator, count: int) -> "Script":
+    def drawn(cls, task: Task, rng: np.random.Generator, count: int) -> "FixedEpisodes":
         realizations = draw(task.settings, rng, count, task.settings.episode_length)
         return cls(task, realizations, task.begin(rng, count, {}))
 
     @cached_property
     def links(self) -> Links:
-        return self.task.arrange(merge_leading(self.realizations))
+        return self.task.pair(merge_leading(self.realizations))
 
-    def episodes(self, rows: slice | Array) -> "Script":
-        return Script(self.task, take_rows(self.realizations, rows), take_rows(self.state, rows))
+    def subset(self, rows: slice | Array) -> "FixedEpisodes":
+        return FixedEpisodes(
+            self.task, take_rows(self.realizations, rows), take_rows(self.state, rows)
+        )
 
     def play_policy(self, predict: Predict, *, in_order: bool) -> tuple[Outcome, float]:
         """Play a policy that takes batches. Also returns the seconds that it took."""

@@ -14,7 +14,7 @@ from relay_gym.tasks.encoding import encode_shares
 from relay_gym.tasks.layout import Layout
 
 
-class Shares(Task):
+class PowerAllocation(Task):
     name = "shares"
     title = "global CSI"
     ids = "Relay{}-v0"
@@ -26,7 +26,7 @@ class Shares(Task):
     def decode(self, links: Links, state: State, action: Array) -> Array:
         return self.stages.decode_shares(action.reshape(links.true.shape))
 
-    def earn(self, links: Links, decision: Array) -> tuple[Array, Array]:
+    def rates_of(self, links: Links, decision: Array) -> tuple[Array, Array]:
         return decision, self.stages.link_rates(links.true, decision)
 
     def encode(self, state: State, decision: Array) -> Array:

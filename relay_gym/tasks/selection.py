@@ -1,6 +1,6 @@
 """Cases II and IV: the source follows a fixed rule, and the relay picks the links to forward.
 
-Action `(N,)`: priorities. A decision is a mask `[M, N]` of the funded links.
+Action `(N,)`: priorities. A decision is a mask `[M, N]` of the selected links.
 Observation `(4N,)`: each hop's SNR under equal power, each link's rate, and N times its cost.
 """
 
@@ -15,9 +15,9 @@ from relay_gym.common.arrays import Array
 from relay_gym.common.checks import check_choice, check_number
 from relay_gym.model.delta import optimal_delta
 from relay_gym.model.links import Links
-from relay_gym.model.physics import Offer, source_shares
-from relay_gym.model.sampling import Draw
-from relay_gym.model.settings import Radio
+from relay_gym.model.physics import Targets, source_shares
+from relay_gym.model.sampling import Realizations
+from relay_gym.model.settings import SystemSettings
 from relay_gym.tasks.base import State, Task
 from relay_gym.tasks.encoding import read_gains, read_logs
 from relay_gym.tasks.layout import Layout
@@ -27,7 +27,7 @@ SOURCES: tuple[Split, ...] = ("equal", "waterfilling")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class FundingSettings(Radio):
+class SelectionSettings(SystemSettings):
     delta: float | Literal["optimal"] = "optimal"
     source: Split = "equal"
 
@@ -44,7 +44,7 @@ class FundingSettings(Radio):
         return optimal_delta(self, self.source) if isinstance(self.delta, str) else self.delta
 
 
-class Funding(Task):
+class SubchannelSelection(Task):
     name = "funding"
     title = "local CSI"
     ids = "Relay{}LocalCSI-v0"
@@ -53,35 +53,39 @@ class Funding(Task):
     observation_layout = Layout(4)
     action_layout = Layout(1)
 
-    settings: FundingSettings
+    settings: SelectionSettings
 
     def derived(self) -> dict[str, Any]:
         return {"delta": self.settings.delta_value}
 
-    def arrange(self, draw: Draw) -> Links:
-        true, seen, order, _ = super().arrange(draw)
+    def pair(self, draw: Realizations) -> Links:
+        true, seen, order, _ = super().pair(draw)
         alpha = source_shares(true[:, 0], self.settings.source)
         return Links(
-            true, seen, order, self.stages.offer_at(true, alpha, self.settings.delta_value)
+            true, seen, order, self.stages.targets_at(true, alpha, self.settings.delta_value)
         )
 
     def observe(self, links: Links, state: State) -> Array:
-        assert links.offer is not None
-        return self.stages.observe_offer(links.seen, links.offer)
+        assert links.targets is not None
+        return self.stages.observe_targets(links.seen, links.targets)
 
     def decode(self, links: Links, state: State, action: Array) -> Array:
-        assert links.offer is not None
-        return self.stages.fund(np.where(action > -1, links.offer.cost, np.inf), action, skip=True)
+        assert links.targets is not None
+        return self.stages.select(
+            np.where(action > -1, links.targets.cost, np.inf), action, skip=True
+        )
 
-    def earn(self, links: Links, decision: Array) -> tuple[Array, Array]:
-        assert links.offer is not None
-        return self.stages.forward(links.offer, decision)
+    def rates_of(self, links: Links, decision: Array) -> tuple[Array, Array]:
+        assert links.targets is not None
+        return self.stages.forward(links.targets, decision)
 
     def read(self, observation: Array) -> tuple[Links, State]:
-        peak = read_gains(observation, self.n)
+        full_snr = read_gains(observation, self.n)
         gamma, cost = np.split(read_logs(observation[:, 2 * self.n :]), 2, axis=1)
         # The source's shares are not observed, and no decision of the relay depends on them.
-        return Links(peak, peak, None, Offer(np.zeros_like(gamma), gamma, cost / self.n)), None
+        return Links(
+            full_snr, full_snr, None, Targets(np.zeros_like(gamma), gamma, cost / self.n)
+        ), None
 
     def encode(self, state: State, decision: Array) -> Array:
         return np.where(decision, 1, -1).astype(np.float32)

@@ -14,8 +14,8 @@ import numpy as np
 
 from relay_gym.common.arrays import ONE, Array, operand
 from relay_gym.model.links import Links, Outcome
-from relay_gym.model.physics import Offer
-from relay_gym.model.sampling import Draw
+from relay_gym.model.physics import Targets
+from relay_gym.model.sampling import Realizations
 from relay_gym.model.selection import efficiency
 from relay_gym.tasks.base import Display, State, Task
 from relay_gym.tasks.encoding import encode_fractions, encode_shares
@@ -40,14 +40,14 @@ class Source(Task):
         return means if self.settings.relaying == "af" else np.sort(means)[::-1]
 
     @cached_property
-    def _mean_peak(self) -> Array:
+    def _mean_full_snr(self) -> Array:
         return self.settings.budgets[1] * self._mean_gains
 
-    def arrange(self, draw: Draw) -> Links:
-        true, _, order, _ = super().arrange(draw)
+    def pair(self, draw: Realizations) -> Links:
+        true, _, order, _ = super().pair(draw)
         seen = true.copy()
         seen[:, 1] = (
-            self._mean_peak if draw.budgets is None else draw.budgets[:, 1] * self._mean_gains
+            self._mean_full_snr if draw.budgets is None else draw.budgets[:, 1] * self._mean_gains
         )
         return Links(true, seen, order)
 
@@ -60,21 +60,21 @@ class Source(Task):
         deltas *= _HALF
         return blocks.swapaxes(0, 1)
 
-    def earn(self, links: Links, decision: Array) -> tuple[Array, Array]:
-        return self._answered(self.offer(links, decision))
+    def rates_of(self, links: Links, decision: Array) -> tuple[Array, Array]:
+        return self._answered(self.targets(links, decision))
 
-    def offer(self, links: Links, decision: Array) -> Offer:
+    def targets(self, links: Links, decision: Array) -> Targets:
         alpha, delta = decision[:, 0], decision[:, 1]
-        offer = self.stages.offer_at(links.true, alpha, delta)
+        targets = self.stages.targets_at(links.true, alpha, delta)
         # Rounding may leave a hop that is sent at its capacity a hair to spare.
-        np.putmask(offer.cost, delta >= ONE, _INFINITY)
-        return offer
+        np.putmask(targets.cost, delta >= ONE, _INFINITY)
+        return targets
 
     def deliver(self, links: Links, state: State, decision: Array) -> Outcome:
         """`info` adds the rates that were `sent`, in the order of g."""
-        offer = self.offer(links, decision)
-        outcome = self.stages.outcome_of(links, *self._answered(offer))
-        return outcome.adding(sent=self.stages.in_g_order(links, offer.gamma))
+        targets = self.targets(links, decision)
+        outcome = self.stages.outcome_of(links, *self._answered(targets))
+        return outcome.adding(sent=self.stages.in_g_order(links, targets.gamma))
 
     def encode(self, state: State, decision: Array) -> Array:
         return np.hstack([encode_shares(decision[:, 0]), encode_fractions(decision[:, 1])])
@@ -82,6 +82,8 @@ class Source(Task):
     def display(self, step: Outcome | None, state: State) -> Display:
         return Display(sent=step.extra["sent"] if step and step.extra else np.zeros(self.n))
 
-    def _answered(self, offer: Offer) -> tuple[Array, Array]:
-        funded = self.stages.fund(offer.cost, efficiency(offer.gamma, offer.cost), skip=True)
-        return self.stages.forward(offer, funded)
+    def _answered(self, targets: Targets) -> tuple[Array, Array]:
+        selected = self.stages.select(
+            targets.cost, efficiency(targets.gamma, targets.cost), skip=True
+        )
+        return self.stages.forward(targets, selected)

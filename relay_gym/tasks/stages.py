@@ -6,9 +6,9 @@ from typing import NamedTuple
 from relay_gym.channels.base import Exponential, exponential
 from relay_gym.common.arrays import Array
 from relay_gym.model.links import Links, Outcome, in_g_order, outcome_of, pair_up
-from relay_gym.model.physics import Offer, link_rates, offer_at
-from relay_gym.model.selection import forward, fund
-from relay_gym.tasks.encoding import decode_shares, observe_gains, observe_offer
+from relay_gym.model.physics import Targets, link_rates, targets_at
+from relay_gym.model.selection import forward, select
+from relay_gym.tasks.encoding import decode_shares, observe_gains, observe_targets
 
 
 class Stages(NamedTuple):
@@ -16,13 +16,13 @@ class Stages(NamedTuple):
     pair_up: Callable[[str, Array, Array | None], Links]
     decode_shares: Callable[[Array], Array]
     link_rates: Callable[[Array, Array], Array]
-    offer_at: Callable[[Array, Array, Array | float], Offer]
-    fund: Callable[..., Array]
-    forward: Callable[[Offer, Array], tuple[Array, Array]]
+    targets_at: Callable[[Array, Array, Array | float], Targets]
+    select: Callable[..., Array]
+    forward: Callable[[Targets, Array], tuple[Array, Array]]
     outcome_of: Callable[[Links, Array, Array], Outcome]
     in_g_order: Callable[[Links, Array], Array]
     observe_gains: Callable[[Array], Array]
-    observe_offer: Callable[[Array, Offer], Array]
+    observe_targets: Callable[[Array, Targets], Array]
 
 
 NUMPY = Stages(
@@ -30,11 +30,11 @@ NUMPY = Stages(
     pair_up,
     decode_shares,
     link_rates,
-    offer_at,
-    fund,
+    targets_at,
+    select,
     forward,
     outcome_of,
     in_g_order,
     observe_gains,
-    observe_offer,
+    observe_targets,
 )

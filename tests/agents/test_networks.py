@@ -12,7 +12,7 @@ from agents.networks import source
 from agents.networks.battery import BatteryHead, RememberingBatteryHead
 from relay_gym import Scenario
 from relay_gym.model.links import pair_up
-from relay_gym.tasks.fixed_episodes import Script
+from relay_gym.tasks.fixed_episodes import FixedEpisodes
 from tests.helpers import IDS, rayleigh
 
 POLICIES = [(PPO, agents.SetPPOPolicy), (SAC, agents.SetSACPolicy), (TD3, agents.SetTD3Policy)]
@@ -20,7 +20,7 @@ PEAK = 50 * abs(rayleigh(16, 5)).transpose(1, 0, 2) ** 2
 
 
 def sum_rate(action):
-    task, links = Scenario(n_subchannels=5).rules, pair_up("af", PEAK)
+    task, links = Scenario(n_subchannels=5).task_model, pair_up("af", PEAK)
     return task.deliver(links, None, task.decode(links, None, action.clip(-1, 1))).sum_rate
 
 
@@ -39,12 +39,12 @@ def test_the_twin_matches_numpy():
 
 def test_the_sources_twin_matches_numpy():
     task, action = (
-        Scenario(task="source", n_subchannels=5).rules,
+        Scenario(task="source", n_subchannels=5).task_model,
         np.random.default_rng(0).uniform(-1, 0.9, (16, 10)),
     )
     links = pair_up("af", PEAK)
-    _, gamma, cost = task.offer(links, task.decode(links, None, action))
-    nats, ours = source.offer(torch.tensor(PEAK).transpose(1, 2), torch.tensor(action))
+    _, gamma, cost = task.targets(links, task.decode(links, None, action))
+    nats, ours = source.targets(torch.tensor(PEAK).transpose(1, 2), torch.tensor(action))
     assert nats.numpy() / np.log(2) == pytest.approx(gamma)
     assert ours.numpy() == pytest.approx(cost, rel=1e-4)
 
@@ -56,7 +56,7 @@ def test_training_plays_a_battery_episode_as_the_environment_does(head):
         head(),
     )
     rollout = episodes.roll_out(scenario, actor, np.random.default_rng(0), count=3)
-    script = Script.drawn(scenario.rules, np.random.default_rng(0), 3)
+    script = FixedEpisodes.drawn(scenario.task_model, np.random.default_rng(0), 3)
     outcome, _ = script.play_policy(Agent(actor, {"task": "battery"}).predict, in_order=True)
     assert rollout.rates(actor).detach().numpy() == pytest.approx(outcome.sum_rate, rel=1e-4)
 

@@ -14,7 +14,7 @@ from baselines.playing import play
 from relay_bench import evaluate
 from relay_gym import Rayleigh, Scenario
 from relay_gym.channels.replay import ReplayChannel
-from relay_gym.tasks.fixed_episodes import Script
+from relay_gym.tasks.fixed_episodes import FixedEpisodes
 from tests.helpers import rayleigh
 
 
@@ -81,7 +81,7 @@ def test_dynamic_programming_keeps_up_with_fixed_fraction(keywords, monkeypatch)
     monkeypatch.setattr("baselines.battery.dynamic._CHANNELS", 32)
     monkeypatch.setattr("baselines.tuning._LINKS", 1)
     scenario, rng = Scenario(task="battery", **keywords), np.random.default_rng(0)
-    script = Script.drawn(scenario.rules, rng, 2000 // scenario.episode_length)
+    script = FixedEpisodes.drawn(scenario.task_model, rng, 2000 // scenario.episode_length)
     ours, rule = (
         play(name, scenario, script, rng).outcome.sum_rate.mean()
         for name in ("dynamic-programming", "fixed-fraction")

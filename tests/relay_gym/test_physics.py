@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 import baselines
 from relay_gym import Scenario
-from relay_gym.model.physics import link_rates, source_offer, water_fill
-from relay_gym.model.selection import fund
+from relay_gym.model.physics import link_rates, source_targets, water_fill
+from relay_gym.model.selection import select
 from tests.helpers import rayleigh
 
 
@@ -20,25 +20,27 @@ def test_symbols_through_the_amplifying_relay_have_the_formulas_snr():
     gain = np.mean(x * message.conj(), axis=0)
     snr = abs(gain) ** 2 / np.mean(abs(x - gain * message) ** 2, axis=0)
 
-    peak = np.array([source * abs(g) ** 2, relay * abs(h) ** 2])
-    assert 2 ** link_rates(peak, np.array([alpha, beta])) - 1 == pytest.approx(snr, rel=0.02)
+    full_snr = np.array([source * abs(g) ** 2, relay * abs(h) ** 2])
+    assert 2 ** link_rates(full_snr, np.array([alpha, beta])) - 1 == pytest.approx(snr, rel=0.02)
 
 
 @pytest.mark.parametrize("scale", [1e-25, 1e-3, 1, 1e12])
 def test_water_filling_has_one_level(scale):
-    peak = scale * abs(rayleigh(12)[0]) ** 2
-    shares = water_fill(peak)
-    levels = shares + 1 / peak
+    full_snr = scale * abs(rayleigh(12)[0]) ** 2
+    shares = water_fill(full_snr)
+    levels = shares + 1 / full_snr
     assert shares.sum() == pytest.approx(1)
     assert levels[shares > 0] == pytest.approx(levels.min())
 
 
 @pytest.mark.parametrize("source", ["equal", "waterfilling"])
 def test_a_links_cost_buys_exactly_its_rate(source):
-    peak = 500 * abs(rayleigh(8)) ** 2
-    alpha, gamma, cost = source_offer(peak, source, 0.6)
-    assert gamma == pytest.approx(0.6 * np.log2(1 + alpha * peak[0]))
-    assert link_rates(peak, np.array([alpha, np.where(alpha > 0, cost, 0)])) == pytest.approx(gamma)
+    full_snr = 500 * abs(rayleigh(8)) ** 2
+    alpha, gamma, cost = source_targets(full_snr, source, 0.6)
+    assert gamma == pytest.approx(0.6 * np.log2(1 + alpha * full_snr[0]))
+    assert link_rates(full_snr, np.array([alpha, np.where(alpha > 0, cost, 0)])) == pytest.approx(
+        gamma
+    )
 
 
 @given(
@@ -53,7 +55,7 @@ def test_funding_matches_a_plain_loop(links, skip):
             expected[link], left = True, left - sixteenths[link]
         elif not skip:
             break
-    assert (fund(sixteenths / 16, priority, skip=skip) == expected).all()
+    assert (select(sixteenths / 16, priority, skip=skip) == expected).all()
 
 
 @pytest.mark.parametrize(
