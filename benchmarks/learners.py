@@ -16,8 +16,8 @@ from agents.training import train
 from benchmarks.measuring import Figure
 from relay_bench import evaluate
 from relay_bench.processes import in_processes, worker_count
-from relay_bench.scoring.adapters import players_for
-from relay_bench.scoring.eval_envs import Venue
+from relay_bench.scoring.adapters import adapt_all
+from relay_bench.scoring.eval_envs import EvalEnv
 from relay_bench.scoring.labels import scenario_label
 from relay_bench.scoring.scores import score
 from relay_bench.scoring.suites import SUITES
@@ -141,8 +141,8 @@ def leaderboard() -> Iterator[Figure]:
     }
     trained = train_all([job for pair in jobs.values() for job in pair])
     for (scenario, pair), steps in zip(jobs.items(), suite.realizations, strict=True):
-        players = players_for([trained[job].agent for job in pair])
-        scores = score(players, Venue(scenario), steps, suite.stream, 0, lambda _: None)
+        adapters = adapt_all([trained[job].agent for job in pair])
+        scores = score(adapters, EvalEnv(scenario), steps, suite.stream, 0, lambda _: None)
         for row in scores.rows[-2:]:
             yield Figure(f"{scores.scenario}: {row.policy}", 100 * (row.share or 0))
 

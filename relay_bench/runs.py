@@ -16,7 +16,7 @@ from relay_bench.results import Results
 from relay_bench.scoring.evaluation import Evaluation, applicable_baselines
 from relay_bench.scoring.holding_out import hold_out
 from relay_bench.scoring.realizations import check_realizations
-from relay_bench.scoring.worker_pool import Helpers
+from relay_bench.scoring.worker_pool import WorkerPool
 from relay_gym.common.storage import read_json, reading, write_file, write_json
 from relay_gym.scenario import Scenario
 
@@ -93,11 +93,11 @@ class Run:
     def train(self, folder: Path, report: Callable[[Point], None] = lambda _: None) -> None:
         train(hold_out(self.scenario)[0], self.training, folder, report)
 
-    def work_ahead(self, team: Helpers) -> None:
+    def work_ahead(self, pool: WorkerPool) -> None:
         """Have the slow baselines play their realizations while the agent trains."""
         scored = hold_out(self.scenario)[1]
         rivals = applicable_baselines([scored])
-        Evaluation(rivals, scored, self.realizations, self.evaluation_seed).work_ahead(team)
+        Evaluation(rivals, scored, self.realizations, self.evaluation_seed).work_ahead(pool)
 
     def score(
         self,
@@ -105,13 +105,13 @@ class Run:
         advance: Callable[[float], None] = lambda _: None,
         *,
         alone: bool = False,
-        team: Helpers | None = None,
+        pool: WorkerPool | None = None,
     ) -> Results:
         """Score the trained agent beside every baseline, or `alone` beside the optimum."""
         rivals = [] if alone else applicable_baselines([self.scenario])
         policies = {self.training.algo: folder, **{name: name for name in rivals}}
         evaluation = Evaluation(policies, self.scenario, self.realizations, self.evaluation_seed)
-        results = evaluation.run(advance, profile=not alone, team=team)
+        results = evaluation.run(advance, profile=not alone, pool=pool)
         write_file(folder / "curve.png", png(learning_curves(titled_curves(results))))
         write_results(results, folder)
         return results

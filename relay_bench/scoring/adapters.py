@@ -13,10 +13,10 @@ from baselines.playing import Played, play
 from baselines.policy import BaselinePolicy
 from baselines.registry import all_names, baseline_for
 from relay_bench.importing import folder_of, import_reference, is_reference
-from relay_bench.scoring.eval_envs import Venue
+from relay_bench.scoring.eval_envs import EvalEnv
 from relay_bench.scoring.user_policy import UserPolicy
-from relay_bench.scoring.user_session import UserPlay
-from relay_bench.scoring.worker_pool import Helpers
+from relay_bench.scoring.user_session import UserSession
+from relay_bench.scoring.worker_pool import WorkerPool
 from relay_gym.common.checks import allowed_text
 from relay_gym.envs.layers import scenarios_in
 from relay_gym.scenario import Scenario
@@ -26,7 +26,7 @@ Play = Callable[[FixedEpisodes, np.random.Generator], Played]
 
 
 class Session(NamedTuple):
-    """A player in one venue."""
+    """A policy in one evaluation environment."""
 
     play: Play
     notes: Callable[[], list[str]] = list  # once all is played
@@ -35,7 +35,7 @@ class Session(NamedTuple):
 
 @runtime_checkable
 class StoredAgent(Protocol):
-    """What `agents.load` returns, described here so that other players need no torch."""
+    """What `agents.load` returns, described here so that other policies need no torch."""
 
     record: dict[str, Any]
     remembers: bool
@@ -48,12 +48,12 @@ class StoredAgent(Protocol):
 
 
 @dataclasses.dataclass(frozen=True)
-class Player:
-    """`check` raises ValueError for a scenario that the player does not apply to."""
+class PolicyAdapter:
+    """`check` raises ValueError for a scenario that the policy does not apply to."""
 
     name: str
     kind: str
-    enter: Callable[[Venue], Session]
+    enter: Callable[[EvalEnv], Session]
     check: Callable[[Scenario], object] = lambda _: None
     settings: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # of its training
     curve: Sequence[Any] = ()
@@ -73,48 +73,48 @@ class Player:
         name = self.baseline
         return bool(name and self.applies_to(scenario) and baseline_for(name, scenario).slow)
 
-    def helped_by(self, team: Helpers) -> "Player":
-        def enter(venue: Venue) -> Session:
-            if not (self.baseline and self.is_slow(venue.scenario)):
-                return self.enter(venue)
+    def with_pool(self, pool: WorkerPool) -> "Player":
+        def enter(eval_env: EvalEnv) -> Session:
+            if not (self.baseline and self.is_slow(eval_env.scenario)):
+                return self.enter(eval_env)
             return Session(
-                functools.partial(team.play, self.baseline, venue.scenario), warms_up=False
+                functools.partial(pool.play, self.baseline, eval_env.scenario), warms_up=False
             )
 
         return dataclasses.replace(self, enter=enter)
 
 
-def baseline(name: str) -> Player:
-    return Player(
+def baseline(name: str) -> PolicyAdapter:
+    return PolicyAdapter(
         name,
         "baseline",
-        lambda venue: Session(functools.partial(play, name, venue.known)),
+        lambda eval_env: Session(functools.partial(play, name, eval_env.known)),
         functools.partial(baseline_for, name),
         baseline=name,
         is_reference=name == "optimal",
     )
 
 
-def ceiling() -> Player:
+def ceiling() -> PolicyAdapter:
     """The optimum for nodes that know the true channel, and pair the subchannels by it."""
 
-    def enter(venue: Venue) -> Session:
+    def enter(eval_env: EvalEnv) -> Session:
         def knowing(episodes: FixedEpisodes, rng: np.random.Generator) -> Played:
             truth = FixedEpisodes(
                 episodes.task, episodes.realizations._replace(estimate=None), episodes.state
             )
-            return play("optimal", venue.scenario, truth, rng)
+            return play("optimal", eval_env.scenario, truth, rng)
 
         return Session(knowing)
 
-    return Player("optimal, perfect CSI", "ceiling", enter, is_reference=True)
+    return PolicyAdapter("optimal, perfect CSI", "ceiling", enter, is_reference=True)
 
 
-def players_for(policies: Any) -> list[Player]:
+def adapt_all(policies: Any) -> list[PolicyAdapter]:
     """Players with distinct names. "optimal" is left out, because it is always scored."""
     if isinstance(policies, Mapping):
-        players = [
-            dataclasses.replace(player_for(each), name=str(key)) for key, each in policies.items()
+        adapters = [
+            dataclasses.replace(adapt(each), name=str(key)) for key, each in policies.items()
         ]
     else:
         several = (
@@ -122,21 +122,21 @@ def players_for(policies: Any) -> list[Player]:
             and not isinstance(policies, str)
             and not callable(policies)
         )
-        players = [player_for(each) for each in (policies if several else [policies])]
+        adapters = [adapt(each) for each in (policies if several else [policies])]
     taken, distinct = {"optimal", ceiling().name}, []
-    for player in players:
-        if player.name == "optimal" and player.is_reference:
+    for adapter in adapters:
+        if adapter.name == "optimal" and adapter.is_reference:
             continue
-        name, copy = player.name, 1
+        name, copy = adapter.name, 1
         while name in taken:
             copy += 1
-            name = f"{player.name} ({copy})"
+            name = f"{adapter.name} ({copy})"
         taken.add(name)
-        distinct.append(dataclasses.replace(player, name=name))
+        distinct.append(dataclasses.replace(adapter, name=name))
     return distinct
 
 
-def player_for(policy: Any, folder: Path | None = None) -> Player:
+def adapt(policy: Any, folder: Path | None = None) -> PolicyAdapter:
     if isinstance(policy, str) and policy in all_names():
         return baseline(policy)
     if isinstance(policy, str) and policy == "pretrained":
@@ -148,13 +148,15 @@ def player_for(policy: Any, folder: Path | None = None) -> Player:
     if isinstance(policy, StoredAgent):
         return _agent(policy.record["algo"], policy)
     if isinstance(policy, BaselinePolicy):
-        return Player(policy.name, "user", lambda _: _raw_session(policy), home=policy.scenario)
+        return PolicyAdapter(
+            policy.name, "user", lambda _: _raw_session(policy), home=policy.scenario
+        )
     if not (callable(policy) or hasattr(policy, "predict")):
         raise TypeError(f"a policy must be a name, a function or have predict(), got {policy!r}")
     return _users(UserPolicy(policy, folder), policy)
 
 
-def _named(text: str | os.PathLike[str]) -> Player:
+def _named(text: str | os.PathLike[str]) -> PolicyAdapter:
     folder = Path(text).expanduser()
     if folder.suffix.lower() == ".zip" and not folder.is_dir():
         raise ValueError(
@@ -168,27 +170,27 @@ def _named(text: str | os.PathLike[str]) -> Player:
         from agents.storage.policy_files import load
 
         curve = read_curve(folder) if (folder / CURVE).is_file() else []
-        player = _agent(folder.resolve().name, load(folder), from_folder=True)
-        return dataclasses.replace(player, curve=curve)
+        adapter = _agent(folder.resolve().name, load(folder), from_folder=True)
+        return dataclasses.replace(adapter, curve=curve)
     if is_reference(str(text)):
-        player = player_for(import_reference(str(text)), folder_of(str(text)))
-        return dataclasses.replace(player, name=str(text))
+        adapter = adapt(import_reference(str(text)), folder_of(str(text)))
+        return dataclasses.replace(adapter, name=str(text))
     raise ValueError(
         f"policy {str(text)!r} is no existing run folder, no module:name, and none of "
         + allowed_text(text, [*all_names(), "pretrained"])
     )
 
 
-def _users(user: UserPolicy, policy: Any) -> Player:
-    def enter(venue: Venue) -> Session:
-        playing = UserPlay(user, venue)
+def _users(user: UserPolicy, policy: Any) -> PolicyAdapter:
+    def enter(eval_env: EvalEnv) -> Session:
+        playing = UserSession(user, eval_env)
         return Session(playing.play, playing.notes, warms_up=False)
 
     name = getattr(policy, "name", None) or getattr(policy, "__name__", type(policy).__name__)
     kind = "user, model-based" if getattr(user.owner, "model_based", False) is True else "user"
     held = user.held_env()
     home = held if scenarios_in(held) else None
-    return Player(str(name), kind, enter, home=home, uses_wrappers=True)
+    return PolicyAdapter(str(name), kind, enter, home=home, uses_wrappers=True)
 
 
 def _raw_session(policy: StoredAgent | BaselinePolicy) -> Session:
@@ -201,22 +203,22 @@ def _raw_session(policy: StoredAgent | BaselinePolicy) -> Session:
     )
 
 
-def _agent(name: str, agent: StoredAgent, *, from_folder: bool = False) -> Player:
-    def enter(venue: Venue) -> Session:
-        return _raw_session(agent.prepared_for(venue.known) if from_folder else agent)
+def _agent(name: str, agent: StoredAgent, *, from_folder: bool = False) -> PolicyAdapter:
+    def enter(eval_env: EvalEnv) -> Session:
+        return _raw_session(agent.prepared_for(eval_env.known) if from_folder else agent)
 
     kind = "agent, model-based" if agent.record["model_based"] else "agent"
-    return Player(name, kind, enter, agent.check_fits, agent.record["settings"])
+    return PolicyAdapter(name, kind, enter, agent.check_fits, agent.record["settings"])
 
 
-def _pretrained() -> Player:
+def _pretrained() -> PolicyAdapter:
     from agents.registry import offering
     from agents.storage.policy_files import pretrained_with_caveats
 
-    def enter(venue: Venue) -> Session:
-        agent, caveats = pretrained_with_caveats(venue.known)
+    def enter(eval_env: EvalEnv) -> Session:
+        agent, caveats = pretrained_with_caveats(eval_env.known)
         return _raw_session(agent)._replace(notes=caveats.copy)
 
-    return Player(
+    return PolicyAdapter(
         "pretrained", "agent, model-based", enter, lambda each: offering(each.task_model.name)
     )

@@ -10,8 +10,8 @@ import numpy as np
 from baselines.playing import Played, Proof, failure_notes
 from relay_bench.output.tables import Table
 from relay_bench.processes import worker_count
-from relay_bench.scoring.adapters import baseline, player_for
-from relay_bench.scoring.eval_envs import Wrapper, venues_for
+from relay_bench.scoring.adapters import adapt, baseline
+from relay_bench.scoring.eval_envs import Wrapper, eval_envs_for
 from relay_bench.scoring.holding_out import rows_trained_on
 from relay_bench.scoring.labels import scenario_label
 from relay_bench.scoring.metrics import relative_gaps
@@ -38,11 +38,11 @@ class Allocating:
         wrappers: Sequence[Wrapper] = (),
     ) -> None:
         self._scenario, self._budgets = scenario, scenario.budgets
-        self._player = player_for(agent) if agent else baseline(name)
-        self._player.check(scenario)
-        if wrappers and not self._player.uses_wrappers:
+        self._adapter = adapt(agent) if agent else baseline(name)
+        self._adapter.check(scenario)
+        if wrappers and not self._adapter.uses_wrappers:
             raise ValueError(f"wrapper applies to your own policies only, not {self._player.name}")
-        self._session = self._player.enter(*venues_for(scenario, wrappers))
+        self._session = self._adapter.enter(*eval_envs_for(scenario, wrappers))
         self._count = count_for(scenario, check_realizations(realizations))
         self._seed = check_integer("seed", seed, 0)
         self._proofs: list[Proof] = []
@@ -54,9 +54,9 @@ class Allocating:
         every = list(
             evaluation_episodes(self._scenario, self._count, Stream.EVALUATION, self._seed)
         )
-        # The oracle releases the GIL, and is the only player that keeps nothing between scripts.
+        # The oracle releases the GIL, and is the only policy that keeps nothing between scripts.
         pool = ThreadPoolExecutor(worker_count(None))
-        each: Any = pool.map if self._player.is_reference else map
+        each: Any = pool.map if self._adapter.is_reference else map
         try:
             for episodes, played in zip(
                 every, each(self._session.play, every, repeat(rng)), strict=True
@@ -65,7 +65,7 @@ class Allocating:
                 parts.append(self._columns(episodes, played))
                 advance(episodes.count * episodes.steps / self._count)
         except Exception as error:  # a user's policy may raise anything
-            name = self._player.name
+            name = self._adapter.name
             raise ValueError(f"{name} failed: {type(error).__name__}: {error}") from error
         finally:
             pool.shutdown(cancel_futures=True)
@@ -85,14 +85,14 @@ class Allocating:
 
     def record(self) -> dict[str, Any]:
         return {
-            "settings": {"scenario": self._scenario.describe(), "policy": self._player.name},
+            "settings": {"scenario": self._scenario.describe(), "policy": self._adapter.name},
             "seed": self._seed,
         }
 
     def summary(self, arrays: dict[str, Array]) -> Table:
         rates = arrays["sum_rate"]
         notes = [f"{self._player.name}: {note}" for note in self._session.notes()]
-        notes += failure_notes(self._player.name, self._failures)
+        notes += failure_notes(self._adapter.name, self._failures)
         rows = [
             ["realizations", f"{len(rates):,}"],
             ["mean sum rate (bits/s/Hz)", f"{rates.mean():.6g}"],
@@ -104,8 +104,8 @@ class Allocating:
             gap = float(relative_gaps(join_rows(self._proofs)).max())
             rows.append(["largest certified gap", f"{gap:.1e}"])
             notes += gap_notes(self._scenario, gap)
-        if rows_trained_on(self._player.settings, self._scenario):
+        if rows_trained_on(self._adapter.settings, self._scenario):
             notes.append("The agent trained on most of these rows, so this is no fair score.")
-        mark = " (model-based)" * self._player.kind.endswith("model-based")
+        mark = " (model-based)" * self._adapter.kind.endswith("model-based")
         title = f"{self._player.name}{mark} on {scenario_label(self._scenario.describe())}"
         return Table(title, ["figure", "value"], rows, notes)

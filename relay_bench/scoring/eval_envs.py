@@ -20,7 +20,7 @@ from relay_gym.scenario import Scenario
 Wrapper = Callable[[gymnasium.Env[Any, Any]], Any]
 
 
-class Venue(NamedTuple):
+class EvalEnv(NamedTuple):
     scenario: Scenario
     env: Any = None  # None if the user gave only a scenario or an id
     training: Scenario | None = None  # the other rows, if `scenario` is a file's held-out part
@@ -35,19 +35,19 @@ class Venue(NamedTuple):
         return [] if self.env is None else wrapper_names(self.env)
 
 
-def venues_for(places: Any, wrappers: Sequence[Wrapper] = ()) -> list[Venue]:
-    """One venue for each scenario, id or environment."""
+def eval_envs_for(places: Any, wrappers: Sequence[Wrapper] = ()) -> list[EvalEnv]:
+    """One evaluation environment for each scenario, id or environment."""
     several = isinstance(places, Iterable) and not isinstance(places, str)
-    venues = [venue_of(each) for each in (places if several else [places])]
-    if not venues:
+    eval_envs = [eval_env_of(each) for each in (places if several else [places])]
+    if not eval_envs:
         raise ValueError("scenarios must hold at least one Scenario")
-    return [_wrapped(venue, wrappers) for venue in venues] if wrappers else venues
+    return [_wrapped(eval_env, wrappers) for eval_env in eval_envs] if wrappers else eval_envs
 
 
-def venue_of(place: Any) -> Venue:
+def eval_env_of(place: Any) -> EvalEnv:
     scenario = shared_scenario(place)
     if isinstance(place, Scenario | str):
-        return Venue(scenario)
+        return EvalEnv(scenario)
     if (limit := step_limit(place) or scenario.episode_length) < scenario.episode_length:
         if scenario.task_model.stateful:
             raise ValueError(
@@ -55,7 +55,7 @@ def venue_of(place: Any) -> Venue:
                 f"short, and they are scored whole; use episode_length={limit} instead"
             )
         scenario = dataclasses.replace(scenario, episode_length=limit)
-    return Venue(scenario, place)
+    return EvalEnv(scenario, place)
 
 
 def check_playable(env: Any) -> None:
@@ -77,12 +77,12 @@ def single_env(scenario: Scenario) -> gymnasium.Env[Any, Any]:
     return gymnasium.make(scenario.env_id, disable_env_checker=True, **scenario.keywords())
 
 
-def _wrapped(venue: Venue, wrappers: Sequence[Wrapper]) -> Venue:
-    if venue.wrappers:
+def _wrapped(eval_env: EvalEnv, wrappers: Sequence[Wrapper]) -> EvalEnv:
+    if eval_env.wrappers:
         raise ValueError(
-            f"wrapper is for scenarios and ids; this environment has {venue.wrappers[0]} already"
+            f"wrapper is for scenarios and ids; this environment has {eval_env.wrappers[0]} already"
         )
-    env = single_env(venue.scenario)
+    env = single_env(eval_env.scenario)
     for wrapper in wrappers:
         name = getattr(wrapper, "__name__", repr(wrapper))
         try:
@@ -93,4 +93,4 @@ def _wrapped(venue: Venue, wrappers: Sequence[Wrapper]) -> Venue:
                 f"wrapper {name} must take an environment and return it wrapped: "
                 f"{type(error).__name__}: {error}"
             ) from error
-    return venue_of(env)
+    return eval_env_of(env)

@@ -8,9 +8,15 @@ from typing import Any, Literal
 
 from baselines.registry import all_names
 from relay_bench.results import Results
-from relay_bench.scoring.adapters import Player, baseline, players_for
+from relay_bench.scoring.adapters import PolicyAdapter, adapt_all, baseline
 from relay_bench.scoring.borrowing import IN_USE
-from relay_bench.scoring.eval_envs import Venue, Wrapper, check_playable, venue_of, venues_for
+from relay_bench.scoring.eval_envs import (
+    EvalEnv,
+    Wrapper,
+    check_playable,
+    eval_env_of,
+    eval_envs_for,
+)
 from relay_bench.scoring.realizations import (
     STATEFUL_FACTOR,
     check_realizations,
@@ -20,7 +26,7 @@ from relay_bench.scoring.realizations import (
 from relay_bench.scoring.records import Scores
 from relay_bench.scoring.scores import score
 from relay_bench.scoring.suites import SUITES
-from relay_bench.scoring.worker_pool import Helpers
+from relay_bench.scoring.worker_pool import WorkerPool
 from relay_gym.common.checks import check_choice, check_integer
 from relay_gym.common.storage import package_versions
 from relay_gym.common.streams import Stream
@@ -83,42 +89,42 @@ class Evaluation:
             version, self._stream, self._realizations, scenarios = SUITES[suite]
             self._settings["suite_version"] = version
         self._seed = check_integer("seed", seed or 0, 0)
-        players = players_for([] if policies is None else policies)
+        adapters = adapt_all([] if policies is None else policies)
         if scenarios is None:
-            scenarios, players = _at_home(players)
+            scenarios, adapters = _at_home(adapters)
         wrappers = list(wrapper) if isinstance(wrapper, Sequence) else [wrapper]
-        self._venues = venues_for(scenarios, wrappers)
-        places = [venue.scenario for venue in self._venues]
-        self._players = players_for(applicable_baselines(places)) if policies is None else players
-        for player in self._players:
-            if not any(map(player.applies_to, places)):
-                player.check(places[0])
-        if any(player.uses_wrappers for player in self._players):
-            for venue in self._venues:
-                check_playable(venue.env)
+        self._eval_envs = eval_envs_for(scenarios, wrappers)
+        places = [eval_env.scenario for eval_env in self._eval_envs]
+        self._adapters = adapt_all(applicable_baselines(places)) if policies is None else adapters
+        for adapter in self._adapters:
+            if not any(map(adapter.applies_to, places)):
+                adapter.check(places[0])
+        if any(adapter.uses_wrappers for adapter in self._adapters):
+            for eval_env in self._eval_envs:
+                check_playable(eval_env.env)
         elif wrappers:
             raise ValueError(
                 "wrapper applies to your own policies only, and none is given; baselines and "
                 "stored agents see the raw environment"
             )
 
-    def work_ahead(self, team: Helpers) -> None:
-        """Set `team` to the slow baselines' share of `run(profile=True)`."""
-        team.begin(
-            (player.baseline, scenario, episodes)
+    def work_ahead(self, pool: WorkerPool) -> None:
+        """Set `pool` to the slow baselines' share of `run(profile=True)`."""
+        pool.begin(
+            (adapter.baseline, scenario, episodes)
             for (scenario, *_), wanted in self._jobs(profile=True)
-            for player in self._players
-            if player.baseline and player.is_slow(scenario) and scenario.hops.immutable
+            for adapter in self._adapters
+            if adapter.baseline and adapter.is_slow(scenario) and scenario.hops.immutable
             for episodes in evaluation_episodes(
                 scenario, count_for(scenario, wanted), self._stream, self._seed
             )
         )
 
-    def _jobs(self, *, profile: bool) -> list[tuple[Venue, int | None]]:
+    def _jobs(self, *, profile: bool) -> list[tuple[EvalEnv, int | None]]:
         counts = self._realizations
-        each = counts if isinstance(counts, list) else [counts] * len(self._venues)
-        jobs = list(zip(self._venues, each, strict=True))
-        first, env, _ = self._venues[0]
+        each = counts if isinstance(counts, list) else [counts] * len(self._eval_envs)
+        jobs = list(zip(self._eval_envs, each, strict=True))
+        first, env, _ = self._eval_envs[0]
         if (
             profile
             and len(jobs) == 1
@@ -128,7 +134,7 @@ class Evaluation:
             links = _PROFILE_LINKS * (STATEFUL_FACTOR if first.task_model.stateful else 1)
             few = min(count_for(first, each[0]), max(2, int(links / first.n)))
             jobs += [
-                (Venue(dataclasses.replace(first, snr_db=first.snr_db + step), env), few)
+                (EvalEnv(dataclasses.replace(first, snr_db=first.snr_db + step), env), few)
                 for step in _PROFILE_OFFSETS_DB
             ]
         return jobs
@@ -138,29 +144,29 @@ class Evaluation:
         advance: Callable[[float], None] = lambda _: None,
         *,
         profile: bool = False,
-        team: Helpers | None = None,
+        pool: WorkerPool | None = None,
     ) -> Results:
         """`advance` hears of parts of the work, which sum to 1. `profile` adds nearby SNRs."""
         jobs = self._jobs(profile=profile)
-        players = [each.helped_by(team) for each in self._players] if team else self._players
-        sizes = [count_for(venue.scenario, wanted) for venue, wanted in jobs]
+        adapters = [each.with_pool(pool) for each in self._adapters] if pool else self._adapters
+        sizes = [count_for(eval_env.scenario, wanted) for eval_env, wanted in jobs]
         scores = []
         for job, size in zip(jobs, sizes, strict=True):
 
             def scaled(part: float, weight: float = size / sum(sizes)) -> None:
                 advance(part * weight)
 
-            scores.append(score(players, *job, self._stream, self._seed, scaled))
-        _explain_misfits([venue.scenario for venue, _ in jobs], scores)
-        main = len(self._venues)
-        names = [player.name for player in self._players]
+            scores.append(score(adapters, *job, self._stream, self._seed, scaled))
+        _explain_misfits([eval_env.scenario for eval_env, _ in jobs], scores)
+        main = len(self._eval_envs)
+        names = [adapter.name for adapter in self._adapters]
         return Results(
             settings={**self._settings, "realizations": self._realizations, "policies": names},
             seed=self._seed,
             scores=scores[:main],
             curves={
                 each.name: [list(point) for point in each.curve]
-                for each in self._players
+                for each in self._adapters
                 if each.curve
             },
             snr_profile=scores[main:],
@@ -196,9 +202,11 @@ def applicable_baselines(scenarios: Iterable[Scenario]) -> list[str]:
     return [name for name in all_names() if any(map(baseline(name).applies_to, scenarios))]
 
 
-def _at_home(players: list[Player]) -> tuple[list[Scenario], list[Player]]:
-    """The scenarios that the players hold, and the players, each kept to its own."""
-    homes = {each.name: venue_of(each.home).scenario for each in players if each.home is not None}
+def _at_home(adapters: list[PolicyAdapter]) -> tuple[list[Scenario], list[PolicyAdapter]]:
+    """The scenarios that the policies hold, and the policies, each kept to its own."""
+    homes = {
+        each.name: eval_env_of(each.home).scenario for each in adapters if each.home is not None
+    }
     scenarios = {str(each.describe()): each for each in homes.values()}
 
     def check(home: Scenario, scenario: Scenario) -> None:
@@ -209,5 +217,5 @@ def _at_home(players: list[Player]) -> tuple[list[Scenario], list[Player]]:
         dataclasses.replace(each, check=functools.partial(check, homes[each.name]))
         if each.name in homes
         else each
-        for each in players
+        for each in adapters
     ]

@@ -1,10 +1,10 @@
-"""What one player has earned so far in one venue."""
+"""What one policy has earned so far in one evaluation environment."""
 
 import numpy as np
 
 from baselines.playing import Played, Proof, failure_notes
-from relay_bench.scoring.adapters import Player, Session
-from relay_bench.scoring.eval_envs import Venue
+from relay_bench.scoring.adapters import PolicyAdapter, Session
+from relay_bench.scoring.eval_envs import EvalEnv
 from relay_bench.scoring.intervals import paired_ratio
 from relay_bench.scoring.records import Row
 from relay_bench.scoring.user_policy import MisfitError
@@ -16,9 +16,9 @@ from relay_gym.tasks.fixed_episodes import FixedEpisodes
 _PERCENTS = np.arange(101)
 
 
-class Tally:
-    def __init__(self, player: Player, venue: Venue, seed: int) -> None:
-        self.player, self._venue = player, venue
+class Metrics:
+    def __init__(self, adapter: PolicyAdapter, eval_env: EvalEnv, seed: int) -> None:
+        self.adapter, self._eval_env = adapter, eval_env
         self._rng = generator(Stream.RANDOM_BASELINE, seed)
         self._session: Session | None = None
         self._rates: list[Array] = []
@@ -38,12 +38,12 @@ class Tally:
             return
         try:
             if self._session is None:
-                self._session = self.player.enter(self._venue)
+                self._session = self.adapter.enter(self._eval_env)
                 if self._session.warms_up:  # importing, compiling and tuning are not decisions
                     self._session.play(episodes.subset(slice(1)), generator(Stream.RANDOM_BASELINE))
             self._count(episodes, self._session.play(episodes, self._rng))
         except Exception as error:
-            if self.player.is_reference:
+            if self.adapter.is_reference:
                 raise
             kind = "" if isinstance(error, MisfitError) else f"{type(error).__name__}: "
             self._error = f"{kind}{error}"
@@ -65,13 +65,13 @@ class Tally:
     def notes(self) -> list[str]:
         if self._error or self._session is None:
             return []
-        own = [f"{self.player.name}: {note}" for note in self._session.notes()]
-        return [*own, *failure_notes(self.player.name, self._failures)]
+        own = [f"{self.policy.name}: {note}" for note in self._session.notes()]
+        return [*own, *failure_notes(self.adapter.name, self._failures)]
 
     def row(self, label: str, reference: Array, dependent: bool) -> Row:
         if self._error:
-            return Row(label, self.player.name, self.player.kind, error=self._error)
-        scenario, rates = self._venue.scenario, self.rates
+            return Row(label, self.adapter.name, self.adapter.kind, error=self._error)
+        scenario, rates = self._eval_env.scenario, self.rates
         percentiles = np.percentile(rates, _PERCENTS).tolist()
         share = low = high = losses = None
         if reference.any():
@@ -84,8 +84,8 @@ class Tally:
         spent, supplied = (each @ [1, scenario.tau] for each in (self._spent, self._supplied))
         return Row(
             label,
-            self.player.name,
-            self.player.kind,
+            self.adapter.name,
+            self.adapter.kind,
             mean_rate=float(rates.mean()),
             share=share,
             share_low=low,

@@ -1,17 +1,17 @@
-"""Scores players on one scenario's realizations, a chunk at a time."""
+"""Scores policies on one scenario's realizations, a chunk at a time."""
 
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from baselines.registry import baseline_for, offering
-from relay_bench.scoring.adapters import Player, baseline, ceiling
+from relay_bench.scoring.adapters import PolicyAdapter, baseline, ceiling
 from relay_bench.scoring.borrowing import IN_USE
 from relay_bench.scoring.dependence import rows_are_alike
-from relay_bench.scoring.eval_envs import Venue
+from relay_bench.scoring.eval_envs import EvalEnv
 from relay_bench.scoring.holding_out import held_out_notes, held_out_rows, hold_out, rows_trained_on
 from relay_bench.scoring.labels import scenario_label
-from relay_bench.scoring.metrics import Tally
+from relay_bench.scoring.metrics import Metrics
 from relay_bench.scoring.realizations import count_for, evaluation_episodes
 from relay_bench.scoring.records import Scores
 from relay_gym.common.streams import Stream
@@ -26,19 +26,19 @@ IMPERFECT = "Every policy but the ceiling acts on the same imperfect estimates."
 
 
 def score(
-    players: Sequence[Player],
-    venue: Venue,
+    adapters: Sequence[PolicyAdapter],
+    eval_env: EvalEnv,
     realizations: int | None,
     stream: Stream,
     seed: int,
     advance: Callable[[float], None],
 ) -> Scores:
     """`advance` hears of each part of the work done; the parts sum to 1."""
-    asked = scenario = venue.scenario
-    playing = [baseline("optimal"), *(each for each in players if each.applies_to(scenario))]
+    asked = scenario = eval_env.scenario
+    playing = [baseline("optimal"), *(each for each in adapters if each.applies_to(scenario))]
     dependent, notes = rows_are_alike(scenario), _baseline_notes(playing, scenario)
-    venue = _fair_part(playing, venue, notes)
-    scenario = venue.scenario
+    eval_env = _fair_part(playing, eval_env, notes)
+    scenario = eval_env.scenario
     if not scenario.perfect_csi:
         playing.insert(0, ceiling())
         notes.append(IMPERFECT)
@@ -48,18 +48,20 @@ def score(
     count = count_for(scenario, realizations)
     notes += _count_notes(scenario, realizations, count)
 
-    tallies = [Tally(player, venue, seed) for player in playing]
+    all_metrics = [Metrics(adapter, eval_env, seed) for adapter in playing]
     for episodes in evaluation_episodes(scenario, count, stream, seed):
-        for tally in tallies:
-            tally.play(episodes)
-            advance(episodes.count * episodes.steps / count / len(tallies))
+        for metrics in all_metrics:
+            metrics.play(episodes)
+            advance(episodes.count * episodes.steps / count / len(all_metrics))
 
-    gaps = np.concatenate([gaps for tally in tallies for gaps in tally.gaps] or [np.zeros(1)])
+    gaps = np.concatenate(
+        [gaps for metrics in all_metrics for gaps in metrics.gaps] or [np.zeros(1)]
+    )
     notes += gap_notes(scenario, float(gaps.max()))
-    notes += [note for tally in tallies for note in tally.notes()]
+    notes += [note for metrics in all_metrics for note in metrics.notes()]
     label = scenario_label(asked.describe())
-    reference = next(tally.rates for tally in tallies if tally.player.name == "optimal")
-    rows = [tally.row(label, reference, dependent) for tally in tallies]
+    reference = next(metrics.rates for metrics in all_metrics if metrics.adapter.name == "optimal")
+    rows = [metrics.row(label, reference, dependent) for metrics in all_metrics]
     settings = scenario.describe() | {
         key: getattr(asked, key) for key in asked.task_model.derived()
     }
@@ -74,44 +76,44 @@ def gap_notes(scenario: Scenario, gap: float) -> list[str]:
     return [note] if gap > (offering(scenario).usual_gap or np.inf) else []
 
 
-def _fair_part(players: Sequence[Player], venue: Venue, notes: list[str]) -> Venue:
-    """The venue without the rows that an agent trained on. Adds to `notes` what is left unfair."""
-    scenario, files, trained = venue.scenario, venue.scenario.recordings(), set[str]()
-    for player in players:
-        for key, count in rows_trained_on(player.settings, scenario).items():
+def _fair_part(adapters: Sequence[PolicyAdapter], eval_env: EvalEnv, notes: list[str]) -> EvalEnv:
+    """The evaluation environment without the rows that an agent trained on. Adds to `notes` what is left unfair."""
+    scenario, files, trained = eval_env.scenario, eval_env.scenario.recordings(), set[str]()
+    for adapter in adapters:
+        for key, count in rows_trained_on(adapter.settings, scenario).items():
             if count <= len(files[key]) - held_out_rows(files[key]):
                 trained.add(key)
             else:
-                notes.append(f"{player.name}: it trained on rows that it is scored on.")
+                notes.append(f"{adapter.name}: it trained on rows that it is scored on.")
     tuned = [
         each.name
-        for each in players
+        for each in adapters
         if each.baseline and baseline_for(each.baseline, scenario).tuned
     ]
     if tuned and files.keys() - trained:
         notes.append(f"Tuned on the rows that are scored: {', '.join(tuned)}.")
     if not trained:
-        return venue
+        return eval_env
     training, scored = hold_out(scenario, trained)
     notes += held_out_notes(training, scored, trained)
-    return Venue(scored, venue.env, training)
+    return EvalEnv(scored, eval_env.env, training)
 
 
-def _baseline_notes(players: Sequence[Player], scenario: Scenario) -> list[str]:
-    named = (each.baseline for each in players if each.baseline)
+def _baseline_notes(adapters: Sequence[PolicyAdapter], scenario: Scenario) -> list[str]:
+    named = (each.baseline for each in adapters if each.baseline)
     return list(filter(None, (baseline_for(name, scenario).note(scenario) for name in named)))
 
 
-def _abroad_notes(players: Sequence[Player], scenario: Scenario) -> list[str]:
+def _abroad_notes(adapters: Sequence[PolicyAdapter], scenario: Scenario) -> list[str]:
     notes = []
-    for player in players:
+    for adapter in adapters:
         with IN_USE:
-            held = None if player.home is None else scenario_of(player.home).env_id
-        if (own := player.settings.get("scenario", {}).get("env", held)) not in (
+            held = None if adapter.home is None else scenario_of(adapter.home).env_id
+        if (own := adapter.settings.get("scenario", {}).get("env", held)) not in (
             None,
             scenario.env_id,
         ):
-            notes.append(f"{player.name}: it was made for {own}.")
+            notes.append(f"{adapter.name}: it was made for {own}.")
     return notes
 
 

@@ -1,4 +1,4 @@
-"""A user's own policy in one venue."""
+"""A user's own policy in one evaluation environment."""
 
 import contextlib
 import copy
@@ -11,7 +11,7 @@ import numpy as np
 from baselines.playing import Played
 from relay_bench.scoring.action_checks import TWO_ANSWERS, ActionLog, answers_differ
 from relay_bench.scoring.borrowing import IN_USE, borrowed, unfitted_normalisers
-from relay_bench.scoring.eval_envs import Venue, single_env
+from relay_bench.scoring.eval_envs import EvalEnv, single_env
 from relay_bench.scoring.stepping import step_through
 from relay_bench.scoring.user_policy import MisfitError, UserPolicy, single_space
 from relay_gym.common.arrays import Array
@@ -20,13 +20,13 @@ from relay_gym.envs.layers import scenarios_in, wrapper_names
 from relay_gym.tasks.fixed_episodes import FixedEpisodes
 
 
-class UserPlay:
+class UserSession:
     """Steps the user's environment, unless the raw one in batches is sure to give the same."""
 
-    def __init__(self, policy: UserPolicy, venue: Venue) -> None:
-        self._policy, self._scenario = policy, venue.scenario
+    def __init__(self, policy: UserPolicy, eval_env: EvalEnv) -> None:
+        self._policy, self._scenario = policy, eval_env.scenario
         with IN_USE:
-            self._env, self._notes = self._choose_env(venue)
+            self._env, self._notes = self._choose_env(eval_env)
             self._wrappers = wrapper_names(self._env)
             self._notes += [
                 f"its {name} has seen no data, so it is frozen at mean 0 and variance 1. Give the "
@@ -35,10 +35,10 @@ class UserPlay:
             ]
         self._shape = single_space(self._env, "action").shape
         # A policy may keep a memory of its own, which episodes played side by side would mix.
-        self._side_by_side = policy.takes_batches or venue.scenario.episode_length == 1
+        self._side_by_side = policy.takes_batches or eval_env.scenario.episode_length == 1
         self._on_arrays = self._side_by_side and not self._wrappers
         self._is_single = isinstance(self._env, gymnasium.Env) and not self._on_arrays
-        self._log = ActionLog(venue.scenario.task_model)
+        self._log = ActionLog(eval_env.scenario.task_model)
         self._openings: list[tuple[Any, Array]] = []  # its first observations
 
     def play(self, episodes: FixedEpisodes, rng: np.random.Generator) -> Played:
@@ -98,20 +98,23 @@ class UserPlay:
         self._log.hear(action)
         return action, state
 
-    def _choose_env(self, venue: Venue) -> tuple[Any, list[str]]:
-        """The venue's environment; for a bare scenario, the one that the model holds."""
-        env, held = venue.env, self._policy.held_env()
+    def _choose_env(self, eval_env: EvalEnv) -> tuple[Any, list[str]]:
+        """The evaluation environment's environment; for a bare scenario, the one that the model holds."""
+        env, held = eval_env.env, self._policy.held_env()
         trained_under = wrapper_names(held) if held is not None and scenarios_in(held) else []
         if env is None and trained_under:
             own = scenarios_in(held)[0]
-            if (own.task_model.name, own.n) != (venue.scenario.task_model.name, venue.scenario.n):
+            if (own.task_model.name, own.n) != (
+                eval_env.scenario.task_model.name,
+                eval_env.scenario.n,
+            ):
                 raise MisfitError(
                     f"its wrappers ({', '.join(trained_under)}) are for {own.env_id} with "
                     f"N = {own.n}; give an environment that is wrapped for this scenario"
                 )
             env = held
-        elif not venue.wrappers:
-            env = single_env(venue.scenario)
+        elif not eval_env.wrappers:
+            env = single_env(eval_env.scenario)
         present = wrapper_names(env)
         absent = [name for name in trained_under if name not in present and "Reward" not in name]
         if absent := absent or self._policy.misfits(env, present):

@@ -26,7 +26,7 @@ _FEWEST_PIECES, _MOST_PIECES = 8, 2000
 _MOST_HELPERS = 7
 
 
-class Helpers:
+class WorkerPool:
     """The baseline must take each step alone, and use no randomness."""
 
     def __init__(self) -> None:
@@ -69,10 +69,10 @@ class Helpers:
 
 
 @contextlib.contextmanager
-def helpers() -> Iterator[Helpers]:
+def worker_pool() -> Iterator[WorkerPool]:
     """For commands only: a script without a `__main__` guard would be run again by each helper."""
-    with contextlib.closing(Helpers()) as team:
-        yield team
+    with contextlib.closing(WorkerPool()) as pool:
+        yield pool
 
 
 def _pieces(episodes: FixedEpisodes) -> list[Realizations]:

@@ -31,7 +31,7 @@ def run(given: dict[str, Any]) -> int:
     from relay_bench.output.score_tables import score_tables
     from relay_bench.output.terminal import progress_bar, say, say_what_was_read, show
     from relay_bench.scoring.evaluation import Evaluation, applicable_baselines
-    from relay_bench.scoring.worker_pool import helpers
+    from relay_bench.scoring.worker_pool import worker_pool
 
     axes, suite = pick(ScenarioOptions, given), given.get("suite")
     cells = grid({key: value if key in GRID_KEYS else [value] for key, value in axes.items()})
@@ -40,9 +40,9 @@ def run(given: dict[str, Any]) -> int:
         scenarios or SUITES[given["suite"]].scenarios
     )
     sample = (scenarios, given.get("realizations"), given.get("seed"), suite)
-    with helpers() as team:
+    with worker_pool() as pool:
         # First, so that the other cores need not wait while Matplotlib and the agents load.
-        Evaluation(rivals, *sample).work_ahead(team)
+        Evaluation(rivals, *sample).work_ahead(pool)
         from relay_bench.output.saving import REPORT, write_results
 
         policies = [*given.get("agent", ["pretrained"]), *rivals]
@@ -50,7 +50,7 @@ def run(given: dict[str, Any]) -> int:
         with claim(given.get("out") or fresh_folder("results", "benchmark")) as folder:
             say_what_was_read(scenarios or ())
             with progress_bar("scoring") as advance:
-                results = evaluation.run(advance, profile=True, team=team)
+                results = evaluation.run(advance, profile=True, pool=pool)
             write_results(results, folder)
     show(score_tables(results))
     say(f"Report: {folder / REPORT}")

@@ -64,7 +64,7 @@ def run(given: dict[str, Any]) -> int:
 
 def _train_and_score(plan: "Run", folder: Path) -> "Results":
     from relay_bench.output.terminal import progress_bar
-    from relay_bench.scoring.worker_pool import helpers
+    from relay_bench.scoring.worker_pool import worker_pool
 
     done = 0.0
 
@@ -74,12 +74,12 @@ def _train_and_score(plan: "Run", folder: Path) -> "Results":
         advance(done - before, f"{point.share_of_optimal:.2%} of optimal")
 
     try:
-        with helpers() as team:
-            plan.work_ahead(team)
+        with worker_pool() as pool:
+            plan.work_ahead(pool)
             with progress_bar("training") as advance:
                 plan.train(folder, report)
             with progress_bar("scoring") as advance:
-                return plan.score(folder, advance, team=team)
+                return plan.score(folder, advance, pool=pool)
     except KeyboardInterrupt as interrupt:
         interrupt.add_note(f"go on with: relay-gym train --resume {shlex.quote(str(folder))}")
         raise
