@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from agents.networks.actor import Head
+from agents.networks.actor import DeepSetsActor
 from agents.networks.memory import Remembering
 from agents.networks.mlp import MlpActor
 from agents.threads import torch_threads
@@ -15,7 +15,7 @@ from relay_gym.scenario import Scenario
 from relay_gym.tasks.layout import check_observation, running_state
 from relay_gym.tasks.table import TASKS
 
-Actor = Head | MlpActor
+Actor = DeepSetsActor | MlpActor
 _LINKS_AT_ONCE = 4096  # so that a layer stays in the cache
 
 
@@ -33,7 +33,7 @@ class Agent:
         self.remembers = isinstance(actor, Remembering)
         self._device = next(actor.parameters()).device
         self._quick, self._forward = None, actor
-        if isinstance(actor, Head) and self._device.type == "cpu":
+        if isinstance(actor, DeepSetsActor) and self._device.type == "cpu":
             # These keep the weights as they are now.
             self._quick = actor.quick_forward()
             self._forward = actor if self._quick else actor.with_quick_parts()
@@ -83,7 +83,7 @@ class Agent:
         """A copy that is told what its network needs to know of `scenario`."""
         self.check_fits(scenario)
         actor = copy.deepcopy(self._actor)
-        if isinstance(actor, Head):
+        if isinstance(actor, DeepSetsActor):
             actor.prepare_for(scenario)
         return Agent(actor, self.record)
 

@@ -26,7 +26,7 @@ class Point(NamedTuple):
     share_of_optimal: float
 
 
-class Yardstick:
+class EvalCallback:
     """Fixed episodes, with their optimum."""
 
     def __init__(self, scenario: Scenario, seed: int, *, in_episodes: bool) -> None:

@@ -20,9 +20,9 @@ from stable_baselines3.td3.policies import Actor as TD3Actor
 from stable_baselines3.td3.policies import TD3Policy
 from torch import Tensor, nn
 
-from agents.networks.actor import Head
+from agents.networks.actor import DeepSetsActor
 from agents.networks.critics import ActionValue, StateValue
-from agents.registry import OFFERINGS, offering, resolve
+from agents.registry import LEARNING, learning, resolve
 from relay_gym.tasks.base import Task
 from relay_gym.tasks.table import TASKS
 
@@ -64,7 +64,7 @@ class _SetSizes(BaseModel):
     def _task(self) -> type[Task]:
         observation, action = self._sizes()
         named = getattr(self.action_space, "relay_task", None)
-        for name in [named] if named else OFFERINGS:
+        for name in [named] if named else LEARNING:
             n = TASKS[name].observation_layout.subchannels(observation)
             if n and TASKS[name].action_layout.size(n) == action:
                 return TASKS[name]
@@ -73,15 +73,15 @@ class _SetSizes(BaseModel):
             f"observations and {action} actions"
         )
 
-    def _head(self) -> type[Head]:
-        return resolve(offering(self._task().name).head)
+    def _network(self) -> type[DeepSetsActor]:
+        return resolve(learning(self._task().name).network)
 
-    def _set_actor(self) -> Head:
-        return self._head()(self.width, self.depth)
+    def _set_actor(self) -> DeepSetsActor:
+        return self._network()(self.width, self.depth)
 
     def _with_set_critics(self, critic: ContinuousCritic) -> ContinuousCritic:
         for index in range(critic.n_critics):
-            network = ActionValue(self._head(), self._sizes()[0], self.width)
+            network = ActionValue(self._network(), self._sizes()[0], self.width)
             critic.q_networks[index] = network
             critic.add_module(f"qf{index}", network)
         return critic.to(self.device)
@@ -130,7 +130,7 @@ class SetPPOPolicy(_SetSizes, ActorCriticPolicy):
     def _build(self, lr_schedule: Schedule) -> None:
         self.mlp_extractor = MlpExtractor(self.features_dim, [], nn.Identity, self.device)
         self.action_net, self.action_dist = self._set_actor(), _Gaussian(self._sizes()[1])
-        self.value_net = StateValue(self._head())  # type: ignore[assignment]
+        self.value_net = StateValue(self._network())  # type: ignore[assignment]
         # One spread for all links, to stay equivariant, then one for each other entry.
         spreads = 1 + self._task().action_layout.extras
         self.log_std = nn.Parameter(torch.full((spreads,), float(self.log_std_init)))

@@ -13,9 +13,9 @@ from rich.progress import track
 from agents.learners import episodes
 from agents.learners.batch import Batch
 from agents.learners.steps import ADAM, ascend, seed_libraries
-from agents.networks.actor import Head
+from agents.networks.actor import DeepSetsActor
 from agents.recipes import RECIPES, Recipe
-from agents.registry import offering, resolve
+from agents.registry import learning, resolve
 from agents.storage import policy_files
 from agents.threads import torch_threads
 from relay_gym import Scenario
@@ -27,7 +27,7 @@ def pretrain(name: str, folder: Path, updates: int, seed: int) -> None:
     seed_libraries(rng)
     pool = [recipe.scenario(rng) for _ in range(max(1, updates // recipe.updates_per_scenario))]
     task, csi = pool[0].task_model.name, pool[0].csi
-    actor = resolve(recipe.head or offering(task).head)(recipe.width, recipe.depth)
+    actor = resolve(recipe.network or learning(task).network)(recipe.width, recipe.depth)
     optimizer = torch.optim.Adam(actor.parameters(), **ADAM)
     with torch_threads(1):
         for update in track(range(updates), f"pretraining {name}"):
@@ -43,14 +43,18 @@ def pretrain(name: str, folder: Path, updates: int, seed: int) -> None:
 
 
 def _gain(
-    recipe: Recipe, scenario: Scenario, actor: Head, rng: np.random.Generator, progress: float
+    recipe: Recipe,
+    scenario: Scenario,
+    actor: DeepSetsActor,
+    rng: np.random.Generator,
+    progress: float,
 ) -> torch.Tensor:
     actor.prepare_for(scenario)
     steps = recipe.links_per_scenario // scenario.n + 1
     if scenario.task_model.stateful:
         return episodes.objective(scenario, actor, rng, max(2, steps // scenario.episode_length))
     batch = Batch.drawn(scenario.task_model, actor, rng, steps)
-    return resolve(offering(scenario.task_model.name).objective)(
+    return resolve(learning(scenario.task_model.name).objective)(
         batch, actor(batch.inputs), progress
     )
 

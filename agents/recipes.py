@@ -17,7 +17,7 @@ class Recipe(NamedTuple):
     updates: int
     width: int = 32
     depth: int = 3
-    head: str | None = None  # the network, if it is not the task's usual one
+    network: str | None = None  # the network, if it is not the task's usual one
     learning_rate: float = 5e-3
     scenarios_per_update: int = 4
     links_per_scenario: int = 1_500
@@ -135,7 +135,7 @@ def _random_channel(n: int, rng: np.random.Generator) -> Any:
 
 
 _EPISODES: dict[str, Any] = {
-    "head": "agents.networks.battery:RememberingBatteryHead",
+    "head": "agents.networks.battery:RememberingBatteryActor",
     "scenarios_per_update": 2,
     "links_per_scenario": 15_000,
     "learning_rate": 1e-2,
@@ -147,13 +147,13 @@ RECIPES = {
     "local": Recipe(
         partial(_paper_case, "local", _source_rule), 12_000, 48, 4, updates_per_scenario=15
     ),
-    "tracking": Recipe(_tracking, 5_000, head="agents.networks.tracking:TrackingHead"),
+    "tracking": Recipe(_tracking, 5_000, network="agents.networks.tracking:TrackingActor"),
     "battery": Recipe(partial(_battery, _independent_steps), 5_000, **_EPISODES),
     "battery-slow": Recipe(partial(_battery, _slow_steps), 3_000, **_EPISODES),
     "battery-wide": Recipe(
         _any_battery,
         2_000,
-        head="agents.networks.battery:PacedBatteryHead",
+        network="agents.networks.battery:PacedBatteryActor",
         scenarios_per_update=3,
         links_per_scenario=8_000,
         learning_rate=7e-3,

@@ -8,42 +8,42 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 
-class Offering(NamedTuple):
-    head: str  # the set network
+class TaskLearning(NamedTuple):
+    network: str  # the set network
     noise: tuple[float, float]  # `ppo`'s exploration, first and last
     pretrained: str  # from a scenario to a folder of agents/weights
     objective: str = ""  # what the usual `direct` climbs
-    credit: str = ""  # what the usual `ppo` credits each link with
-    memory_head: str | None = None  # the set network for --memory
-    other_heads: tuple[str, ...] = ()  # that stored policies may have
+    advantages: str = ""  # what the usual `ppo` credits each link with
+    memory_network: str | None = None  # the set network for --memory
+    other_networks: tuple[str, ...] = ()  # that stored policies may have
     learners: Mapping[str, str] = {}  # by algorithm, where the usual one does not serve
     discount: float = 0.0
     set_rate: float = 1e-2  # the usual `ppo`'s first rate, for the set network without memory
 
 
-OFFERINGS = {
-    "shares": Offering(
-        head="agents.networks.power:SharesHead",
+LEARNING = {
+    "shares": TaskLearning(
+        network="agents.networks.power:PowerActor",
         objective="agents.learners.shares:objective",
-        credit="agents.learners.shares:credit",
+        advantages="agents.learners.shares:advantages",
         noise=(0.25, 0.03),
         pretrained="agents.shipped:for_shares",
-        memory_head="agents.networks.tracking:TrackingHead",
+        memory_network="agents.networks.tracking:TrackingActor",
         set_rate=6e-3,  # at 1e-2, one seed in a few ends clearly lower
     ),
-    "funding": Offering(
-        head="agents.networks.selection:FundingHead",
+    "funding": TaskLearning(
+        network="agents.networks.selection:SelectionActor",
         objective="agents.learners.selection:objective",
-        credit="agents.learners.selection:credit",
+        advantages="agents.learners.selection:advantages",
         noise=(0.2, 0.02),
         pretrained="agents.shipped:for_funding",
     ),
-    "battery": Offering(
-        head="agents.networks.battery:BatteryHead",
+    "battery": TaskLearning(
+        network="agents.networks.battery:BatteryActor",
         noise=(0.25, 0.03),
         pretrained="agents.shipped:for_battery",
-        memory_head="agents.networks.battery:RememberingBatteryHead",
-        other_heads=("agents.networks.battery:PacedBatteryHead",),
+        memory_network="agents.networks.battery:RememberingBatteryActor",
+        other_networks=("agents.networks.battery:PacedBatteryActor",),
         learners={
             "direct": "agents.learners.battery:EpisodeDirectLearner",
             "ppo": "agents.learners.battery:EpisodePPOLearner",
@@ -51,20 +51,20 @@ OFFERINGS = {
         },
         discount=0.95,
     ),
-    "source": Offering(
-        head="agents.networks.source:SourceHead",
+    "source": TaskLearning(
+        network="agents.networks.source:SourceActor",
         objective="agents.learners.source:objective",
-        credit="agents.learners.source:credit",
+        advantages="agents.learners.source:advantages",
         noise=(0.15, 0.02),
         pretrained="agents.shipped:for_source",
     ),
 }
 
 
-def offering(task: str) -> Offering:
-    if task not in OFFERINGS:
+def learning(task: str) -> TaskLearning:
+    if task not in LEARNING:
         raise ValueError(f"there are no agents for the task {task!r}")
-    return OFFERINGS[task]
+    return LEARNING[task]
 
 
 def resolve(name: str) -> Any:

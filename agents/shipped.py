@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.registry import offering, resolve
+from agents.registry import learning, resolve
 from relay_gym.common.streams import Stream, generator
 from relay_gym.model.harvest import MODELS as HARVESTS
 from relay_gym.model.physics import power_gain
@@ -44,7 +44,7 @@ COVERAGE: dict[str, dict[str, Any]] = {
 
 def shipped_for(scenario: Scenario) -> tuple[str, list[str]]:
     """The agent's folder, and a sentence if `scenario` lies outside what it was trained on."""
-    name = resolve(offering(scenario.task_model.name).pretrained)(scenario)
+    name = resolve(learning(scenario.task_model.name).pretrained)(scenario)
     if found := list(_outside(name, scenario)):
         advice = "It may do poorly here; compare it with a rule, or train an agent."
         return name, [f"this is outside what it was trained on: {'; '.join(found)}. {advice}"]

@@ -1,4 +1,4 @@
-"""The training loop: stretches of learning, each ending in a checkpoint and a curve point."""
+"""The training loop: intervals of learning, each ending in a checkpoint and a curve point."""
 
 import dataclasses
 import math
@@ -11,7 +11,7 @@ import torch
 
 from agents import registry
 from agents.agent import Agent
-from agents.curve import Point, Yardstick, tensorboard_log, write_curve
+from agents.curve import EvalCallback, Point, tensorboard_log, write_curve
 from agents.learners.base import Learner
 from agents.learners.steps import seed_libraries
 from agents.settings import ALGORITHMS, TrainSettings
@@ -21,8 +21,8 @@ from relay_gym.common.storage import atomic
 from relay_gym.common.streams import Stream, generator
 from relay_gym.scenario import Scenario
 
-_STRETCHES = 40
-_LONGEST_STRETCH = 200  # vector steps, so that a long run still checkpoints every few seconds
+_INTERVALS = 40
+_LONGEST_INTERVAL = 200  # vector steps, so that a long run still checkpoints every few seconds
 
 
 def resolve(scenario: Scenario, settings: TrainSettings) -> TrainSettings:
@@ -34,7 +34,7 @@ def resolve(scenario: Scenario, settings: TrainSettings) -> TrainSettings:
         raise ValueError(
             f"device={settings.device!r} is not available here; try cpu or auto"
         ) from None
-    if settings.memory and not registry.offering(scenario.task_model.name).memory_head:
+    if settings.memory and not registry.learning(scenario.task_model.name).memory_network:
         raise ValueError(f"memory does not apply to {scenario.env_id}; leave it out")
     if settings.memory and scenario.episode_length == 1:
         raise ValueError("memory lasts for one episode, so it needs an episode_length above 1")
@@ -60,22 +60,22 @@ def train(
     with torch_threads(settings.threads):
         seed_libraries(generator(Stream.TRAINING, settings.seed))
         learner = _learner_class(scenario, settings)(scenario, settings)
-        yardstick = Yardstick(scenario, settings.seed, in_episodes=in_episodes)
+        callback = EvalCallback(scenario, settings.seed, in_episodes=in_episodes)
         curve = checkpoint.restore(folder, learner, record) or [
-            yardstick.measure(Agent(learner.actor, record), 0, 0.0)
+            callback.measure(Agent(learner.actor, record), 0, 0.0)
         ]
         report(curve[-1])
 
         batch = learner.batch_steps
         total = batch * math.ceil(settings.timesteps / batch)
-        stretch = batch * min(_LONGEST_STRETCH, math.ceil(total / batch / _STRETCHES))
+        interval = batch * min(_LONGEST_INTERVAL, math.ceil(total / batch / _INTERVALS))
         with tensorboard_log(folder, curve) as log:
             while (done := curve[-1].step) < total:
-                began, steps = time.perf_counter(), min(stretch, total - done)
+                began, steps = time.perf_counter(), min(interval, total - done)
                 rng = generator(Stream.TRAINING, settings.seed, len(curve))
                 learner.advance(steps, done / total, rng)
                 seconds = curve[-1].seconds + time.perf_counter() - began
-                curve.append(yardstick.measure(Agent(learner.actor, record), done + steps, seconds))
+                curve.append(callback.measure(Agent(learner.actor, record), done + steps, seconds))
                 checkpoint.save(folder, learner, curve, record)
                 write_curve(folder, curve)
                 log(curve[-1])
@@ -88,7 +88,7 @@ def train(
 
 
 def _learner_class(scenario: Scenario, settings: TrainSettings) -> type[Learner]:
-    own = registry.offering(scenario.task_model.name).learners
+    own = registry.learning(scenario.task_model.name).learners
     return registry.resolve(own.get(settings.algo, ALGORITHMS[settings.algo].learner))
 
 

@@ -30,7 +30,7 @@ class Baseline(NamedTuple):
         return dataclasses.replace(scenario, **self.plays_as) if self.plays_as else scenario
 
 
-class Offering(NamedTuple):
+class TaskBaselines(NamedTuple):
     baselines: Mapping[str, Baseline]  # "optimal" is 100%
     usual_gap: float | None = DEFAULT_GAP  # a wider one is noted; None if gaps are always printed
 
@@ -47,8 +47,8 @@ def _dynamic_programming_note(scenario: Scenario) -> str:
     return "dynamic-programming takes steps as independent, and here they are not."
 
 
-OFFERINGS = {
-    "shares": Offering(
+BASELINES = {
+    "shares": TaskBaselines(
         {
             "optimal": Baseline("baselines.oracle.certified:allocate"),
             "smoothed": Baseline(
@@ -65,7 +65,7 @@ OFFERINGS = {
             "random": _RANDOM,
         }
     ),
-    "funding": Offering(
+    "funding": TaskBaselines(
         {
             "optimal": Baseline(
                 "baselines.oracle.knapsack:allocate",
@@ -76,7 +76,7 @@ OFFERINGS = {
             "random": _RANDOM,
         }
     ),
-    "battery": Offering(
+    "battery": TaskBaselines(
         {
             "optimal": Baseline(
                 "baselines.battery.foresight:allocate",
@@ -94,7 +94,7 @@ OFFERINGS = {
         },
         usual_gap=None,
     ),
-    "source": Offering(
+    "source": TaskBaselines(
         {
             "optimal": Baseline(
                 "baselines.oracle.certified:allocate",
@@ -111,17 +111,19 @@ OFFERINGS = {
 
 
 def all_names() -> list[str]:
-    return list({name: None for each in OFFERINGS.values() for name in each.baselines})
+    return list({name: None for each in BASELINES.values() for name in each.baselines})
 
 
-def offering(scenario: Scenario) -> Offering:
-    return OFFERINGS[scenario.task_model.name]
+def baselines_of(scenario: Scenario) -> TaskBaselines:
+    return BASELINES[scenario.task_model.name]
 
 
 def names(scenario: Scenario | str) -> list[str]:
     """The baselines that apply to `scenario`, which may be an id."""
     scenario = scenario_of(scenario)
-    return [name for name, each in offering(scenario).baselines.items() if each.applies(scenario)]
+    return [
+        name for name, each in baselines_of(scenario).baselines.items() if each.applies(scenario)
+    ]
 
 
 def baseline_for(name: str, scenario: Scenario) -> Baseline:
@@ -131,7 +133,7 @@ def baseline_for(name: str, scenario: Scenario) -> Baseline:
             f"choose from {', '.join(names(scenario))}"
         )
     check_choice("baseline name", name, names(scenario))
-    return offering(scenario).baselines[name]
+    return baselines_of(scenario).baselines[name]
 
 
 @functools.cache

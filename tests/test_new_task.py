@@ -8,7 +8,7 @@ import pytest
 
 from agents import RelayVecEnv
 from baselines.method import Answer
-from baselines.registry import OFFERINGS, Baseline, Offering
+from baselines.registry import BASELINES, Baseline, TaskBaselines
 from relay_bench import evaluate
 from relay_gym.envs.registration import register_task
 from relay_gym.model.physics import link_rates
@@ -58,7 +58,7 @@ def first_unused(problem):
 def once(monkeypatch):
     register_task(EachOnce)
     optimal = Baseline(f"{__name__}:first_unused")
-    monkeypatch.setitem(OFFERINGS, "once", Offering({"optimal": optimal}))
+    monkeypatch.setitem(BASELINES, "once", TaskBaselines({"optimal": optimal}))
     yield "RelayAFOnce-v0"
     for name in ids_of(TASKS.pop("once")):
         del gym.registry[name]

@@ -10,7 +10,7 @@ from stable_baselines3.common.logger import Logger
 
 from agents.agent import Actor
 from agents.learners.steps import seed_libraries
-from agents.registry import offering
+from agents.registry import learning
 from agents.settings import TrainSettings
 from agents.vec_env import RelayVecEnv
 from relay_gym.scenario import Scenario
@@ -37,9 +37,9 @@ class Learner(abc.ABC):
 
     def __init__(self, scenario: Scenario, settings: TrainSettings) -> None:
         self.scenario, self.settings, self.is_set = scenario, settings, settings.policy == "set"
-        self.offering = offering(scenario.task_model.name)
+        self.learning = learning(scenario.task_model.name)
         # Where rewards are delayed, a few copies play a whole episode each.
-        span = scenario.episode_length if self.offering.discount else 1
+        span = scenario.episode_length if self.learning.discount else 1
         self.env = RelayVecEnv(
             scenario, max(4, self.links_per_step // scenario.n // min(span, self.fewer_copies))
         )

@@ -83,8 +83,8 @@ class EpisodePPOLearner(ModelBased):
         for epoch in range(_EPOCHS):
             for part, rows in enumerate(torch.randperm(len(old_draw)).chunk(_MINIBATCHES)):
                 draw = self._spender.draw(rollout.outlook[rows], rollout.level[rows])
-                played, credit = rollout.draw[rows], advantage.reshape(-1, 1)[rows]
-                gain = clipped_gain(played, draw, old_draw[rows], noise, credit)
+                played, advantages = rollout.draw[rows], advantage.reshape(-1, 1)[rows]
+                gain = clipped_gain(played, draw, old_draw[rows], noise, advantages)
                 if epoch == 0 and part % 2 == 0:
                     gain = gain + self._spreading_gain(take_rows(rollout, rows[:256]), progress)
                 ascend(self.model.policy.optimizer, gain, self.model.max_grad_norm)
@@ -92,13 +92,13 @@ class EpisodePPOLearner(ModelBased):
             ascend(self._critic_optimizer, -misses.square().mean())
 
     def _spreading_gain(self, steps: episodes.Rollout, progress: float) -> Tensor:
-        noise = anneal(*self.offering.noise, progress)
+        noise = anneal(*self.learning.noise, progress)
         full_snr, mean = steps.spreading(self._spender, stride=1)
         usual = mean.detach()
         action = usual + noise * torch.randn_like(usual)
         played = (each.clamp(-1, 1).cpu().numpy() for each in (action, usual))
-        credit = shares.link_credit(full_snr.cpu().double().numpy(), *played)
-        advantage = usual.new_tensor(credit / (credit.std() or 1))
+        advantages = shares.link_advantages(full_snr.cpu().double().numpy(), *played)
+        advantage = usual.new_tensor(advantages / (advantages.std() or 1))
         return clipped_gain(action, mean, usual, noise, advantage)
 
 

@@ -11,5 +11,5 @@ class DirectLearner(ModelBased):
     learning_rate = 1e-2
 
     def _update(self, progress: float) -> None:
-        batch, objective = self._batch(self.batch_steps), resolve(self.offering.objective)
+        batch, objective = self._batch(self.batch_steps), resolve(self.learning.objective)
         ascend(self.model.policy.optimizer, objective(batch, self.actor(batch.inputs), progress))

@@ -9,7 +9,7 @@ from torch import Tensor
 from agents.agent import Actor
 from agents.learners import shares
 from agents.learners.batch import inputs_for, relative
-from agents.networks.battery import BatteryHead
+from agents.networks.battery import BatteryActor
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.battery import Charge
 from relay_gym.tasks.fixed_episodes import FixedEpisodes
@@ -19,7 +19,7 @@ SPREADING_STRIDE = 7
 
 
 class Spender(Protocol):
-    """An actor taken apart as `BatteryHead` is."""
+    """An actor taken apart as `BatteryActor` is."""
 
     def outlook(self, inputs: Tensor) -> Tensor: ...
     def draw(self, outlook: Tensor, level: Tensor) -> Tensor: ...
@@ -40,7 +40,7 @@ class _FlatSpender(NamedTuple):
 
 
 def spender_of(actor: Actor) -> Spender:
-    return actor if isinstance(actor, BatteryHead) else _FlatSpender(actor)
+    return actor if isinstance(actor, BatteryActor) else _FlatSpender(actor)
 
 
 class Rollout(NamedTuple):

@@ -15,9 +15,11 @@ class ModelBased(PPOModel):
         super()._build()
         self.batch_steps = max(4, self.links_per_step // self.scenario.n)
         if self.settings.memory:
-            assert self.offering.memory_head
+            assert self.learning.memory_network
             policy = self.model.policy
-            self.actor = policy.action_net = resolve(self.offering.memory_head)().to(policy.device)
+            self.actor = policy.action_net = resolve(self.learning.memory_network)().to(
+                policy.device
+            )
             policy.optimizer = torch.optim.Adam(policy.parameters(), **ADAM)
             self._round_to_episodes(least=2)
 
@@ -39,4 +41,4 @@ class ModelBased(PPOModel):
 
     def rest(self) -> None:
         super().rest()
-        self._explore(self.offering.noise[1])
+        self._explore(self.learning.noise[1])

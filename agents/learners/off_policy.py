@@ -9,7 +9,7 @@ from stable_baselines3.common.noise import NormalActionNoise
 
 from agents.learners.base import Learner
 from agents.learners.steps import ADAM, anneal
-from agents.networks.actor import Head
+from agents.networks.actor import DeepSetsActor
 from agents.networks.mlp import MlpActor
 from agents.policies import SetSACPolicy, SetTD3Policy
 
@@ -26,7 +26,7 @@ class _OffPolicyLearner(Learner):
 
     def _keywords(self) -> dict[str, Any]:
         discount, batch = (
-            self.offering.discount,
+            self.learning.discount,
             max(4, self.links_per_step // self.scenario.n // 2),
         )
         return {
@@ -44,7 +44,7 @@ class _OffPolicyLearner(Learner):
         }
 
     def _find_actor(self) -> None:
-        found = [part for part in self.model.actor.modules() if isinstance(part, Head)]
+        found = [part for part in self.model.actor.modules() if isinstance(part, DeepSetsActor)]
         parts = [getattr(self.model.actor, "latent_pi", torch.nn.Identity()), self.model.actor.mu]
         self.actor = found[0] if found else MlpActor.sharing(parts, "relu", True)
 

@@ -19,12 +19,12 @@ class PPOLearner(ModelBased):
 
     def _build(self) -> None:
         if self.is_set and not self.settings.memory:
-            self.learning_rate = self.offering.set_rate
+            self.learning_rate = self.learning.set_rate
         super()._build()
 
     def _update(self, progress: float) -> None:
         """One rollout, and one epoch of two minibatches."""
-        batch, noise = self._batch(self.batch_steps), anneal(*self.offering.noise, progress)
+        batch, noise = self._batch(self.batch_steps), anneal(*self.learning.noise, progress)
         half = len(batch.inputs) // 2
         # The first minibatch meets the weights that acted, so one pass serves for both.
         first_mean = self.actor(batch.inputs[:half])
@@ -32,8 +32,8 @@ class PPOLearner(ModelBased):
             old_mean = torch.cat([first_mean, self.actor(batch.inputs[half:])])
         action = old_mean + noise * torch.randn_like(old_mean)
         played = (each.clamp(-1, 1).cpu().numpy() for each in (action, old_mean))
-        credit = resolve(self.offering.credit)(batch, *played)
-        advantage = batch.tensor(credit / (credit.std() or 1))
+        advantages = resolve(self.learning.advantages)(batch, *played)
+        advantage = batch.tensor(advantages / (advantages.std() or 1))
         for rows in (slice(half), slice(half, None)):
             mean = self.actor(batch.inputs[rows]) if rows.start else first_mean
             gain = clipped_gain(action[rows], mean, old_mean[rows], noise, advantage[rows])

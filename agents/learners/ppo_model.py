@@ -9,7 +9,7 @@ from stable_baselines3 import PPO
 
 from agents.learners.base import Learner
 from agents.learners.steps import ADAM
-from agents.networks.actor import Head
+from agents.networks.actor import DeepSetsActor
 from agents.networks.mlp import MlpActor
 from agents.policies import SetPPOPolicy
 
@@ -24,12 +24,12 @@ class PPOModel(Learner):
                 SetPPOPolicy if self.is_set else "MlpPolicy",
                 self.env,
                 learning_rate=self.learning_rate,
-                gamma=self.offering.discount,
+                gamma=self.learning.discount,
                 device=self.settings.device,
                 **self._keywords(),
             )
         policy = self.model.policy
-        if isinstance(policy.action_net, Head):
+        if isinstance(policy.action_net, DeepSetsActor):
             self.actor = policy.action_net
         else:
             self.actor = MlpActor.sharing(

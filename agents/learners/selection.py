@@ -30,7 +30,7 @@ def objective(batch: Batch, action: Tensor, progress: float) -> Tensor:
     return relative(gain, rates)
 
 
-def credit(batch: Batch, action: Array, usual: Array) -> Array:
+def advantages(batch: Batch, action: Array, usual: Array) -> Array:
     """All links share the gain over the `usual` action."""
     gain = batch.replay(action)[1] - batch.replay(usual)[1]
     return np.broadcast_to(gain.sum(axis=-1, keepdims=True), gain.shape)

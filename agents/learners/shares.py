@@ -25,11 +25,11 @@ def objective(batch: Batch, action: Tensor, progress: float) -> Tensor:
     return relative(rates, rates)
 
 
-def credit(batch: Batch, action: Array, usual: Array) -> Array:
-    return link_credit(batch.links.true, action, usual)
+def advantages(batch: Batch, action: Array, usual: Array) -> Array:
+    return link_advantages(batch.links.true, action, usual)
 
 
-def link_credit(full_snr: Array, action: Array, usual: Array) -> Array:
+def link_advantages(full_snr: Array, action: Array, usual: Array) -> Array:
     """Each link's own change of rate, less the price of the extra power that it takes.
 
     To first order that is its whole effect on the sum rate, and it leaves out the other links'

@@ -34,7 +34,7 @@ def _paid_ahead(efficiency: Tensor, cost: Tensor, softness: float) -> Tensor:
     return torch.zeros_like(cost).scatter(1, order, queue.cumsum(dim=1) - queue)
 
 
-def credit(batch: Batch, action: Array, usual: Array) -> Array:
+def advantages(batch: Batch, action: Array, usual: Array) -> Array:
     """The whole gain over the `usual` action, less what the other links' noise explains of it.
 
     A link's part is its change of profit, at the prices that the usual action puts on the relay's

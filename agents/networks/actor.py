@@ -12,7 +12,7 @@ from relay_gym.common.arrays import Array
 from relay_gym.scenario import Scenario
 
 
-class Head(nn.Module):
+class DeepSetsActor(nn.Module):
     """A permutation-equivariant actor whose weights serve any N: observations to actions.
 
     It also says what the task's critics are given.
@@ -39,7 +39,7 @@ class Head(nn.Module):
         """A copy for acting on the processor, in which the heads inside take their faster way."""
         twin = copy.deepcopy(self)
         for name, part in self.named_children():
-            if isinstance(part, Head) and (quick := part.quick_forward()):
+            if isinstance(part, DeepSetsActor) and (quick := part.quick_forward()):
                 setattr(twin, name, _OnArrays(quick))
         return twin
 

@@ -9,10 +9,10 @@ import math
 import torch
 from torch import Tensor, nn
 
-from agents.networks.actor import Head
+from agents.networks.actor import DeepSetsActor
 from agents.networks.features import bounded, per_link, shares_of, weaker_hop
 from agents.networks.memory import Remembering
-from agents.networks.power import SharesHead, snr_features
+from agents.networks.power import PowerActor, snr_features
 from relay_gym.common.streams import Stream, generator
 from relay_gym.model.harvest import draw_harvests
 from relay_gym.scenario import Scenario
@@ -24,7 +24,7 @@ _HIDDEN = 64
 _TYPICAL_HORIZON = 20
 
 
-class BatteryHead(Head):
+class BatteryActor(DeepSetsActor):
     value_inputs = 2 + 8
     critic_inputs = value_inputs + 4 + 4
     outlooks = _SIGNALS + 2
@@ -32,7 +32,7 @@ class BatteryHead(Head):
 
     def __init__(self, width: int = 32, depth: int = 3) -> None:
         super().__init__(width, depth)
-        self.shares = SharesHead(width, depth)
+        self.shares = PowerActor(width, depth)
         self.spender = small_network(self.outlooks + self.level_inputs, 3)
 
     def forward(self, inputs: Tensor) -> Tensor:
@@ -87,12 +87,12 @@ class BatteryHead(Head):
         return -_TYPICAL_HORIZON * ((-observation[:, -1:] / _TYPICAL_HORIZON).exp() - 1)
 
 
-class RememberingBatteryHead(BatteryHead, Remembering):
+class RememberingBatteryActor(BatteryActor, Remembering):
     """Also sees where the channel and the harvest are heading, and what is usual for them."""
 
     kind = Remembering.kind
     rates = (0.5, 0.2, 0.04)
-    outlooks = BatteryHead.outlooks + 1 + 4 * _SIGNALS
+    outlooks = BatteryActor.outlooks + 1 + 4 * _SIGNALS
 
     def signal(self, observation: Tensor) -> Tensor:
         return _signal(observation)
@@ -109,7 +109,7 @@ class RememberingBatteryHead(BatteryHead, Remembering):
         return torch.cat([present, 1 / seen, changes.flatten(1)], dim=1)
 
 
-class PacedBatteryHead(RememberingBatteryHead):
+class PacedBatteryActor(RememberingBatteryActor):
     """Corrects a pace: of its level, one over the steps left plus the mean harvest's share.
 
     It is told the capacity and the harvest's statistics, as a tuned rule is. Observations cannot
@@ -117,7 +117,7 @@ class PacedBatteryHead(RememberingBatteryHead):
     """
 
     kind = "paced set with memory"
-    outlooks = RememberingBatteryHead.outlooks + 8
+    outlooks = RememberingBatteryActor.outlooks + 8
     level_inputs = 8
     _told: tuple[float, ...] = (0.0, 1.0, 1.0, 3**0.5, 3**0.5, 0.125, 0.125)  # at the defaults
 

@@ -31,7 +31,7 @@ _A, _B = np.polynomial.polynomial.polyfit(
 
 
 def packed(first: Array, layers: list[tuple[Array, Array]], last: Array) -> tuple[Array, ...]:
-    """The matrices that `Trunk` holds, widened to whole lanes."""
+    """The matrices that `NumpySetLayers` holds, widened to whole lanes."""
     used = first.shape[1]
     width = LANES * math.ceil(used / LANES)  # the spare units stay at 0
     own = np.zeros((len(layers), width, width), np.float32)

@@ -2,30 +2,30 @@
 
 from torch import Tensor, nn
 
-from agents.networks.actor import Head
+from agents.networks.actor import DeepSetsActor
 from agents.networks.layers import SetLayers
 
 
 class StateValue(nn.Module):
-    def __init__(self, head: type[Head]) -> None:
+    def __init__(self, network: type[DeepSetsActor]) -> None:
         super().__init__()
-        self.head = head
-        self.layers = SetLayers(head.value_inputs, 1, width=16, depth=1)
+        self.network = network
+        self.layers = SetLayers(network.value_inputs, 1, width=16, depth=1)
 
     def forward(self, observation: Tensor) -> Tensor:
-        per_step = self.layers(self.head.value_features(observation)).sum(dim=1)
-        return per_step * self.head.horizon(observation)
+        per_step = self.layers(self.network.value_features(observation)).sum(dim=1)
+        return per_step * self.network.horizon(observation)
 
 
 class ActionValue(nn.Module):
     """Takes an observation and an action joined, as Stable-Baselines3's critics do."""
 
-    def __init__(self, head: type[Head], observation_size: int, width: int) -> None:
+    def __init__(self, network: type[DeepSetsActor], observation_size: int, width: int) -> None:
         super().__init__()
-        self.head, self.observation_size = head, observation_size
-        self.layers = SetLayers(head.critic_inputs, 1, width, head.critic_depth)
+        self.network, self.observation_size = network, observation_size
+        self.layers = SetLayers(network.critic_inputs, 1, width, network.critic_depth)
 
     def forward(self, joined: Tensor) -> Tensor:
         observation, action = joined[:, : self.observation_size], joined[:, self.observation_size :]
-        per_step = self.layers(self.head.critic_features(observation, action)).sum(dim=1)
-        return per_step * self.head.horizon(observation)
+        per_step = self.layers(self.network.critic_features(observation, action)).sum(dim=1)
+        return per_step * self.network.horizon(observation)

@@ -9,10 +9,10 @@ from typing import ClassVar
 import torch
 from torch import Tensor
 
-from agents.networks.actor import Head
+from agents.networks.actor import DeepSetsActor
 
 
-class Remembering(Head):
+class Remembering(DeepSetsActor):
     """Its inputs are the observation, the steps seen, the last step's signal, and each mean."""
 
     kind = "set with memory"

@@ -17,7 +17,7 @@ COMPILED_FROM = 1024
 _ONE, _MOST_EXPONENT = operand(1, np.float32), operand(60, np.float32)
 
 
-class Trunk:
+class NumpySetLayers:
     """`SetLayers`, with its weights as they are now.
 
     Those before an activation are negated, since `silu(-z) = -z / (1 + exp(z))`. A bias is its

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from agents.networks import acting
-from agents.networks.actor import Head
+from agents.networks.actor import DeepSetsActor
 from agents.networks.features import (
     as_blocks,
     feature_count,
@@ -18,11 +18,11 @@ from agents.networks.features import (
     weaker_hop,
 )
 from agents.networks.layers import SetLayers
-from agents.networks.numpy_layers import Trunk
+from agents.networks.numpy_layers import NumpySetLayers
 from relay_gym.common.arrays import Array
 
 
-class SharesHead(Head):
+class PowerActor(DeepSetsActor):
     def __init__(self, width: int = 32, depth: int = 3) -> None:
         super().__init__(width, depth)
         self.layers = SetLayers(feature_count(2), 3, width, depth)
@@ -33,7 +33,7 @@ class SharesHead(Head):
         return as_blocks(gated_weights(output[..., :2], output[..., 2:]))
 
     def quick_forward(self) -> Callable[[Array], Array]:
-        return partial(_act, Trunk(self.layers))
+        return partial(_act, NumpySetLayers(self.layers))
 
     @classmethod
     def critic_features(cls, observation: Tensor, action: Tensor) -> Tensor:
@@ -47,7 +47,7 @@ def snr_features(logs: Tensor, shares: Tensor) -> Tensor:
     return torch.cat([torch.log1p(snr), torch.log10(snr + 0.1)], dim=-1)
 
 
-def _act(trunk: Trunk, observation: Array) -> Array:
+def _act(layers: NumpySetLayers, observation: Array) -> Array:
     logs = acting.per_link(observation, 2)
-    output = trunk(acting.link_features(logs, acting.weaker_hop(logs)))
+    output = layers(acting.link_features(logs, acting.weaker_hop(logs)))
     return acting.gated_weights(output[:2], output[2]).reshape(-1, len(observation)).T

@@ -9,14 +9,14 @@ from torch import Tensor
 from torch.nn import functional
 
 from agents.networks import acting
-from agents.networks.actor import Head
+from agents.networks.actor import DeepSetsActor
 from agents.networks.features import feature_count, link_features, per_link
 from agents.networks.layers import SetLayers
-from agents.networks.numpy_layers import Trunk
+from agents.networks.numpy_layers import NumpySetLayers
 from relay_gym.common.arrays import Array
 
 
-class FundingHead(Head):
+class SelectionActor(DeepSetsActor):
     blocks = value_inputs = 4
     critic_depth = 2
 
@@ -30,7 +30,7 @@ class FundingHead(Head):
         return 0.9 * functional.softsign(output[..., 0])  # never -1: spare power costs nothing
 
     def quick_forward(self) -> Callable[[Array], Array]:
-        return partial(_act, Trunk(self.layers))
+        return partial(_act, NumpySetLayers(self.layers))
 
     @classmethod
     def critic_features(cls, observation: Tensor, action: Tensor) -> Tensor:
@@ -38,7 +38,7 @@ class FundingHead(Head):
         return torch.cat([cls.value_features(observation), chosen], dim=-1)
 
 
-def _act(trunk: Trunk, observation: Array) -> Array:
+def _act(layers: NumpySetLayers, observation: Array) -> Array:
     logs = acting.per_link(observation, 4)
-    (output,) = trunk(acting.link_features(logs, logs[2] - logs[3]))
+    (output,) = layers(acting.link_features(logs, logs[2] - logs[3]))
     return (0.9 * output / (1 + np.abs(output))).T

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from agents.networks import acting
-from agents.networks.actor import Head
+from agents.networks.actor import DeepSetsActor
 from agents.networks.features import (
     as_blocks,
     best_first,
@@ -21,11 +21,11 @@ from agents.networks.features import (
     shares_of,
 )
 from agents.networks.layers import SetLayers
-from agents.networks.numpy_layers import Trunk
+from agents.networks.numpy_layers import NumpySetLayers
 from relay_gym.common.arrays import Array
 
 
-class SourceHead(Head):
+class SourceActor(DeepSetsActor):
     """Starts from water-filling. In place of a delta it chooses the SNR v to ask of the relay.
 
     A link sent at `log2(1 + u v / (u + v + 1))` is forwarded just when the second hop gives it v.
@@ -54,7 +54,7 @@ class SourceHead(Head):
         return as_blocks(torch.cat([weights, 2 * delta[..., None] - 1], dim=-1))
 
     def quick_forward(self) -> Callable[[Array], Array]:
-        return partial(_act, Trunk(self.layers))
+        return partial(_act, NumpySetLayers(self.layers))
 
     @classmethod
     def critic_features(cls, observation: Tensor, action: Tensor) -> Tensor:
@@ -67,7 +67,7 @@ class SourceHead(Head):
         return torch.cat([logs, torch.stack(chosen, dim=-1)], dim=-1)
 
 
-def _act(trunk: Trunk, observation: Array) -> Array:
+def _act(layers: NumpySetLayers, observation: Array) -> Array:
     logs = acting.per_link(observation, 2)
     n, features = logs.shape[1], acting.link_features(logs, logs[0], spare=2)
     full_snr = n * np.exp(logs * np.float32(math.log(10)))
@@ -79,7 +79,7 @@ def _act(trunk: Trunk, observation: Array) -> Array:
     filled = np.maximum(np.minimum.reduce(levels) - height, 0) * n
     prior = np.log(filled + 0.05)
     features[-3], features[-2] = prior / 2, np.minimum(filled, 0.5) * 2
-    output = trunk(features)
+    output = layers(features)
     (weights,) = acting.gated_weights(output[:1] + prior, output[1])
     u, v = np.maximum(full_snr * ((weights + 1) / np.add.reduce(weights + 1)), 1e-20)
     v *= np.exp(np.minimum(np.maximum(output[2], -10), 10))

@@ -5,10 +5,10 @@ from torch import Tensor, nn
 
 from agents.networks.features import bounded
 from agents.networks.memory import Remembering
-from agents.networks.power import SharesHead
+from agents.networks.power import PowerActor
 
 
-class TrackingHead(Remembering):
+class TrackingActor(Remembering):
     """Refines each gain from its running means, and allocates as if that were the channel."""
 
     rates = (0.5, 0.25, 0.1)
@@ -16,7 +16,7 @@ class TrackingHead(Remembering):
     def __init__(self, width: int = 32, depth: int = 3) -> None:
         super().__init__(width, depth)
         self.refine = nn.Sequential(nn.Linear(7, 16), nn.SiLU(), nn.Linear(16, 1))
-        self.shares = SharesHead(width, depth)
+        self.shares = PowerActor(width, depth)
 
     def signal(self, observation: Tensor) -> Tensor:
         return 10**observation

@@ -11,7 +11,7 @@ import torch
 
 from agents.agent import Actor, Agent
 from agents.networks.mlp import MlpActor
-from agents.registry import OFFERINGS, offering, resolve
+from agents.registry import LEARNING, learning, resolve
 from agents.shipped import shipped_for
 from relay_gym.common.checks import check_choice, check_integer
 from relay_gym.common.storage import read_json, reading, write_file, write_json
@@ -78,16 +78,18 @@ def pretrained_with_caveats(scenario: Scenario) -> tuple[Agent, list[str]]:
 
 
 def _empty_actor(task: str, network: dict[str, Any]) -> Actor:
-    check_choice("task", task, OFFERINGS)
-    own = offering(task)
-    names = filter(None, (own.head, own.memory_head, *own.other_heads))
-    heads = {head.kind: head for head in map(resolve, names)}
-    check_choice("kind", network["kind"], [*heads, "mlp"])
+    check_choice("task", task, LEARNING)
+    own = learning(task)
+    names = filter(None, (own.network, own.memory_network, *own.other_networks))
+    networks = {network.kind: network for network in map(resolve, names)}
+    check_choice("kind", network["kind"], [*networks, "mlp"])
     # On the meta device a declared size costs no memory until real weights are seen to match it.
     with torch.device("meta"):
-        if network["kind"] in heads:
+        if network["kind"] in networks:
             width = check_integer("width", network["width"], 1, 2**16)
-            return heads[network["kind"]](width, check_integer("depth", network["depth"], 0, 256))
+            return networks[network["kind"]](
+                width, check_integer("depth", network["depth"], 0, 256)
+            )
         check_integer("the number of layer sizes", len(network["sizes"]), 2, 256)
         sizes = [check_integer("sizes", size, 1, 2**24) for size in network["sizes"]]
         n = TASKS[task].observation_layout.subchannels(sizes[0])

@@ -212,7 +212,7 @@ def _agent(name: str, agent: StoredAgent, *, from_folder: bool = False) -> Polic
 
 
 def _pretrained() -> PolicyAdapter:
-    from agents.registry import offering
+    from agents.registry import learning
     from agents.storage.policy_files import pretrained_with_caveats
 
     def enter(eval_env: EvalEnv) -> Session:
@@ -220,5 +220,5 @@ def _pretrained() -> PolicyAdapter:
         return _raw_session(agent)._replace(notes=caveats.copy)
 
     return PolicyAdapter(
-        "pretrained", "agent, model-based", enter, lambda each: offering(each.task_model.name)
+        "pretrained", "agent, model-based", enter, lambda each: learning(each.task_model.name)
     )

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from baselines.registry import baseline_for, offering
+from baselines.registry import baseline_for, baselines_of
 from relay_bench.scoring.adapters import PolicyAdapter, baseline, ceiling
 from relay_bench.scoring.borrowing import IN_USE
 from relay_bench.scoring.dependence import rows_are_alike
@@ -65,7 +65,7 @@ def score(
     settings = scenario.describe() | {
         key: getattr(asked, key) for key in asked.task_model.derived()
     }
-    mean_gap = None if offering(scenario).usual_gap else float(gaps.mean())
+    mean_gap = None if baselines_of(scenario).usual_gap else float(gaps.mean())
     return Scores(label, settings, count, float(gaps.max()), notes, rows, mean_gap)
 
 
@@ -73,7 +73,7 @@ def gap_notes(scenario: Scenario, gap: float) -> list[str]:
     note = (
         f"The oracle hit its work limit: on some realization the optimum may be {gap:.4%} higher."
     )
-    return [note] if gap > (offering(scenario).usual_gap or np.inf) else []
+    return [note] if gap > (baselines_of(scenario).usual_gap or np.inf) else []
 
 
 def _fair_part(adapters: Sequence[PolicyAdapter], eval_env: EvalEnv, notes: list[str]) -> EvalEnv:

@@ -9,7 +9,7 @@ import agents
 from agents.agent import Agent
 from agents.learners import episodes, shares
 from agents.networks import source
-from agents.networks.battery import BatteryHead, RememberingBatteryHead
+from agents.networks.battery import BatteryActor, RememberingBatteryActor
 from relay_gym import Scenario
 from relay_gym.model.links import pair_up
 from relay_gym.tasks.fixed_episodes import FixedEpisodes
@@ -49,7 +49,7 @@ def test_the_sources_twin_matches_numpy():
     assert ours.numpy() == pytest.approx(cost, rel=1e-4)
 
 
-@pytest.mark.parametrize("head", [BatteryHead, RememberingBatteryHead])
+@pytest.mark.parametrize("head", [BatteryActor, RememberingBatteryActor])
 def test_training_plays_a_battery_episode_as_the_environment_does(head):
     scenario, actor = (
         Scenario(task="battery", n_subchannels=5, episode_length=9, relaying="asf"),
@@ -66,7 +66,7 @@ def test_link_credits_add_up_to_the_gain_in_sum_rate():
     usual = rng.uniform(-0.9, 0.9, (16, 10))
     usual[:4] = usual[:4] / 20 - 0.9
     action = usual + 1e-5 * rng.normal(size=usual.shape)
-    credit = shares.link_credit(PEAK, action, usual)
+    credit = shares.link_advantages(PEAK, action, usual)
     assert credit.sum(axis=1) == pytest.approx(sum_rate(action) - sum_rate(usual), abs=1e-7)
 
 

@@ -5,7 +5,7 @@ import pytest
 import torch
 
 from agents.networks.layers import SetLayers
-from agents.networks.numpy_layers import Trunk
+from agents.networks.numpy_layers import NumpySetLayers
 
 SHAPES = [(1, 1), (7, 1), (7, 9), (1, 1031), (3, 349), (41, 26), (257, 4), (1029, 1)]
 
@@ -13,7 +13,7 @@ SHAPES = [(1, 1), (7, 1), (7, 9), (1, 1031), (3, 349), (41, 26), (257, 4), (1029
 def both(layers, features):
     with torch.no_grad():
         expected = layers(torch.tensor(features.T.copy())).numpy().T
-    return Trunk(layers)(np.concatenate([features, np.ones_like(features[:1])])), expected
+    return NumpySetLayers(layers)(np.concatenate([features, np.ones_like(features[:1])])), expected
 
 
 @pytest.mark.parametrize(("width", "depth"), [(1, 0), (5, 1), (32, 3), (50, 2)])
