@@ -61,7 +61,7 @@ class Rollout(NamedTuple):
         return shares.sum_rate(self.full_snr * self.amounts[..., None], weights)
 
     def spreading(self, spender: Spender, stride: int) -> tuple[Tensor, Tensor]:
-        """Case I problems from some of the steps: their full-power SNRs, and the actor's weights."""
+        """Case I problems from some steps: their full-power SNRs, and the actor's weights."""
         amounts = self.amounts[::stride].detach()
         return self.full_snr[::stride] * amounts[..., None], spender.weights(
             self.inputs[::stride], amounts

@@ -14,7 +14,7 @@ _NUDGE = 1e-3
 
 
 def sum_rate(full_snr: Tensor, weights: Tensor) -> Tensor:
-    """The differentiable twin of the task, for full-power SNRs `[M, 2, N]` and weights `[M, 2N]`."""
+    """The task in torch, for full-power SNRs `[M, 2, N]` and weights `[M, 2N]`."""
     u, v = (full_snr * shares_of(per_link(weights, 2)).transpose(1, 2)).unbind(dim=1)
     # Dividing first keeps float32 finite at a very high SNR.
     return torch.log1p(u * (v / (u + v + 1))).sum(dim=-1) * BITS_PER_NAT

@@ -73,7 +73,7 @@ class PolicyAdapter:
         name = self.baseline
         return bool(name and self.applies_to(scenario) and baseline_for(name, scenario).slow)
 
-    def with_pool(self, pool: WorkerPool) -> "Player":
+    def with_pool(self, pool: WorkerPool) -> "PolicyAdapter":
         def enter(eval_env: EvalEnv) -> Session:
             if not (self.baseline and self.is_slow(eval_env.scenario)):
                 return self.enter(eval_env)

@@ -41,7 +41,7 @@ class Allocating:
         self._adapter = adapt(agent) if agent else baseline(name)
         self._adapter.check(scenario)
         if wrappers and not self._adapter.uses_wrappers:
-            raise ValueError(f"wrapper applies to your own policies only, not {self._player.name}")
+            raise ValueError(f"wrapper applies to your own policies only, not {self._adapter.name}")
         self._session = self._adapter.enter(*eval_envs_for(scenario, wrappers))
         self._count = count_for(scenario, check_realizations(realizations))
         self._seed = check_integer("seed", seed, 0)
@@ -91,7 +91,7 @@ class Allocating:
 
     def summary(self, arrays: dict[str, Array]) -> Table:
         rates = arrays["sum_rate"]
-        notes = [f"{self._player.name}: {note}" for note in self._session.notes()]
+        notes = [f"{self._adapter.name}: {note}" for note in self._session.notes()]
         notes += failure_notes(self._adapter.name, self._failures)
         rows = [
             ["realizations", f"{len(rates):,}"],
@@ -107,5 +107,5 @@ class Allocating:
         if rows_trained_on(self._adapter.settings, self._scenario):
             notes.append("The agent trained on most of these rows, so this is no fair score.")
         mark = " (model-based)" * self._adapter.kind.endswith("model-based")
-        title = f"{self._player.name}{mark} on {scenario_label(self._scenario.describe())}"
+        title = f"{self._adapter.name}{mark} on {scenario_label(self._scenario.describe())}"
         return Table(title, ["figure", "value"], rows, notes)

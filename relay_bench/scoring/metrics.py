@@ -65,7 +65,7 @@ class Metrics:
     def notes(self) -> list[str]:
         if self._error or self._session is None:
             return []
-        own = [f"{self.policy.name}: {note}" for note in self._session.notes()]
+        own = [f"{self.adapter.name}: {note}" for note in self._session.notes()]
         return [*own, *failure_notes(self.adapter.name, self._failures)]
 
     def row(self, label: str, reference: Array, dependent: bool) -> Row:

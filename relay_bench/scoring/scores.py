@@ -77,7 +77,7 @@ def gap_notes(scenario: Scenario, gap: float) -> list[str]:
 
 
 def _fair_part(adapters: Sequence[PolicyAdapter], eval_env: EvalEnv, notes: list[str]) -> EvalEnv:
-    """The evaluation environment without the rows that an agent trained on. Adds to `notes` what is left unfair."""
+    """Without the rows that an agent trained on. Adds to `notes` what is left unfair."""
     scenario, files, trained = eval_env.scenario, eval_env.scenario.recordings(), set[str]()
     for adapter in adapters:
         for key, count in rows_trained_on(adapter.settings, scenario).items():

@@ -1,4 +1,4 @@
-"""Plays fixed episodes in an environment, through `reset` and `step`, as the user's own loop would."""
+"""Plays fixed episodes through `reset` and `step`, as the user's own loop would."""
 
 import time
 from collections.abc import Sequence

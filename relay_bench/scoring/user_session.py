@@ -99,7 +99,7 @@ class UserSession:
         return action, state
 
     def _choose_env(self, eval_env: EvalEnv) -> tuple[Any, list[str]]:
-        """The evaluation environment's environment; for a bare scenario, the one that the model holds."""
+        """The given environment; for a bare scenario, the one that the model holds."""
         env, held = eval_env.env, self._policy.held_env()
         trained_under = wrapper_names(held) if held is not None and scenarios_in(held) else []
         if env is None and trained_under:
