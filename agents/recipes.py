@@ -9,7 +9,6 @@ import numpy as np
 
 from relay_gym import TDL, Rayleigh, Rician, Scenario
 from relay_gym.model.harvest import MODELS as HARVESTS
-from relay_gym.model.settings import Relaying
 
 
 class Recipe(NamedTuple):
@@ -48,7 +47,7 @@ def _source_rule(rng: np.random.Generator) -> dict[str, Any]:
     }
 
 
-def _source(relaying: Relaying, rng: np.random.Generator) -> Scenario:
+def _source(relaying: str, rng: np.random.Generator) -> Scenario:
     # A few links at a low SNR are the hardest to beat the paper's rule on, so they come often.
     lumpy = rng.random() < 0.35
     n = round(2 ** rng.uniform(1.5, 5.3 if lumpy else 8.3))

@@ -13,6 +13,7 @@ import numpy as np
 
 from baselines.method import Answer, Problem, live_links
 from relay_gym.common.arrays import Array
+from relay_gym.model.amplify import AMPLIFY
 from relay_gym.model.physics import link_rates
 
 _MAX_ROUNDS = 100
@@ -28,7 +29,8 @@ def allocate(problem: Problem) -> Answer:
         for node, other in ((0, 1), (1, 0)):
             v = shares[rows, other] * full_snr[rows, other]
             shares[rows, node] = best_response(full_snr[rows, node], v)
-        previous, rate[rows] = rate[rows], link_rates(full_snr[rows], shares[rows]).sum(axis=-1)
+        previous = rate[rows]
+        rate[rows] = link_rates(AMPLIFY, full_snr[rows], shares[rows]).sum(axis=-1)
         rows = rows[rate[rows] > previous * (1 + _TOLERANCE)]
         if not rows.size:
             break

@@ -12,6 +12,8 @@ from relay_gym.scenario import Scenario
 from relay_gym.tasks.base import State
 
 DEFAULT_GAP = 1e-6
+# The protocols whose links' response to prices `oracle.link` knows, and each one's factor there.
+COUPLINGS = {"amplify": 1.0}
 
 
 class Problem(NamedTuple):

@@ -3,10 +3,10 @@
 import dataclasses
 import functools
 import pkgutil
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
-from baselines.method import DEFAULT_GAP, Method
+from baselines.method import COUPLINGS, DEFAULT_GAP, Method
 from relay_gym.common.checks import check_choice
 from relay_gym.envs.layers import scenario_of
 from relay_gym.scenario import Scenario
@@ -23,6 +23,7 @@ class Baseline(NamedTuple):
     tuned: bool = False  # on the statistics of the scenario that it is given
     knows: str | None = None  # what no policy can know, if it uses that
     plays_as: Mapping[str, Any] | None = None  # the keywords of another task, whose rules it has
+    protocols: Collection[str] | None = None  # by name, if it is not for all
     applies: Callable[[Scenario], bool] = lambda _: True
     note: Callable[[Scenario], str | None] = lambda _: None  # for the tables that it is in
 
@@ -35,6 +36,8 @@ class TaskBaselines(NamedTuple):
     usual_gap: float | None = DEFAULT_GAP  # a wider one is noted; None if gaps are always printed
 
 
+_on_oracle = functools.partial(Baseline, protocols=COUPLINGS)
+_for_amplifying = functools.partial(Baseline, protocols=("amplify",))
 _RANDOM = Baseline("baselines.random_action:allocate")
 _FORESIGHT = (
     "100% has foresight of the episode's channels and harvests, which no causal policy can have."
@@ -50,16 +53,16 @@ def _dynamic_programming_note(scenario: Scenario) -> str:
 BASELINES = {
     "shares": TaskBaselines(
         {
-            "optimal": Baseline("baselines.oracle.certified:allocate"),
-            "smoothed": Baseline(
+            "optimal": _on_oracle("baselines.oracle.certified:allocate"),
+            "smoothed": _on_oracle(
                 "baselines.smoothed:allocate",
                 remembers=True,
                 tuned=True,
                 applies=lambda each: each.trackable,
             ),
-            "paper-convex": Baseline("baselines.paper_convex:allocate", slow=True),
-            "asymptotic": Baseline("baselines.asymptotic:allocate"),
-            "alternating": Baseline("baselines.alternating:allocate"),
+            "paper-convex": _for_amplifying("baselines.paper_convex:allocate", slow=True),
+            "asymptotic": _for_amplifying("baselines.asymptotic:allocate"),
+            "alternating": _for_amplifying("baselines.alternating:allocate"),
             "waterfilling": Baseline("baselines.waterfilling:allocate"),
             "equal": Baseline("baselines.equal:allocate"),
             "random": _RANDOM,
@@ -78,25 +81,25 @@ BASELINES = {
     ),
     "battery": TaskBaselines(
         {
-            "optimal": Baseline(
+            "optimal": _on_oracle(
                 "baselines.battery.foresight:allocate",
                 plans=True,
                 knows="has foresight of the whole episode, so it is not causal",
                 note=lambda _: _FORESIGHT,
             ),
-            "dynamic-programming": Baseline(
+            "dynamic-programming": _on_oracle(
                 "baselines.battery.dynamic:allocate", tuned=True, note=_dynamic_programming_note
             ),
-            "fixed-fraction": Baseline("baselines.battery.rules:fixed_fraction", tuned=True),
-            "steady": Baseline("baselines.battery.rules:steady"),
-            "spend-all": Baseline("baselines.battery.rules:spend_all"),
+            "fixed-fraction": _on_oracle("baselines.battery.rules:fixed_fraction", tuned=True),
+            "steady": _on_oracle("baselines.battery.rules:steady"),
+            "spend-all": _on_oracle("baselines.battery.rules:spend_all"),
             "random": _RANDOM,
         },
         usual_gap=None,
     ),
     "source": TaskBaselines(
         {
-            "optimal": Baseline(
+            "optimal": _on_oracle(
                 "baselines.oracle.certified:allocate",
                 knows="knows h, and the source does not",
                 plays_as={"task": "paper", "csi": "global"},
@@ -122,7 +125,10 @@ def names(scenario: Scenario | str) -> list[str]:
     """The baselines that apply to `scenario`, which may be an id."""
     scenario = scenario_of(scenario)
     return [
-        name for name, each in baselines_of(scenario).baselines.items() if each.applies(scenario)
+        name
+        for name, each in baselines_of(scenario).baselines.items()
+        if each.protocols is None or scenario.protocol.name in each.protocols
+        if each.applies(scenario)
     ]
 
 

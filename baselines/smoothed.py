@@ -18,7 +18,8 @@ from relay_gym.tasks.fixed_episodes import FixedEpisodes
 
 
 def allocate(problem: Problem) -> Answer:
-    return _smoothed(problem.full_snr, problem.memory, tuned_weight(problem.scenario))
+    scenario = problem.scenario
+    return _smoothed(scenario, problem.full_snr, problem.memory, tuned_weight(scenario))
 
 
 @once_per_scenario
@@ -28,7 +29,7 @@ def tuned_weight(scenario: Scenario) -> float:
 
         def decide(links: Links, *_: Any) -> Array:
             nonlocal memory
-            answer = _smoothed(links.seen, memory, weight, **ROUGH)
+            answer = _smoothed(scenario, links.seen, memory, weight, **ROUGH)
             memory = answer.memory
             return answer.decision
 
@@ -37,11 +38,13 @@ def tuned_weight(scenario: Scenario) -> float:
     return best_fraction(scenario, play)
 
 
-def _smoothed(full_snr: Array, memory: Array | None, weight: float, **effort: Any) -> Answer:
+def _smoothed(
+    scenario: Scenario, full_snr: Array, memory: Array | None, weight: float, **effort: Any
+) -> Answer:
     """The memory's columns are the steps seen, then the mean. Zeros start an episode."""
     estimate = full_snr.reshape(len(full_snr), -1)
     memory = np.zeros((len(full_snr), 1 + estimate.shape[1])) if memory is None else memory
     seen, mean = memory[:, :1] + 1, memory[:, 1:]
     mean = mean + np.maximum(weight, 1 / seen) * (estimate - mean)
-    decision = best_shares(mean.reshape(full_snr.shape), **effort).decision
+    decision = best_shares(scenario.protocol, mean.reshape(full_snr.shape), **effort).decision
     return Answer(decision, memory=np.hstack([seen, mean]))

@@ -9,13 +9,13 @@ from typing import Any
 from benchmarks.measuring import Figure
 from relay_bench import evaluate
 from relay_gym import Scenario
-from relay_gym.model.settings import RELAYINGS
+from relay_gym.model.relayings import PAPER_RELAYINGS
 
 _RULES = ["paper-equal", "paper-waterfilling"]
 
 
 def grid(**keywords: Any) -> list[Scenario]:
-    axes = itertools.product(RELAYINGS, (4, 20, 64, 256), (-10, 0, 10, 20), (0.5, 1, 2))
+    axes = itertools.product(PAPER_RELAYINGS, (4, 20, 64, 256), (-10, 0, 10, 20), (0.5, 1, 2))
     return [
         Scenario(
             relaying=relaying,
@@ -34,7 +34,7 @@ def run() -> Iterator[Figure]:
         shares = [100 * (row.share or 0) for row in rows if row.policy == "pretrained"]
         yield Figure(f"{csi} CSI: mean share of optimal", statistics.mean(shares), least=mean)
         yield Figure(f"{csi} CSI: worst scenario", min(shares), least=worst)
-    gains: dict[str, list[float]] = {relaying: [] for relaying in RELAYINGS}
+    gains: dict[str, list[float]] = {relaying: [] for relaying in PAPER_RELAYINGS}
     for scenario in grid(task="source"):
         results = evaluate(["pretrained", *_RULES], scenario, realizations=80_000 // scenario.n)
         _, ours, *rules = (row.mean_rate or 0 for row in results.rows)

@@ -70,6 +70,11 @@ class Scenario(BatterySettings, SelectionSettings):
                     f"and not to {kind.ids.format(str(self.relaying).upper())}"
                 )
         super().__post_init__()
+        if self.env_id not in ids_of(kind):
+            raise ValueError(
+                f"relaying={self.relaying!r} does not apply to {kind.title}, whose ids are "
+                + " and ".join(ids_of(kind))
+            )
 
     # The rest serves the project's own packages.
 

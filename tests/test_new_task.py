@@ -11,6 +11,7 @@ from baselines.method import Answer
 from baselines.registry import BASELINES, Baseline, TaskBaselines
 from relay_bench import evaluate
 from relay_gym.envs.registration import register_task
+from relay_gym.model.amplify import AMPLIFY
 from relay_gym.model.physics import link_rates
 from relay_gym.tasks.base import Task
 from relay_gym.tasks.layout import Layout
@@ -42,7 +43,7 @@ class EachOnce(Task):
 
     def rates_of(self, links, decision):
         shares = np.stack([decision, decision], axis=1).astype(float)
-        return shares, link_rates(links.true, shares)
+        return shares, link_rates(AMPLIFY, links.true, shares)
 
     def advance(self, state, outcome):
         return Used(state.links | (outcome.alpha > 0))

@@ -71,7 +71,7 @@ class EpisodePPOLearner(ModelBased):
             old_draw = self._spender.draw(rollout.outlook, rollout.level)
             seen = torch.cat([rollout.outlook, level_features(rollout.level)], dim=1)
             seen = seen.reshape(count, _COPIES, steps, -1)
-            rewards = rollout.rates(self._spender).reshape(seen.shape[:-1])
+            rewards = rollout.rates(self.scenario.protocol, self._spender).reshape(seen.shape[:-1])
             values = _against_copies(self._critic(seen)[..., 0])
             advantage = _estimate(
                 _against_copies(rewards) / rewards.mean().clamp(min=1e-30),
@@ -97,7 +97,8 @@ class EpisodePPOLearner(ModelBased):
         usual = mean.detach()
         action = usual + noise * torch.randn_like(usual)
         played = (each.clamp(-1, 1).cpu().numpy() for each in (action, usual))
-        advantages = shares.link_advantages(full_snr.cpu().double().numpy(), *played)
+        snr = full_snr.cpu().double().numpy()
+        advantages = shares.link_advantages(self.scenario.protocol, snr, *played)
         advantage = usual.new_tensor(advantages / (advantages.std() or 1))
         return clipped_gain(action, mean, usual, noise, advantage)
 

@@ -10,6 +10,8 @@ from agents.agent import Actor
 from agents.learners import shares
 from agents.learners.batch import inputs_for, relative
 from agents.networks.battery import BatteryActor
+from relay_gym.model.harvest import next_level
+from relay_gym.model.protocol import RelayProtocol
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.battery import Charge
 from relay_gym.tasks.fixed_episodes import FixedEpisodes
@@ -53,12 +55,12 @@ class Rollout(NamedTuple):
     draw: Tensor
     amounts: Tensor
 
-    def rates(self, spender: Spender) -> Tensor:
+    def rates(self, protocol: RelayProtocol, spender: Spender) -> Tensor:
         """Each step's sum rate. The best weights do not mind a small change of the amounts."""
         with torch.no_grad():
             parts = zip(self.inputs.split(512), self.amounts.split(512), strict=True)
             weights = torch.cat([spender.weights(*part) for part in parts])
-        return shares.sum_rate(self.full_snr * self.amounts[..., None], weights)
+        return shares.sum_rate(protocol, self.full_snr * self.amounts[..., None], weights)
 
     def spreading(self, spender: Spender, stride: int) -> tuple[Tensor, Tensor]:
         """Case I problems from some steps: their full-power SNRs, and the actor's weights."""
@@ -95,7 +97,7 @@ def roll_out(
         draw = draw + noise * torch.randn_like(draw) if noise else draw
         amounts = level * (draw.clamp(-1, 1) + 1) / 2
         steps.append((level, draw, amounts))
-        level = (level - amounts + arrival).clamp(max=scenario.battery)
+        level = next_level(level, amounts, arrival, scenario.battery)
     levels, draws, spent = (
         torch.stack(each, dim=1).flatten(0, 1) for each in zip(*steps, strict=True)
     )
@@ -107,8 +109,8 @@ def roll_out(
 def objective(scenario: Scenario, actor: Actor, rng: np.random.Generator, count: int) -> Tensor:
     """A number whose gradient is that of the mean rate of `count` new episodes."""
     rollout, spender = roll_out(scenario, actor, rng, count), spender_of(actor)
-    rates = rollout.rates(spender)
-    spread = shares.sum_rate(*rollout.spreading(spender, SPREADING_STRIDE))
+    rates = rollout.rates(scenario.protocol, spender)
+    spread = shares.sum_rate(scenario.protocol, *rollout.spreading(spender, SPREADING_STRIDE))
     return relative(rates, rates) + relative(spread, rates)
 
 

@@ -23,12 +23,13 @@ from agents.networks.features import (
 from agents.networks.layers import SetLayers
 from agents.networks.numpy_layers import NumpySetLayers
 from relay_gym.common.arrays import Array
+from relay_gym.model import amplify
 
 
 class SourceActor(DeepSetsActor):
     """Starts from water-filling. In place of a delta it chooses the SNR v to ask of the relay.
 
-    A link sent at `log2(1 + u v / (u + v + 1))` is forwarded just when the second hop gives it v.
+    A link sent at `log2(1 + snr(u, v))` is forwarded just when the second hop gives it v.
     That v is near the link's own share of the mean second hop at every N and SNR, where a good
     delta runs from 0 to 1.
     """
@@ -50,7 +51,7 @@ class SourceActor(DeepSetsActor):
         weights = gated_weights(output[..., :1] + prior, output[..., 1:2])
         u, mean_v = (full_snr * shares_of(weights)).clamp(min=1e-20).unbind(dim=-1)
         v = mean_v * output[..., 2].clamp(-10, 10).exp()
-        delta = _log1p(u * (v / (u + v + 1))) / _log1p(u)
+        delta = _log1p(amplify.snr(u, v)) / _log1p(u)
         return as_blocks(torch.cat([weights, 2 * delta[..., None] - 1], dim=-1))
 
     def quick_forward(self) -> Callable[[Array], Array]:
@@ -83,21 +84,19 @@ def _act(layers: NumpySetLayers, observation: Array) -> Array:
     (weights,) = acting.gated_weights(output[:1] + prior, output[1])
     u, v = np.maximum(full_snr * ((weights + 1) / np.add.reduce(weights + 1)), 1e-20)
     v *= np.exp(np.minimum(np.maximum(output[2], -10), 10))
-    delta = np.log1p(u * (v / (u + v + 1))) / np.log1p(u)
+    delta = np.log1p(amplify.snr(u, v)) / np.log1p(u)
     return np.concatenate((weights, 2 * delta - 1)).T
 
 
 def targets(full_snr: Tensor, action: Tensor) -> tuple[Tensor, Tensor]:
-    """The differentiable twin of the task's offer: each link's rate in nats, and its cost.
-
-    `full_snr` is `[M, N, 2]`. With `L = log(1 + u)`, the relay must bring the second hop's SNR to
-    `(exp(delta L) - 1) / (1 - exp((delta - 1) L))`.
-    """
+    """The task's `targets` in torch, for `full_snr` `[M, N, 2]`: rates in nats, and costs."""
     weights, delta = per_link(action.clamp(-1, 1), 2).unbind(dim=-1)
     delta = (delta + 1) / 2
-    capacity = torch.log1p(full_snr[..., 0] * shares_of(weights[..., None])[..., 0]).clamp(1e-9, 40)
-    needed = torch.expm1(delta * capacity) / -torch.expm1((delta - 1 - 1e-6) * capacity)
-    return delta * capacity, needed / full_snr[..., 1].clamp(min=1e-12)
+    u = (full_snr[..., 0] * shares_of(weights[..., None])[..., 0]).clamp(1e-9, 1e17)
+    nats = delta * torch.log1p(u)
+    # A hair below the capacity, where the cost is infinite. Float32 cannot tell them apart.
+    needed = amplify.required_snr(u, torch.minimum(torch.expm1(nats), u * (1 - 1e-6)))
+    return nats, needed / full_snr[..., 1].clamp(min=1e-12)
 
 
 def _water_fill(full_snr: Tensor) -> Tensor:

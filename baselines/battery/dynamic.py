@@ -18,13 +18,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from baselines.battery.rules import spread
+from baselines.battery.rules import spend
 from baselines.method import Answer, Problem
 from baselines.oracle.certified import best_shares
 from baselines.tuning import ROUGH, once_per_scenario
 from relay_gym.common.arrays import Array, row_chunks
 from relay_gym.common.streams import Stream, generator
-from relay_gym.model.harvest import draw_harvests
+from relay_gym.model.harvest import draw_harvests, next_level
+from relay_gym.model.protocol import RelayProtocol
 from relay_gym.model.sampling import draw_independent
 from relay_gym.scenario import Scenario
 
@@ -45,15 +46,15 @@ class Values(NamedTuple):
 def allocate(problem: Problem) -> Answer:
     values, state = _values(problem.scenario), problem.state
     remaining = np.minimum(state.steps_left - 1, len(values.kept) - 1)
-    amounts = np.empty(state.level.shape)
+    amounts, protocol = np.empty(state.level.shape), problem.scenario.protocol
     for rows in row_chunks(len(amounts), max(_PLAYED_CHOICES**2, _KNOTS**2 * problem.scenario.n)):
         choices = _choices(state.level[rows], _PLAYED_CHOICES, values.usual)  # [M, 2, choices]
         source, relay = values.levels(state.level[rows, :, None] - choices).swapaxes(0, 1)
         total = source @ values.kept[remaining[rows]] @ relay.mT
-        total += _rates(problem.full_snr[rows], values.knots, choices[:, 0], choices[:, 1])
+        total += _rates(protocol, problem.full_snr[rows], values.knots, *choices.swapaxes(0, 1))
         best = np.divmod(total.reshape(len(total), -1).argmax(axis=1), _PLAYED_CHOICES)
         amounts[rows] = np.take_along_axis(choices, np.stack(best, axis=1)[..., None], 2)[..., 0]
-    return Answer(spread(problem.full_snr, np.where(remaining[:, None] > 0, amounts, state.level)))
+    return spend(problem, np.where(remaining[:, None] > 0, amounts, state.level))
 
 
 @once_per_scenario
@@ -69,11 +70,11 @@ def _values(scenario: Scenario) -> Values:
     least = np.clip(scenario.n / max(full_snr.mean(), 1e-300), usual / 1000, usual / 8)
     (grid, levels), knots = _level_grid(top, 2 * least), np.geomspace(least, top, _KNOTS)
     choices = _choices(grid, _PLANNED_CHOICES, usual)
-    rates = _rates(full_snr, knots, choices.ravel(), choices.ravel())
+    rates = _rates(scenario.protocol, full_snr, knots, choices.ravel(), choices.ravel())
     scale = rates.max() or 1.0  # so that float32 serves at any SNR
     rates = np.ascontiguousarray(np.moveaxis(rates / scale, 0, -1), np.float32)
     keeping = levels(grid[:, None] - choices).reshape(-1, _LEVELS)
-    refills = levels(np.minimum(grid + harvests[..., None], top))
+    refills = levels(next_level(grid, 0.0, harvests[..., None], top))
     refill = np.einsum("sai,sbj->abij", refills[:, 0], refills[:, 1], optimize=True) / _HARVESTS
 
     kept = [np.zeros((_LEVELS, _LEVELS))]
@@ -105,11 +106,13 @@ def _choices(level: Array, count: int, usual: float) -> Array:
     return level[..., None] * np.insert(fractions, 0, 0.0, axis=-1)
 
 
-def _rates(full_snr: Array, knots: Array, source: Array, relay: Array) -> Array:
+def _rates(
+    protocol: RelayProtocol, full_snr: Array, knots: Array, source: Array, relay: Array
+) -> Array:
     """R `[M, I, J]` for every pair of the amounts `[..., I]` and `[..., J]`."""
     budgets = np.stack(np.meshgrid(knots, knots, indexing="ij"), axis=-1)[..., None]
     scaled = (full_snr[:, None, None] * budgets).reshape(-1, *full_snr.shape[1:])
-    known = best_shares(scaled, **ROUGH).upper_bound
+    known = best_shares(protocol, scaled, **ROUGH).upper_bound
     assert known is not None
     logs = np.log(np.maximum(known, 1e-300)).reshape(-1, _KNOTS, _KNOTS)
     (first, below_first), (second, below_second) = (_weights(knots, x) for x in (source, relay))

@@ -1,6 +1,6 @@
 """The best schedule for nodes that know the whole episode, with a proven bound.
 
-    maximise  sum over t and i of log2(1 + u v / (u + v + 1)),  u = alpha a,  v = beta b
+    maximise  sum over t and i of log2(1 + snr(u, v)),  u = alpha a,  v = beta b
     under     sum_i alpha[t] <= level[t],  level[t+1] = min(B, level[t] - sum_i alpha[t] + e[t]),
               and the same for the relay.
 
@@ -17,12 +17,13 @@ import numpy as np
 
 from baselines.battery.rules import spread
 from baselines.battery.schedules import feasible, round_links
-from baselines.method import Answer, Problem
+from baselines.method import COUPLINGS, Answer, Problem
 from baselines.oracle.certified import best_shares
 from baselines.oracle.episode_dual import Episode, Response, new_response
 from baselines.oracle.episode_prices import lower_bound
 from relay_gym.common.arrays import Array
 from relay_gym.model.physics import BITS_PER_NAT, link_rates
+from relay_gym.model.protocol import RelayProtocol
 
 _GAP = 1e-4
 _BRANCHED_LINKS = 2048  # by default, this over N T regions are searched
@@ -39,7 +40,8 @@ def allocate(problem: Problem) -> Answer:
     for full_snr, level, harvests in zip(full_snrs, state.level, state.arrivals, strict=True):
         arrivals = np.minimum(np.vstack([level, harvests[:-1]]), capacity)
         if arrivals[1:].any():
-            plans.append(_Search(full_snr, arrivals, capacity).run(problem.gap, problem.work_limit))
+            search = _Search(problem.scenario.protocol, full_snr, arrivals, capacity)
+            plans.append(search.run(problem.gap, problem.work_limit))
         else:
             plans.append(_without_harvest(full_snr, level, problem))
     decisions, bounds = zip(*plans, strict=True)
@@ -49,7 +51,9 @@ def allocate(problem: Problem) -> Answer:
 def _without_harvest(full_snr: Array, level: Array, problem: Problem) -> tuple[Array, float]:
     """Case I over all N T links."""
     links = full_snr.swapaxes(0, 1).reshape(1, 2, -1) * level[:, None]
-    shares, bound, *_ = best_shares(links, problem.gap, problem.work_limit)
+    shares, bound, *_ = best_shares(
+        problem.scenario.protocol, links, problem.gap, problem.work_limit
+    )
     assert bound is not None
     return (shares[0] * level[:, None]).reshape(2, len(full_snr), -1).swapaxes(0, 1), bound[0]
 
@@ -57,18 +61,20 @@ def _without_harvest(full_snr: Array, level: Array, problem: Problem) -> tuple[A
 class _Search:
     """One episode. Rates are in nats."""
 
-    def __init__(self, full_snr: Array, arrivals: Array, capacity: float) -> None:
+    def __init__(
+        self, protocol: RelayProtocol, full_snr: Array, arrivals: Array, capacity: float
+    ) -> None:
         self._full_snr, self._arrivals, self._capacity = full_snr, arrivals, capacity
+        self._protocol = protocol
         self._best, self._decision = 0.0, np.zeros(full_snr.shape)
         most = np.minimum(arrivals.cumsum(axis=0), capacity)
-        u, v = (full_snr * most[..., None]).swapaxes(0, 1)
-        ceiling = u * v / (u + v + 1)
+        ceiling = protocol.snr(*(full_snr * most[..., None]).swapaxes(0, 1))
         live = ceiling > 1e-100
         self._dead_rate = ceiling[~live].sum()
         inverse = 1 / np.where(live[:, None], full_snr, 1.0)
         self._root = Episode(
             inverse=np.ascontiguousarray(inverse),
-            coupling=np.sqrt(inverse[:, 0]) * np.sqrt(inverse[:, 1]),
+            coupling=COUPLINGS[protocol.name] * np.sqrt(inverse[:, 0]) * np.sqrt(inverse[:, 1]),
             low=np.zeros(ceiling.shape),
             high=ceiling * live,
             arrivals=arrivals,
@@ -132,8 +138,8 @@ class _Search:
 
     def _keep_if_better(self, amounts: Array) -> None:
         amounts = feasible(amounts, self._arrivals, self._capacity)
-        decision = spread(self._full_snr, amounts, **_SPREADING)
-        rate = link_rates(self._full_snr, decision).sum() / BITS_PER_NAT
+        decision = spread(self._protocol, self._full_snr, amounts, **_SPREADING)
+        rate = link_rates(self._protocol, self._full_snr, decision).sum() / BITS_PER_NAT
         if rate > self._best:
             self._best, self._decision = rate, decision
 

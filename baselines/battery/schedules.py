@@ -3,9 +3,11 @@
 import numpy as np
 
 from relay_gym.common.arrays import Array
-from relay_gym.common.compiling import entry_point
+from relay_gym.common.compiling import entry_point, on_arrays
+from relay_gym.model.harvest import next_level
 
 _SURELY_ON = 0.97
+_next_level = on_arrays(next_level)
 
 
 @entry_point
@@ -30,15 +32,12 @@ def round_links(on: Array, size: Array, threshold: float) -> Array:
 @entry_point
 def feasible(wanted: Array, arrivals: Array, capacity: float) -> Array:
     """`wanted` `[T, 2]` cut to the levels, and raised by whatever would be lost."""
-    amounts, steps = np.zeros(wanted.shape), len(wanted)
-    for node in range(2):
-        level = arrivals[0, node]
-        for t in range(steps):
-            if t + 1 == steps:
-                amounts[t, node] = level
-                break
-            arrival = arrivals[t + 1, node]
+    amounts, level = np.empty(wanted.shape), arrivals[0].copy()
+    for t in range(len(wanted) - 1):
+        for node in range(2):
             amount = wanted[t, node] if wanted[t, node] > 0.0 else 0.0
-            amounts[t, node] = min(max(amount, level + arrival - capacity), level)
-            level = min(level - amounts[t, node] + arrival, capacity)
+            overflow = level[node] + arrivals[t + 1, node] - capacity
+            amounts[t, node] = min(max(amount, overflow), level[node])
+        level = _next_level(level, amounts[t], arrivals[t + 1], capacity)
+    amounts[-1] = level
     return amounts

@@ -37,4 +37,5 @@ class AmountsOnly(
         if not episodes.started:
             raise gymnasium.error.ResetNeeded("Call reset() before step()")
         amounts = episodes.state.level * (check_action(action, (2,)).astype(float) + 1) / 2
-        return episodes.task.encode(episodes.state, spread(episodes.links.seen, amounts))[0]
+        decision = spread(episodes.scenario.protocol, episodes.links.seen, amounts)
+        return episodes.task.encode(episodes.state, decision)[0]

@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from baselines.method import DEFAULT_GAP, Answer, Problem
+from baselines.method import COUPLINGS, DEFAULT_GAP, Answer, Problem
 from baselines.oracle.branching import (
     ABOVE,
     CUT,
@@ -27,10 +27,12 @@ from baselines.oracle.branching import (
 )
 from baselines.oracle.bundle import Bundle, new_bundle
 from baselines.oracle.dual import Work, new_work
+from baselines.oracle.link import end_to_end
 from baselines.oracle.prices import first_prices, tighten
 from relay_gym.common.arrays import Array
 from relay_gym.common.compiling import entry_point, kernel
 from relay_gym.model.physics import BITS_PER_NAT
+from relay_gym.model.protocol import RelayProtocol
 
 _WORK_LIMIT = 20_000
 # Splitting by count pays only on nearly flat channels, so it waits until plain splits have failed.
@@ -38,23 +40,31 @@ _PLAIN_NODES = 40
 
 
 def allocate(problem: Problem) -> Answer:
-    return best_shares(problem.full_snr, problem.gap, problem.work_limit)
+    return best_shares(problem.scenario.protocol, problem.full_snr, problem.gap, problem.work_limit)
 
 
-def best_shares(full_snr: Array, gap: float | None = None, work_limit: int | None = None) -> Answer:
+def best_shares(
+    protocol: RelayProtocol,
+    full_snr: Array,
+    gap: float | None = None,
+    work_limit: int | None = None,
+) -> Answer:
     rows, _, n = full_snr.shape
     shares, bounds = np.zeros((rows, 2, n)), np.empty(rows)
     # A little inside the asked gap, so that rounding cannot put the result outside it.
     gap = max(0.99 * (DEFAULT_GAP if gap is None else gap), 1e-12)
     nodes = np.empty((work_limit or _WORK_LIMIT, NODE_COLUMNS))
     full_snr = np.require(full_snr, float, ["C", "W"])
-    _solve_rows(full_snr, gap, new_work(n), new_bundle(n), nodes, shares, bounds)
+    _solve_rows(
+        full_snr, COUPLINGS[protocol.name], gap, new_work(n), new_bundle(n), nodes, shares, bounds
+    )
     return Answer(shares, bounds * BITS_PER_NAT * (1 + 1e-13))
 
 
 @entry_point
 def _solve_rows(
     full_snr: Array,
+    coupling: float,
     gap: float,
     work: Work,
     bundle: Bundle,
@@ -64,7 +74,7 @@ def _solve_rows(
 ) -> None:
     live = np.empty(full_snr.shape[2], np.int64)
     for row in range(len(full_snr)):
-        n, single, dead_rate = _load(full_snr[row], work, live)
+        n, single, dead_rate = _load(full_snr[row], coupling, work, live)
         bounds[row] = dead_rate
         if n == 0:
             continue
@@ -82,7 +92,7 @@ def _solve_rows(
 
 
 @kernel
-def _load(full_snr: Array, work: Work, live: Array) -> tuple[int, int, float]:
+def _load(full_snr: Array, coupling: float, work: Work, live: Array) -> tuple[int, int, float]:
     """Take in the live links, with all power on the best single one as the first point.
 
     Returns their number, that link, and a bound on what the links left out could carry.
@@ -91,13 +101,13 @@ def _load(full_snr: Array, work: Work, live: Array) -> tuple[int, int, float]:
     dead_rate = 0.0
     for i in range(full_snr.shape[1]):
         a, b = full_snr[0, i], full_snr[1, i]
-        ceiling = a * b / (a + b + 1.0)
+        ceiling = end_to_end(a, b, coupling)
         if ceiling < 1e-100:
             dead_rate += ceiling
             continue
         live[n], work.a[n], work.b[n], work.ceiling[n] = i, a, b, ceiling
         work.inverse_a[n], work.inverse_b[n] = 1.0 / a, 1.0 / b
-        work.coupling[n] = 1.0 / math.sqrt(a * b)
+        work.coupling[n] = coupling / math.sqrt(a * b)
         work.best[0, n] = work.best[1, n] = 0.0
         if ceiling > work.ceiling[single]:
             single = n

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.oracle.link import best_in, peak_snr, response_curvature
+from baselines.oracle.link import best_in, end_to_end, peak_snr, response_curvature
 from relay_gym.common.arrays import Array
 from relay_gym.common.compiling import kernel
 
@@ -21,7 +21,7 @@ class Work(NamedTuple):
     b: Array
     inverse_a: Array
     inverse_b: Array
-    coupling: Array  # 1 / sqrt(a b)
+    coupling: Array  # the protocol's, over sqrt(a b)
     ceiling: Array  # rho with both whole budgets
     low: Array  # the region's intervals
     high: Array
@@ -157,7 +157,7 @@ def keep_if_better(work: Work, n: int, rho: Array, skew: float, best: float) -> 
         if rho[i] > 0.0:
             alpha[i], beta[i] = alpha[i] / source, beta[i] / relay
             u, v = alpha[i] * work.a[i], beta[i] * work.b[i]
-            rate += math.log1p(u * v / (u + v + 1.0))
+            rate += math.log1p(end_to_end(u, v, work.coupling[i]))
     if not rate > best:
         return best
     for i in range(n):

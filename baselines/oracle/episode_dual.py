@@ -33,7 +33,7 @@ _RAMP = 3.0
 
 class Episode(NamedTuple):
     inverse: Array  # [T, 2, N]: one over the full-power SNRs
-    coupling: Array  # [T, N]: 1 / sqrt(a b)
+    coupling: Array  # [T, N]: the protocol's, over sqrt(a b)
     low: Array  # [T, N]: each link's interval of rho
     high: Array
     arrivals: Array  # [T, 2]: E

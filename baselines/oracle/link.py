@@ -8,11 +8,21 @@ to an end-to-end SNR `rho` is `u = rho + sqrt(q/p) w` and `v = rho + sqrt(p/q) w
 
 It falls from zero, may rise to one peak, and falls again. On an interval its maximum is
 therefore at the lower end, or at the peak moved into the interval.
+
+That is for amplifying. `r` carries the protocol's `coupling` (`method.COUPLINGS`) as a factor.
 """
 
 import math
 
 from relay_gym.common.compiling import kernel
+from relay_gym.model.amplify import AMPLIFY
+
+_amplified = kernel(AMPLIFY.snr)
+
+
+@kernel
+def end_to_end(u: float, v: float, coupling: float) -> float:
+    return _amplified(u, v)
 
 
 @kernel

@@ -16,8 +16,8 @@ from relay_gym import Scenario
 from relay_gym.common.arrays import Array
 from relay_gym.model.links import Outcome
 from relay_gym.model.physics import power_gain
+from relay_gym.model.relayings import PAPER_RELAYINGS
 from relay_gym.model.sampling import Realizations
-from relay_gym.model.settings import RELAYINGS, Relaying
 from relay_gym.tasks.fixed_episodes import FixedEpisodes
 
 _LEARNED = "learned (model-based)"
@@ -36,18 +36,18 @@ class Study(NamedTuple):
     untrained: bool  # whether the agent was trained on nothing like it
 
 
-Studies = dict[tuple[Relaying, float], Study]
+Studies = dict[tuple[str, float], Study]
 
 
 def study_sources(sample: Sample) -> Studies:
     return {
         (relaying, snr_db): _study(relaying, snr_db, sample)
-        for relaying in RELAYINGS
+        for relaying in PAPER_RELAYINGS
         for snr_db in SNRS_DB
     }
 
 
-def _study(relaying: Relaying, snr_db: float, sample: Sample) -> Study:
+def _study(relaying: str, snr_db: float, sample: Sample) -> Study:
     scenario = Scenario(task="source", relaying=relaying, snr_db=snr_db, channel=sample.channel)
     hops = sample.channels(scenario.n)
     full_snr = power_gain(hops).swapaxes(0, 1) * scenario.budgets
@@ -80,7 +80,7 @@ def source_claim(studies: Studies) -> Claim:
             *(studies[relaying, snr_db].rates[name] for name in (_LEARNED, *_RULES)),
             least=0.01,
         )
-        for relaying in RELAYINGS[::-1]
+        for relaying in PAPER_RELAYINGS[::-1]
         for snr_db in _SHOWN_DB
     ]
     title = "Beyond the paper: a learned source (model-based) beats its two rules"
@@ -91,11 +91,11 @@ def source_claim(studies: Studies) -> Claim:
 
 def source_plot(studies: Studies) -> Plot:
     topics = ("the source's rules", "the learned source's power", "the learned source's delta")
-    titles = [f"{relaying.upper()}: {topic}" for relaying in RELAYINGS for topic in topics]
+    titles = [f"{relaying.upper()}: {topic}" for relaying in PAPER_RELAYINGS for topic in topics]
     figure, all_axes = panels(titles, "link, by its rank on the first hop", "")
     rows: list[tuple[Any, ...]] = []
     for relaying, (rates, powers, deltas) in zip(
-        RELAYINGS, (all_axes[:3], all_axes[3:]), strict=True
+        PAPER_RELAYINGS, (all_axes[:3], all_axes[3:]), strict=True
     ):
         own = [studies[relaying, snr_db] for snr_db in SNRS_DB]
         best = np.array([each.rates["optimal"].mean() for each in own])

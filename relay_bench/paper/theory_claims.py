@@ -11,6 +11,7 @@ import baselines
 from relay_bench.paper.curves import SNRS_DB, Curve, Rates, Sample
 from relay_bench.paper.verdicts import Claim, Finding, measure
 from relay_gym.common.arrays import Array
+from relay_gym.model.amplify import AMPLIFY
 from relay_gym.model.physics import link_rates, power_gain
 
 
@@ -40,7 +41,7 @@ def _concavity(sample: Sample, snr_db: float) -> Finding:
     """A concave rate is never below its chord. Try each link at none, half and all of 1/N."""
     full_snr = _full_snr(Curve("I"), snr_db, sample)
     whole, half = (
-        link_rates(full_snr, np.full(full_snr.shape, part / full_snr.shape[-1]))
+        link_rates(AMPLIFY, full_snr, np.full(full_snr.shape, part / full_snr.shape[-1]))
         for part in (1, 0.5)
     )
     broken = (half / whole).min(axis=-1) < 0.5 - 1e-9

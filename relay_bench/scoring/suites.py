@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 from relay_gym import TDL, Rayleigh, Scenario
 from relay_gym.common.streams import Stream
-from relay_gym.model.settings import RELAYINGS
+from relay_gym.model.relayings import PAPER_RELAYINGS
 
 
 class Suite(NamedTuple):
@@ -21,7 +21,7 @@ _TRACKED = Rayleigh(doppler_hz=20)
 _OPEN = (
     *(
         (Scenario(task="battery", relaying=relaying, snr_db=snr_db, channel=channel), episodes * 64)
-        for relaying in RELAYINGS
+        for relaying in PAPER_RELAYINGS
         for snr_db, channel, episodes in (
             (10, "rayleigh", 600),
             (20, "rayleigh", 400),
@@ -42,7 +42,7 @@ SUITES = {
         scenarios=(
             *(
                 Scenario(relaying=relaying, csi=csi, n_subchannels=20, snr_db=snr_db)
-                for relaying in RELAYINGS
+                for relaying in PAPER_RELAYINGS
                 for csi in _CSI
                 for snr_db in (10, 20, 30)
             ),

@@ -1,11 +1,12 @@
 """How kernels are compiled. Importing this loads numba."""
 
+import functools
 import hashlib
 import inspect
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any, TypeVar
 
 import numba
@@ -34,6 +35,16 @@ def entry_point(function: Function, **options: Any) -> Function:
         return numba.njit(**_OPTIONS, **options)(function)
 
 
+@functools.cache
+def on_arrays(formula: Function) -> Function:
+    """A formula of plain arithmetic, compiled to one loop over its arrays."""
+    if not hasattr(sys.modules.get(formula.__module__), "__file__"):  # typed at a prompt
+        return numba.njit(**_OPTIONS)(formula)
+    code, closure = formula.__code__, formula.__closure__
+    twin: Any = FunctionType(code, formula.__globals__, None, formula.__defaults__, closure)
+    return entry_point(twin)  # of a copy, since that renames it
+
+
 def kernel(function: Function, **options: Any) -> Function:
     """Compile a function that allocates nothing, and so can skip counting array references."""
     return numba.njit(_nrt=False, no_cfunc_wrapper=True, **_OPTIONS, **options)(function)
@@ -50,6 +61,10 @@ def _digest(module: ModuleType) -> str:
                 digest.update(f"{name}={value!r}".encode())
             elif callable(value):
                 home = inspect.getmodule(getattr(value, "py_func", value))
-                if home and home.__name__.startswith(f"{package}.") and home not in modules:
+                if (
+                    home
+                    and home.__name__.startswith((f"{package}.", "relay_gym.model."))
+                    and home not in modules
+                ):
                     modules.append(home)
     return digest.hexdigest()[:12]

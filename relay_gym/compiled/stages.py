@@ -6,15 +6,18 @@ from functools import partial
 import numpy as np
 
 from relay_gym.common.arrays import Array
-from relay_gym.common.compiling import entry_point
-from relay_gym.compiled.elementary import expm1, log1p, short_log
+from relay_gym.common.compiling import entry_point, on_arrays
+from relay_gym.compiled.elementary import expm1, inlined, log1p, short_log
 from relay_gym.compiled.ranking import falling_order
+from relay_gym.model.amplify import required_snr
 from relay_gym.model.links import Links, Outcome, outcome_of
 from relay_gym.model.physics import BITS_PER_NAT, RELAY_BUDGET, Targets
+from relay_gym.model.protocol import RelayProtocol
 from relay_gym.tasks.encoding import LOG_LIMIT
 from relay_gym.tasks.stages import NUMPY, Stages
 
 _fused = partial(entry_point, fastmath={"contract"})
+_required_snr = inlined(required_snr)
 _plain = np.ascontiguousarray  # one layout, so that each kernel compiles once
 
 
@@ -35,9 +38,9 @@ def _exponential(bits: Array, scale: float) -> Array:
     return gains
 
 
-def pair_up(relaying: str, true: Array, estimate: Array | None = None) -> Links:
+def pair_up(sorts: bool, true: Array, estimate: Array | None = None) -> Links:
     seen = true if estimate is None else estimate
-    if relaying == "af":
+    if not sorts:
         return Links(true, seen)
     order = falling_order(seen)
     seen = _gathered(_plain(seen), order)
@@ -111,21 +114,28 @@ def _decoded(weights: Array) -> Array:
     return shares
 
 
-def link_rates(full_snr: Array, shares: Array) -> Array:
-    return _rates(_plain(full_snr), shares)
+def link_rates(protocol: RelayProtocol, full_snr: Array, shares: Array) -> Array:
+    return _to_rates(on_arrays(protocol.snr)(*_hop_snrs(_plain(full_snr), shares)))
+
+
+@entry_point
+def _hop_snrs(full_snr: Array, shares: Array) -> tuple[Array, Array]:
+    count, _, n = full_snr.shape
+    u, v = np.empty((count, n)), np.empty((count, n))
+    for row in range(count):
+        for i in range(n):
+            u[row, i] = full_snr[row, 0, i] * shares[row, 0, i]
+            v[row, i] = full_snr[row, 1, i] * shares[row, 1, i]
+    return u, v
 
 
 @_fused
-def _rates(full_snr: Array, shares: Array) -> Array:
-    rates = np.empty((len(full_snr), full_snr.shape[2]))
-    for row in range(len(full_snr)):
-        for i in range(full_snr.shape[2]):
-            u, v = full_snr[row, 0, i] * shares[row, 0, i], full_snr[row, 1, i] * shares[row, 1, i]
-            rates[row, i] = u * v / (u + v + 1.0)
-    flat = rates.reshape(-1)
+def _to_rates(snr: Array) -> Array:
+    """In place."""
+    flat = snr.reshape(-1)
     for i in range(len(flat)):
         flat[i] = log1p(flat[i]) * BITS_PER_NAT
-    return rates
+    return snr
 
 
 def targets_at(full_snr: Array, alpha: Array, delta: Array | float) -> Targets:
@@ -152,10 +162,9 @@ def _priced(full_snr: Array, alpha: Array, deltas: Array) -> tuple[Array, Array]
         rho[i] = expm1(nats[i])
     for row in range(len(full_snr)):
         for i in range(full_snr.shape[2]):
-            u, snr = alpha[row, i] * full_snr[row, 0, i], cost[row, i]
-            margin = (u - snr) * full_snr[row, 1, i]
-            price = snr * (1 + u) / margin
-            cost[row, i] = price if margin > 1e-200 else np.inf
+            u = alpha[row, i] * full_snr[row, 0, i]
+            price = _required_snr(u, cost[row, i]) / full_snr[row, 1, i]
+            cost[row, i] = price if price >= 0.0 else np.inf
             gamma[row, i] *= BITS_PER_NAT
     return gamma, cost
 

@@ -21,7 +21,7 @@ def optimal_delta(settings: SystemSettings, source: str) -> float:
 def _search(settings: SystemSettings, source: str) -> float:
     realizations = max(2, _SAMPLED_LINKS // settings.n)
     full_snr = draw_independent(settings, generator(Stream.DELTA), realizations).true
-    if settings.relaying == "asf":
+    if settings.sorts:
         full_snr = np.sort(full_snr, axis=-1)
 
     def mean_rate(logit: float) -> float:

@@ -23,6 +23,11 @@ MODELS: dict[str, Callable[[np.random.Generator, Shape], Array]] = {
 }
 
 
+def next_level(level: Any, spent: Any, harvest: Any, capacity: float) -> Any:
+    """A battery's level after a step, for arrays of NumPy, torch or numba."""
+    return (level - spent + harvest).clip(0.0, capacity)
+
+
 class Trace(Recording):
     """Harvests `[rows, 2]` to replay."""
 

@@ -7,11 +7,11 @@ from relay_gym.model.physics import Targets
 
 
 class Links(NamedTuple):
-    """M realizations in link order: physical for AF, strongest pair first for ASF."""
+    """M realizations in link order: physical, or strongest pair first if sorted."""
 
     true: Array  # [M, 2, N] full-power SNRs
     seen: Array  # the same as the deciding nodes know them
-    order: Array | None = None  # [M, 2, N] each link's subchannel on each hop; None for AF
+    order: Array | None = None  # [M, 2, N] each link's subchannel on each hop; None if unsorted
     targets: Targets | None = None  # where the source's rule is fixed
 
     def physical(self) -> Array:
@@ -44,10 +44,10 @@ class Outcome(NamedTuple):
         return info | extra if extra else info
 
 
-def pair_up(relaying: str, true: Array, estimate: Array | None = None) -> Links:
+def pair_up(sorts: bool, true: Array, estimate: Array | None = None) -> Links:
     """Pair the subchannels of full-power SNRs `[M, 2, N]`, by the `estimate` if there is one."""
     seen = true if estimate is None else estimate
-    if relaying == "af":
+    if not sorts:
         return Links(true, seen)
     order = (-seen).argsort(axis=-1, kind="stable")
     index = flat_index(order)

@@ -9,26 +9,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relay_gym.common.arrays import ONE, Array, operand
+from relay_gym.common.arrays import Array, operand
+from relay_gym.model.amplify import required_snr
+from relay_gym.model.protocol import RelayProtocol
 
 BITS_PER_NAT = 1 / math.log(2)
 # The slack keeps costs that fill the budget exactly affordable in any order of summation.
 RELAY_BUDGET = 1 + 1e-12
-_TO_BITS, _LEAST_MARGIN = operand(BITS_PER_NAT), operand(1e-200)
+_TO_BITS, _ZERO, _INFINITY = map(operand, (BITS_PER_NAT, 0, np.inf))
 
 
 def power_gain(coefficients: Array) -> Array:
     return coefficients.real**2 + coefficients.imag**2
 
 
-def link_rates(full_snr: Array, shares: Array) -> Array:
-    """Each link's rate `log2(1 + u v / (u + v + 1))`, `[..., N]`, where `u, v = peak * shares`."""
-    u, v = full_snr[..., 0, :] * shares[..., 0, :], full_snr[..., 1, :] * shares[..., 1, :]
-    # In place: on a large batch a temporary costs as much as the arithmetic.
-    rates = u * v
-    u += v
-    u += ONE
-    rates /= u
+def link_rates(protocol: RelayProtocol, full_snr: Array, shares: Array) -> Array:
+    """Each link's rate `log2(1 + SNR)` in bits/s/Hz, `[..., N]`, under `shares` of the budgets."""
+    snr = full_snr * shares
+    rates = protocol.snr(snr[..., 0, :], snr[..., 1, :])
     np.log1p(rates, out=rates)
     rates *= _TO_BITS
     return rates
@@ -73,9 +71,6 @@ def targets_at(full_snr: Array, alpha: Array, delta: Array | float) -> Targets:
     first, second = full_snr[..., 0, :], full_snr[..., 1, :]
     u = alpha * first
     nats = delta * np.log1p(u)
-    rho = np.expm1(nats)
-    margin = (u - rho) * second
-    cost = np.empty(u.shape)
-    cost.fill(np.inf)
-    np.divide(rho * (ONE + u), margin, out=cost, where=margin > _LEAST_MARGIN)
-    return Targets(alpha, nats * _TO_BITS, cost)
+    with np.errstate(all="ignore"):
+        cost = required_snr(u, np.expm1(nats)) / second
+    return Targets(alpha, nats * _TO_BITS, np.where(cost >= _ZERO, cost, _INFINITY))

@@ -2,7 +2,7 @@
 
 import dataclasses
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -10,17 +10,17 @@ from relay_gym.channels.replay import ReplayChannel
 from relay_gym.channels.specs import TwoHops, hashable, resolve_channel
 from relay_gym.common.arrays import MAX_SUBCHANNELS, MAX_VALUES, Array
 from relay_gym.common.checks import check_choice, check_integer, check_number
+from relay_gym.model.protocol import RelayProtocol
+from relay_gym.model.relayings import RELAYINGS
 
 DEFAULT_SUBCHANNELS = 20
-Relaying = Literal["af", "asf"]
-RELAYINGS: tuple[Relaying, ...] = ("af", "asf")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class SystemSettings:
     """A task's module adds its own keywords in a subclass. `Scenario` joins and documents them."""
 
-    relaying: Relaying = "af"
+    relaying: str = "af"
     n_subchannels: int | None = None
     snr_db: float | tuple[float, float] = 20.0
     tau: float = 1.0
@@ -61,6 +61,14 @@ class SystemSettings:
         return n
 
     @cached_property
+    def protocol(self) -> RelayProtocol:
+        return RELAYINGS[self.relaying].protocol
+
+    @cached_property
+    def sorts(self) -> bool:
+        return RELAYINGS[self.relaying].sorts
+
+    @cached_property
     def hops(self) -> TwoHops:
         return resolve_channel(self.channel)
 
@@ -75,9 +83,9 @@ class SystemSettings:
 
     @property
     def trackable(self) -> bool:
-        """Whether earlier estimates tell of a link's channel. ASF's sorting hides which it is."""
+        """Whether earlier estimates tell of a link's channel. Sorting hides which it is."""
         lasting = self.episode_length > 1 and not self.hops.memoryless
-        return lasting and not self.perfect_csi and self.relaying == "af"
+        return lasting and not self.perfect_csi and not self.sorts
 
     @cached_property
     def mean_power(self) -> Array:

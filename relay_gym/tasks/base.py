@@ -9,6 +9,7 @@ from gymnasium.spaces import Box
 
 from relay_gym.common.arrays import Array
 from relay_gym.model.links import Links, Outcome
+from relay_gym.model.relayings import Relaying
 from relay_gym.model.sampling import Realizations
 from relay_gym.model.settings import SystemSettings
 from relay_gym.tasks.encoding import LOG_LIMIT, read_gains
@@ -35,8 +36,9 @@ class Task(abc.ABC):
 
     name: ClassVar[str]  # its key in every table
     title: ClassVar[str]  # as in "applies to ... only"
-    ids: ClassVar[str]  # with {} for AF or ASF
+    ids: ClassVar[str]  # with {} for the relaying
     selector: ClassVar[Mapping[str, str]]  # the keywords of `Scenario` that choose it
+    protocols: ClassVar[tuple[str, ...] | None] = None  # by name, if it does not serve all
     keywords: ClassVar[tuple[str, ...]] = ()  # those that only some tasks take
     defaults: ClassVar[Mapping[str, Any]] = {}  # where they differ from `Scenario`'s
     observation_layout: ClassVar[Layout] = Layout(2)
@@ -47,6 +49,10 @@ class Task(abc.ABC):
 
     def __init__(self, settings: SystemSettings, stages: Stages = NUMPY) -> None:
         self.settings, self.n, self.stages = settings, settings.n, stages
+
+    @classmethod
+    def serves(cls, relaying: Relaying) -> bool:
+        return cls.protocols is None or relaying.protocol.name in cls.protocols
 
     def observation_space(self) -> Box:
         size = self.observation_layout.size(self.n)
@@ -71,7 +77,7 @@ class Task(abc.ABC):
         return {}
 
     def pair(self, draw: Realizations) -> Links:
-        return self.stages.pair_up(self.settings.relaying, draw.true, draw.estimate)
+        return self.stages.pair_up(self.settings.sorts, draw.true, draw.estimate)
 
     def observe(self, links: Links, state: State) -> Array:
         return self.stages.observe_gains(links.seen)

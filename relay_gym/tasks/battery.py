@@ -18,7 +18,13 @@ from gymnasium.spaces import Box
 
 from relay_gym.common.arrays import MAX_VALUES, Array, row_positions, row_sums
 from relay_gym.common.checks import check_episodes, check_number
-from relay_gym.model.harvest import MAX_UNITS, check_energy, draw_harvests, resolve_harvest
+from relay_gym.model.harvest import (
+    MAX_UNITS,
+    check_energy,
+    draw_harvests,
+    next_level,
+    resolve_harvest,
+)
 from relay_gym.model.links import Links, Outcome
 from relay_gym.model.settings import SystemSettings
 from relay_gym.tasks.base import Display
@@ -103,8 +109,7 @@ class Battery(PowerAllocation):
     def deliver(self, links: Links, state: Charge, decision: Array) -> Outcome:
         assert state.arrivals is not None
         harvest = state.arrivals[row_positions((len(decision),)), -state.steps_left]
-        level = np.maximum(state.level - row_sums(decision), 0.0)
-        np.minimum(level + harvest, self.settings.battery, out=level)
+        level = next_level(state.level, row_sums(decision), harvest, self.settings.battery)
         return super().deliver(links, None, decision).adding(battery=level, harvest=harvest)
 
     def advance(self, state: Charge, outcome: Outcome) -> Charge:

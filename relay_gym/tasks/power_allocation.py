@@ -27,7 +27,7 @@ class PowerAllocation(Task):
         return self.stages.decode_shares(action.reshape(links.true.shape))
 
     def rates_of(self, links: Links, decision: Array) -> tuple[Array, Array]:
-        return decision, self.stages.link_rates(links.true, decision)
+        return decision, self.stages.link_rates(self.settings.protocol, links.true, decision)
 
     def encode(self, state: State, decision: Array) -> Array:
         return encode_shares(decision)

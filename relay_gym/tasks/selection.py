@@ -49,6 +49,7 @@ class SubchannelSelection(Task):
     title = "local CSI"
     ids = "Relay{}LocalCSI-v0"
     selector: ClassVar[Mapping[str, str]] = {"csi": "local"}
+    protocols = ("amplify",)
     keywords = ("delta", "source")
     observation_layout = Layout(4)
     action_layout = Layout(1)

@@ -29,6 +29,7 @@ class Source(Task):
     title = "the source task"
     ids = "Relay{}Source-v0"
     selector: ClassVar[Mapping[str, str]] = {"task": "source"}
+    protocols = ("amplify",)
     defaults: ClassVar[Mapping[str, Any]] = {"csi": "local"}
     action_layout = Layout(2)
     weight_blocks = 1
@@ -37,7 +38,7 @@ class Source(Task):
     def _mean_gains(self) -> Array:
         """Of the second hop. ASF lists the largest first, since the pairing would tell of h."""
         means = self.settings.mean_power[1]
-        return means if self.settings.relaying == "af" else np.sort(means)[::-1]
+        return np.sort(means)[::-1] if self.settings.sorts else means
 
     @cached_property
     def _mean_full_snr(self) -> Array:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from relay_gym.common.checks import check_choice
-from relay_gym.model.settings import RELAYINGS
+from relay_gym.model.relayings import RELAYINGS
 from relay_gym.tasks.base import Task
 from relay_gym.tasks.battery import Battery
 from relay_gym.tasks.power_allocation import PowerAllocation
@@ -27,7 +27,9 @@ def task_chosen(task: Any, csi: Any) -> type[Task]:
 def ids_of(kind: type[Task]) -> dict[str, dict[str, Any]]:
     """Each of a task's ids, with the keywords of `Scenario` that it stands for."""
     return {
-        kind.ids.format(each.upper()): {"relaying": each, **kind.selector} for each in RELAYINGS
+        kind.ids.format(name.upper()): {"relaying": name, **kind.selector}
+        for name, relaying in RELAYINGS.items()
+        if kind.serves(relaying)
     }
 
 

@@ -11,6 +11,7 @@ from agents.learners import episodes, shares
 from agents.networks import source
 from agents.networks.battery import BatteryActor, RememberingBatteryActor
 from relay_gym import Scenario
+from relay_gym.model.amplify import AMPLIFY
 from relay_gym.model.links import pair_up
 from relay_gym.tasks.fixed_episodes import FixedEpisodes
 from tests.helpers import IDS, rayleigh
@@ -20,7 +21,7 @@ PEAK = 50 * abs(rayleigh(16, 5)).transpose(1, 0, 2) ** 2
 
 
 def sum_rate(action):
-    task, links = Scenario(n_subchannels=5).task_model, pair_up("af", PEAK)
+    task, links = Scenario(n_subchannels=5).task_model, pair_up(False, PEAK)
     return task.deliver(links, None, task.decode(links, None, action.clip(-1, 1))).sum_rate
 
 
@@ -32,9 +33,9 @@ def build(algorithm, policy, name, n=6, **keywords):
 def test_the_twin_matches_numpy():
     action = np.random.default_rng(0).uniform(-1.3, 1.3, (16, 10))
     action[:4] = action[:4] / 10 - 0.9  # some that leave power unspent
-    assert shares.sum_rate(torch.tensor(PEAK), torch.tensor(action)).numpy() == pytest.approx(
-        sum_rate(action)
-    )
+    assert shares.sum_rate(
+        AMPLIFY, torch.tensor(PEAK), torch.tensor(action)
+    ).numpy() == pytest.approx(sum_rate(action))
 
 
 def test_the_sources_twin_matches_numpy():
@@ -42,7 +43,7 @@ def test_the_sources_twin_matches_numpy():
         Scenario(task="source", n_subchannels=5).task_model,
         np.random.default_rng(0).uniform(-1, 0.9, (16, 10)),
     )
-    links = pair_up("af", PEAK)
+    links = pair_up(False, PEAK)
     _, gamma, cost = task.targets(links, task.decode(links, None, action))
     nats, ours = source.targets(torch.tensor(PEAK).transpose(1, 2), torch.tensor(action))
     assert nats.numpy() / np.log(2) == pytest.approx(gamma)
@@ -58,7 +59,9 @@ def test_training_plays_a_battery_episode_as_the_environment_does(head):
     rollout = episodes.roll_out(scenario, actor, np.random.default_rng(0), count=3)
     script = FixedEpisodes.drawn(scenario.task_model, np.random.default_rng(0), 3)
     outcome, _ = script.play_policy(Agent(actor, {"task": "battery"}).predict, in_order=True)
-    assert rollout.rates(actor).detach().numpy() == pytest.approx(outcome.sum_rate, rel=1e-4)
+    assert rollout.rates(AMPLIFY, actor).detach().numpy() == pytest.approx(
+        outcome.sum_rate, rel=1e-4
+    )
 
 
 def test_link_credits_add_up_to_the_gain_in_sum_rate():
@@ -66,7 +69,7 @@ def test_link_credits_add_up_to_the_gain_in_sum_rate():
     usual = rng.uniform(-0.9, 0.9, (16, 10))
     usual[:4] = usual[:4] / 20 - 0.9
     action = usual + 1e-5 * rng.normal(size=usual.shape)
-    credit = shares.link_advantages(PEAK, action, usual)
+    credit = shares.link_advantages(AMPLIFY, PEAK, action, usual)
     assert credit.sum(axis=1) == pytest.approx(sum_rate(action) - sum_rate(usual), abs=1e-7)
 
 

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 import baselines
 from relay_gym import Scenario
+from relay_gym.model.amplify import AMPLIFY
 from relay_gym.model.physics import link_rates, source_targets, water_fill
 from relay_gym.model.selection import select
 from tests.helpers import rayleigh
@@ -21,7 +22,9 @@ def test_symbols_through_the_amplifying_relay_have_the_formulas_snr():
     snr = abs(gain) ** 2 / np.mean(abs(x - gain * message) ** 2, axis=0)
 
     full_snr = np.array([source * abs(g) ** 2, relay * abs(h) ** 2])
-    assert 2 ** link_rates(full_snr, np.array([alpha, beta])) - 1 == pytest.approx(snr, rel=0.02)
+    assert 2 ** link_rates(AMPLIFY, full_snr, np.array([alpha, beta])) - 1 == pytest.approx(
+        snr, rel=0.02
+    )
 
 
 @pytest.mark.parametrize("scale", [1e-25, 1e-3, 1, 1e12])
@@ -38,9 +41,9 @@ def test_a_links_cost_buys_exactly_its_rate(source):
     full_snr = 500 * abs(rayleigh(8)) ** 2
     alpha, gamma, cost = source_targets(full_snr, source, 0.6)
     assert gamma == pytest.approx(0.6 * np.log2(1 + alpha * full_snr[0]))
-    assert link_rates(full_snr, np.array([alpha, np.where(alpha > 0, cost, 0)])) == pytest.approx(
-        gamma
-    )
+    assert link_rates(
+        AMPLIFY, full_snr, np.array([alpha, np.where(alpha > 0, cost, 0)])
+    ) == pytest.approx(gamma)
 
 
 @given(
