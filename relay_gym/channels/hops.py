@@ -20,11 +20,11 @@ def _built_in(model: ChannelModel) -> Fading | None:
 
 
 class ModelHops:
-    """Draws arrays `[episodes, steps, 2, N]` from one model per hop."""
+    """Draws arrays `[episodes, steps, channels, N]`, each channel from the model of its hop."""
 
-    def __init__(self, g: ChannelModel, h: ChannelModel) -> None:
-        self._models = (g, h)
-        known = [model for model in map(_built_in, self._models) if model]
+    def __init__(self, g: ChannelModel, h: ChannelModel, hops: tuple[int, ...]) -> None:
+        self._pair, self._models = (g, h), [(g, h)[hop] for hop in hops]
+        known = [model for model in map(_built_in, self._pair) if model]
         self.immutable = len(known) == 2
         self.memoryless = self.immutable and all(model.doppler_hz is None for model in known)
         lengths = {len(model.variance) for model in known if isinstance(model.variance, tuple)}
@@ -44,14 +44,14 @@ class ModelHops:
         """Times `scale`."""
         if not self._exponential:
             return power_gain(self.coefficients(rng, shape)) * scale
-        gains = exponential(rng, (shape[0], shape[1], 2, shape[2]), scale)
+        gains = exponential(rng, (shape[0], shape[1], len(self._models), shape[2]), scale)
         return gains if self._scale is None else gains * self._scale
 
     def mean_power(self, n: int) -> Array:
         return np.stack([np.broadcast_to(_mean_power(model, n), n) for model in self._models])
 
     def describe(self) -> dict[str, Any]:
-        return dict(zip("gh", map(_describe, self._models), strict=True))
+        return dict(zip("gh", map(_describe, self._pair), strict=True))
 
 
 def _sample(model: ChannelModel, rng: np.random.Generator, shape: Shape) -> Array:

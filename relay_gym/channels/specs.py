@@ -23,7 +23,8 @@ MODELS: dict[str, Callable[..., ChannelModel]] = {
 }
 
 
-def resolve_channel(channel: Any) -> TwoHops:
+def resolve_channel(channel: Any, hops: tuple[int, ...]) -> TwoHops:
+    """`hops` says of each channel to draw which hop's model it follows."""
     if isinstance(channel, ReplayChannel):
         return channel
     if is_file(channel):
@@ -35,7 +36,7 @@ def resolve_channel(channel: Any) -> TwoHops:
         return load_channels(*pair)
     if any(map(is_file, pair)):
         raise ValueError("channel must be models on both hops or files on both, not one of each")
-    return ModelHops(*map(_model, pair))
+    return ModelHops(_model(pair[0]), _model(pair[1]), hops)
 
 
 def hashable(channel: Any) -> Any:

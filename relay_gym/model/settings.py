@@ -12,13 +12,14 @@ from relay_gym.common.arrays import MAX_SUBCHANNELS, MAX_VALUES, Array
 from relay_gym.common.checks import check_choice, check_integer, check_number
 from relay_gym.model.protocol import RelayProtocol
 from relay_gym.model.relayings import RELAYINGS
+from relay_gym.model.topology import TWO_HOPS, Topology
 
 DEFAULT_SUBCHANNELS = 20
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class SystemSettings:
-    """A task's module adds its own keywords in a subclass. `Scenario` joins and documents them."""
+    """The keywords that every task has. `Scenario` adds the tasks' own, and documents all."""
 
     relaying: str = "af"
     n_subchannels: int | None = None
@@ -60,6 +61,10 @@ class SystemSettings:
             raise ValueError(f"n_subchannels is {n}, but the channel has {fixed}; leave it out")
         return n
 
+    @property
+    def topology(self) -> Topology:
+        return TWO_HOPS
+
     @cached_property
     def protocol(self) -> RelayProtocol:
         return RELAYINGS[self.relaying].protocol
@@ -70,7 +75,7 @@ class SystemSettings:
 
     @cached_property
     def hops(self) -> TwoHops:
-        return resolve_channel(self.channel)
+        return resolve_channel(self.channel, self.topology.hops)
 
     @cached_property
     def n(self) -> int:
@@ -93,17 +98,18 @@ class SystemSettings:
 
     @cached_property
     def budget_split(self) -> Array:
-        return np.array([[1.0], [self.tau]]) / (1 + self.tau)
+        """The part of the total power that each channel's transmitter has: `[channels, 1]`."""
+        return self.topology.node_powers(self.tau)[self.topology.transmitters, None]
 
     @cached_property
     def even_budget(self) -> float | None:
         """Each node's budget, if both always have the same."""
-        is_even = self.tau == 1 and not isinstance(self.snr_db, tuple)
+        is_even = not np.ptp(self.budget_split) and not isinstance(self.snr_db, tuple)
         return float(self.budgets[0, 0]) if is_even else None
 
     @cached_property
     def budgets(self) -> Array:
-        """`P_S` and `P_R`, each repeated over the subchannels: `[2, N]`."""
+        """Each channel's transmitter's budget, repeated over the subchannels: `[channels, N]`."""
         if isinstance(self.snr_db, tuple):
             raise ValueError(f"snr_db must be one number here, not the range {self.snr_db}")
         return np.repeat(10 ** (self.snr_db / 10) * self.budget_split, self.n, axis=1)
