@@ -2,32 +2,38 @@
 
 import dataclasses
 import functools
+import inspect
 import numbers
 from typing import Any, Literal
 
-from relay_gym.common.checks import explain_keywords
+from relay_gym.common.checks import check_keywords
 from relay_gym.common.recording import Recording
+from relay_gym.model.topology import Topology
 from relay_gym.tasks.base import Task
 from relay_gym.tasks.battery import BatterySettings
 from relay_gym.tasks.selection import SelectionSettings
 from relay_gym.tasks.table import TASKS, ids_of, task_chosen
 
 
-def _with_task_defaults(cls: Any) -> Any:
-    """Fill in the keywords that were left out and that the task has its own default for."""
-    initialise = cls.__init__
+def _with_task_keywords(cls: Any) -> Any:
+    """Let the chosen task set defaults, and take keywords that are no fields of the class."""
+    initialise, fields = cls.__init__, {field.name for field in dataclasses.fields(cls)}
 
     @functools.wraps(initialise)
-    def filled(self: Any, *args: Any, **keywords: Any) -> None:
-        kind = task_chosen(keywords.get("task", cls.task), keywords.get("csi", cls.csi))
-        initialise(self, *args, **{**kind.defaults, **keywords})
+    def with_task(self: Any, *args: Any, **given: Any) -> None:
+        kind = task_chosen(given.get("task", cls.task), given.get("csi", cls.csi))
+        given = {**kind.defaults, **dict(given.pop("task_keywords", ())), **given}
+        check_keywords("Scenario", given, all_keywords())
+        own = tuple((key, given.pop(key)) for key in sorted(given.keys() - fields))
+        initialise(self, *args, task_keywords=own, **given)
 
-    cls.__init__ = filled
+    *shown, _ = (signature := inspect.signature(initialise)).parameters.values()
+    vars(with_task)["__signature__"] = signature.replace(parameters=shown)
+    cls.__init__ = with_task
     return cls
 
 
-@explain_keywords
-@_with_task_defaults
+@_with_task_keywords
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Scenario(BatterySettings, SelectionSettings):
     """A task, with its power budgets and its channel.
@@ -57,18 +63,23 @@ class Scenario(BatterySettings, SelectionSettings):
 
     task: Literal["paper", "battery", "source"] = "paper"
     csi: Literal["global", "local"] = "global"
+    # The task's keywords that are no fields, so that they too are compared, hashed and replaced.
+    task_keywords: tuple[tuple[str, Any], ...] = ()
 
     def __post_init__(self) -> None:
-        kind = task_chosen(self.task, self.csi)
+        kind, added = task_chosen(self.task, self.csi), dict(self.task_keywords)
         if (implied := kind.defaults.get("csi", self.csi)) != self.csi:
             raise ValueError(f"{kind.title} implies csi={implied!r}; leave csi out")
         for name, owner in _foreign_keywords(kind).items():
-            value, default = getattr(self, name), getattr(Scenario, name)
-            if not isinstance(value, str | numbers.Real) or value != default:
+            default = getattr(Scenario, name, owner.defaults.get(name))
+            value = added.pop(name, getattr(self, name, default))
+            if not isinstance(value, str | numbers.Real | None) or value != default:
                 raise ValueError(
-                    f"{name} applies to {owner.title} only ({' and '.join(ids_of(owner))}), "
+                    f"{name} applies to {owner.title} only ({', '.join(ids_of(owner))}), "
                     f"and not to {kind.ids.format(str(self.relaying).upper())}"
                 )
+        added = kind.check_keywords(added)
+        self._settle(task_keywords=tuple(added.items()), **added)
         super().__post_init__()
         if self.env_id not in ids_of(kind):
             raise ValueError(
@@ -81,6 +92,10 @@ class Scenario(BatterySettings, SelectionSettings):
     @functools.cached_property
     def task_model(self) -> Task:
         return task_chosen(self.task, self.csi)(self)
+
+    @functools.cached_property
+    def topology(self) -> Topology:
+        return task_chosen(self.task, self.csi).topology(self)
 
     @property
     def env_id(self) -> str:
@@ -107,9 +122,16 @@ class Scenario(BatterySettings, SelectionSettings):
         return {name: getattr(self, name) for name in keywords_for(type(self.task_model))}
 
 
+def all_keywords() -> list[str]:
+    *fields, _ = (field.name for field in dataclasses.fields(Scenario))
+    return list(
+        dict.fromkeys([*fields, *(key for kind in TASKS.values() for key in kind.keywords)])
+    )
+
+
 def keywords_for(kind: type[Task]) -> list[str]:
     foreign = _foreign_keywords(kind)
-    return [field.name for field in dataclasses.fields(Scenario) if field.name not in foreign]
+    return [name for name in all_keywords() if name not in foreign]
 
 
 def _foreign_keywords(kind: type[Task]) -> dict[str, type[Task]]:

@@ -1,18 +1,23 @@
-"""A task from outside the packages needs one class, and a line in the table of baselines."""
+"""A task or a protocol from outside the packages needs one definition, and lines in tables."""
 
+import dataclasses
+import pickle
 from typing import ClassVar, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
+import baselines
 from agents import RelayVecEnv
 from baselines.method import Answer
 from baselines.registry import BASELINES, Baseline, TaskBaselines
 from relay_bench import evaluate
-from relay_gym.envs.registration import register_task
-from relay_gym.model.amplify import AMPLIFY
+from relay_gym import Scenario
+from relay_gym.envs.registration import register_environments
 from relay_gym.model.physics import link_rates
+from relay_gym.model.protocol import RelayProtocol
+from relay_gym.model.relayings import RELAYINGS, Relaying
 from relay_gym.tasks.base import Task
 from relay_gym.tasks.layout import Layout
 from relay_gym.tasks.table import TASKS, ids_of
@@ -29,7 +34,8 @@ class EachOnce(Task):
     name = title = "once"
     ids = "Relay{}Once-v0"
     selector: ClassVar = {"task": "once"}
-    defaults: ClassVar = {"episode_length": 3, "n_subchannels": 3}
+    defaults: ClassVar = {"episode_length": 3, "n_subchannels": 3, "power": 1.0}
+    keywords = ("power",)
     observation_layout, action_layout, stateful = Layout(3), Layout(1), True
 
     def begin(self, rng, count, given):
@@ -42,8 +48,8 @@ class EachOnce(Task):
         return (np.arange(self.n) == action.argmax(axis=1)[:, None]) & ~state.links
 
     def rates_of(self, links, decision):
-        shares = np.stack([decision, decision], axis=1).astype(float)
-        return shares, link_rates(AMPLIFY, links.true, shares)
+        shares = np.stack([decision, decision], axis=1) * self.settings.power
+        return shares, link_rates(self.settings.protocol, links.true, shares)
 
     def advance(self, state, outcome):
         return Used(state.links | (outcome.alpha > 0))
@@ -57,7 +63,8 @@ def first_unused(problem):
 
 @pytest.fixture
 def once(monkeypatch):
-    register_task(EachOnce)
+    TASKS["once"] = EachOnce
+    register_environments()
     optimal = Baseline(f"{__name__}:first_unused")
     monkeypatch.setitem(BASELINES, "once", TaskBaselines({"optimal": optimal}))
     yield "RelayAFOnce-v0"
@@ -81,3 +88,46 @@ def test_it_runs_in_every_environment_and_is_scored(once):
     best, unused, stubborn = evaluate(policies, env, realizations=6).rows
     assert best.mean_rate == unused.mean_rate == pytest.approx(np.trace(rates) / 3)
     assert stubborn.mean_rate == pytest.approx(rates[0, 0] / 3)
+
+
+def test_its_own_keyword_works_as_any_other(once):
+    env = gym.make(once, channel=Script(), power=0.5)
+    scenario = env.unwrapped.scenario
+    assert pickle.loads(pickle.dumps(dataclasses.replace(scenario, tau=2))).power == 0.5
+    assert "power=0.5" in evaluate([], env, realizations=3).scores[0].scenario
+    for power in (0.5, 0.25):
+        env.set_wrapper_attr("power", power)
+        env.reset()
+        assert env.step(np.eye(3)[0])[4]["alpha"].sum() == power
+    assert Scenario(task="once") != Scenario(task="once", power=0.5)
+    gym.make("RelayAF-v0").reset()
+    with pytest.raises(ValueError, match="power applies to once only"):
+        gym.make("RelayAF-v0", power=0.5)
+
+
+def half_harmonic_mean(u, v):
+    return u * v / (u + v + 1e-300)
+
+
+@pytest.fixture
+def harmonic():
+    before = set(gym.registry)
+    RELAYINGS["hf"] = Relaying(RelayProtocol("harmonic", half_harmonic_mean), sorts=False)
+    register_environments()
+    yield set(gym.registry) - before
+    del RELAYINGS["hf"]
+    for name in set(gym.registry) - before:
+        del gym.registry[name]
+
+
+def test_a_new_protocol_gets_its_ids_and_is_played(harmonic):
+    assert {"RelayHF-v0", "RelayHFBattery-v0"} <= harmonic
+    assert "RelayHFLocalCSI-v0" not in harmonic
+    g, h = rayleigh(20)
+    expected = np.log2(1 + 2.5 / (abs(g) ** -2 + abs(h) ** -2)).sum()
+    for env in (gym.make("RelayHF-v0"), gym.make_vec("RelayHF-v0", 70)):  # the latter is compiled
+        env.reset(options={"g": g, "h": h})
+        assert env.step(np.zeros(env.action_space.shape))[1] == pytest.approx(expected)
+    assert baselines.solve("equal", "RelayHF-v0", g, h).sum_rate == pytest.approx(expected)
+    with pytest.raises(ValueError, match="'optimal' does not apply to RelayHF-v0"):
+        baselines.solve("optimal", "RelayHF-v0", g, h)

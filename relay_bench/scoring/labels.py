@@ -17,7 +17,7 @@ def scenario_label(settings: Mapping[str, Any], *, with_snr: bool = True) -> str
     kind = task_chosen(settings.get("task", "paper"), settings["csi"])
     shown = [key for key in ("tau", *kind.keywords, "episode_length") if key in settings]
     usual = SimpleNamespace(
-        **{key: kind.defaults.get(key, getattr(Scenario, key)) for key in shown}
+        **{key: kind.defaults.get(key, getattr(Scenario, key, None)) for key in shown}
     )
     parts += _changed({key: settings[key] for key in shown}, usual)
     named = channel_label(settings["channel"])

@@ -5,7 +5,7 @@ from typing import Any
 
 from relay_gym.envs.episodes import Episodes
 from relay_gym.envs.viewer import Viewer
-from relay_gym.scenario import Scenario
+from relay_gym.scenario import Scenario, all_keywords
 
 
 class Host:
@@ -30,20 +30,17 @@ class Host:
         self._episodes.switch_to(scenario)
 
 
-def _keyword_property(name: str) -> property:
+def expose_keyword(name: str) -> None:
+    """Make a keyword of the scenario an attribute of every environment."""
+
     def assign(host: Host, value: Any) -> None:
         host.scenario = dataclasses.replace(host.scenario, **{name: value})
 
-    return property(lambda host: getattr(host.scenario, name), assign)
-
-
-KEYWORDS = tuple(field.name for field in dataclasses.fields(Scenario))
-for _name in KEYWORDS:
-    setattr(Host, _name, _keyword_property(_name))
+    setattr(Host, name, property(lambda host: getattr(host.scenario, name), assign))
 
 
 def assign_shared(host: Host, name: str, value: Any) -> None:
     """`set_attr` of a vector environment, whose copies share one scenario."""
-    if name not in ("scenario", *KEYWORDS):
+    if name not in ("scenario", *all_keywords()):
         raise AttributeError(f"cannot set {name}: only scenario and its keywords can be set")
     setattr(host, name, value)

@@ -1,6 +1,5 @@
 """Checks the keywords of `gym.make` and `gym.make_vec`, and the options of `reset`."""
 
-import dataclasses
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -15,7 +14,7 @@ from relay_gym.common.checks import (
     check_numeric,
     stack_hops,
 )
-from relay_gym.scenario import Scenario, keywords_for
+from relay_gym.scenario import Scenario, all_keywords, keywords_for
 from relay_gym.tasks.table import task_chosen
 
 
@@ -24,7 +23,7 @@ def scenario_from(
 ) -> Scenario:
     check_choice("render_mode", render_mode, [None, *modes])
     # Other tasks' keywords pass here, because the scenario can say why they do not apply.
-    known = {field.name for field in dataclasses.fields(Scenario)}
+    known = {*all_keywords(), "task_keywords"}
     for key in (each for each in keywords if each not in known):
         kind = task_chosen(keywords.get("task", "paper"), keywords.get("csi", "global"))
         # TorchRL tries its own keywords first, and drops one only on reading Python's words.

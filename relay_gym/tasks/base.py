@@ -12,6 +12,7 @@ from relay_gym.model.links import Links, Outcome
 from relay_gym.model.relayings import Relaying
 from relay_gym.model.sampling import Realizations
 from relay_gym.model.settings import SystemSettings
+from relay_gym.model.topology import TWO_HOPS, Topology
 from relay_gym.tasks.encoding import LOG_LIMIT, read_gains
 from relay_gym.tasks.layout import Layout
 from relay_gym.tasks.stages import NUMPY, Stages
@@ -40,7 +41,7 @@ class Task(abc.ABC):
     selector: ClassVar[Mapping[str, str]]  # the keywords of `Scenario` that choose it
     protocols: ClassVar[tuple[str, ...] | None] = None  # by name, if it does not serve all
     keywords: ClassVar[tuple[str, ...]] = ()  # those that only some tasks take
-    defaults: ClassVar[Mapping[str, Any]] = {}  # where they differ from `Scenario`'s
+    defaults: ClassVar[Mapping[str, Any]] = {}  # of new keywords, or other than `Scenario`'s
     observation_layout: ClassVar[Layout] = Layout(2)
     action_layout: ClassVar[Layout]
     weight_blocks: ClassVar[int] = 0  # how many of the action's blocks are weights for shares
@@ -49,6 +50,15 @@ class Task(abc.ABC):
 
     def __init__(self, settings: SystemSettings, stages: Stages = NUMPY) -> None:
         self.settings, self.n, self.stages = settings, settings.n, stages
+
+    @classmethod
+    def check_keywords(cls, given: dict[str, Any]) -> dict[str, Any]:
+        """Its new `keywords`, checked and hashable. They become attributes of `settings`."""
+        return given
+
+    @classmethod
+    def topology(cls, settings: SystemSettings) -> Topology:
+        return TWO_HOPS
 
     @classmethod
     def serves(cls, relaying: Relaying) -> bool:
