@@ -13,7 +13,7 @@ from relay_gym.tasks.base import State
 
 DEFAULT_GAP = 1e-6
 # The protocols whose links' response to prices `oracle.link` knows, and each one's factor there.
-COUPLINGS = {"amplify": 1.0}
+COUPLINGS = {"amplify": 1.0, "decode": 0.0}
 
 
 class Problem(NamedTuple):

@@ -9,20 +9,22 @@ to an end-to-end SNR `rho` is `u = rho + sqrt(q/p) w` and `v = rho + sqrt(p/q) w
 It falls from zero, may rise to one peak, and falls again. On an interval its maximum is
 therefore at the lower end, or at the peak moved into the interval.
 
-That is for amplifying. `r` carries the protocol's `coupling` (`method.COUPLINGS`) as a factor.
+That is for amplifying. Decoding needs only `u = v = rho`, which is the same with `r = 0`. So `r`
+carries the protocol's coupling, 1 or 0, as a factor.
 """
 
 import math
 
 from relay_gym.common.compiling import kernel
 from relay_gym.model.amplify import AMPLIFY
+from relay_gym.model.decode import DECODE
 
-_amplified = kernel(AMPLIFY.snr)
+_amplified, _decoded = kernel(AMPLIFY.snr), kernel(DECODE.snr)
 
 
 @kernel
 def end_to_end(u: float, v: float, coupling: float) -> float:
-    return _amplified(u, v)
+    return _amplified(u, v) if coupling else _decoded(u, v)
 
 
 @kernel
@@ -45,6 +47,8 @@ def peak_snr(total: float, r: float) -> float:
     s = total + 2.0 * r
     if s >= 1.0:
         return 0.0
+    if r == 0.0:
+        return (1.0 - s) / s
     e = s / (1.0 + math.sqrt(1.0 - s))  # the root for r = 0
     for _ in range(100):
         slope = (3.0 * e - 2.0 * (3.0 + r)) * e + 2.0 + s

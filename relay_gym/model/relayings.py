@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from relay_gym.model.amplify import AMPLIFY
+from relay_gym.model.decode import DECODE
 from relay_gym.model.protocol import RelayProtocol
 
 
@@ -14,5 +15,7 @@ class Relaying(NamedTuple):
 RELAYINGS = {
     "af": Relaying(AMPLIFY, sorts=False),
     "asf": Relaying(AMPLIFY, sorts=True),
+    "df": Relaying(DECODE, sorts=False),
+    "dsf": Relaying(DECODE, sorts=True),
 }
 PAPER_RELAYINGS = ("af", "asf")
