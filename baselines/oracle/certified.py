@@ -29,6 +29,7 @@ from baselines.oracle.bundle import Bundle, new_bundle
 from baselines.oracle.dual import Work, new_work
 from baselines.oracle.link import end_to_end
 from baselines.oracle.prices import first_prices, tighten
+from baselines.oracle.uncoupled import uncoupled_prices
 from relay_gym.common.arrays import Array
 from relay_gym.common.compiling import entry_point, kernel
 from relay_gym.model.physics import BITS_PER_NAT
@@ -79,7 +80,11 @@ def _solve_rows(
         if n == 0:
             continue
         best = math.log1p(work.ceiling[single])
-        nodes[0, SOURCE_PRICE], nodes[0, RELAY_PRICE] = first_prices(work, n, best, single)
+        if coupling or n == 1:
+            source, relay = first_prices(work, n, best, single)
+        else:
+            source, relay, best = uncoupled_prices(work, n, best)
+        nodes[0, SOURCE_PRICE], nodes[0, RELAY_PRICE] = source, relay
         bound = best if n == 1 else math.inf
         for by_count in (False, True):
             if bound > best * (1.0 + gap):

@@ -13,14 +13,11 @@ from relay_gym.common.compiling import kernel
 
 _MAX_STEPS = 60
 _LEAST_DAMPING = 1e-3
-_LEAST_PART = 1e-13
 
 
 @kernel
 def first_prices(work: Work, n: int, single_rate: float, single: int) -> tuple[float, float]:
     """A guess from the best `single` link, moved to where a high-SNR model spends both budgets."""
-    if work.coupling[single] == 0.0:
-        return uncoupled_prices(work, n)
     a, b = work.a[single], work.b[single]
     part = (1.0 + b) / (2.0 + a + b)
     level = min(single_rate, 1.0)
@@ -37,42 +34,6 @@ def first_prices(work: Work, n: int, single_rate: float, single: int) -> tuple[f
         level, part = active / (1.0 + floors), min(max(parts / active, 1e-12), 1.0 - 1e-12)
     part = min(max(part, 1e-12), 1.0 - 1e-12)
     return level * part, level * (1.0 - part)
-
-
-@kernel
-def uncoupled_prices(work: Work, n: int) -> tuple[float, float]:
-    """The best prices where `r = 0`. One may be near 0, which `tighten` would only creep to.
-
-    With the source's `part` of their sum fixed, the best response water-fills one mixed budget.
-    Newton's method, kept in a bracket, finds the part at which both nodes spend the same.
-    """
-    low, high, part = 0.0, 1.0, 0.5
-    for step in range(100):
-        level, active = math.inf, n + 1
-        while True:  # drop the links under water, until none is
-            count, floors, drift = 0, 1.0, 0.0
-            for i in range(n):
-                work.trial[0, i] = part * work.inverse_a[i] + (1.0 - part) * work.inverse_b[i]
-                if work.trial[0, i] <= level:
-                    count, floors = count + 1, floors + work.trial[0, i]
-                    drift += work.inverse_a[i] - work.inverse_b[i]
-            if not 0 < count < active:
-                break
-            level, active = floors / count, count
-        excess = slope = 0.0
-        for i in range(n):
-            if work.trial[0, i] < level:
-                lean = (work.inverse_a[i] - work.inverse_b[i]) / work.trial[0, i]
-                excess += (level - work.trial[0, i]) * lean
-                slope += (level * lean - drift / active) * lean
-        prices = part / level, (1.0 - part) / level
-        low, high = (part, high) if excess > 0.0 else (low, part)
-        if abs(excess) < 1e-9 or high - low < 2 * _LEAST_PART:
-            break
-        part = min(max(part + excess / max(slope, 1e-300), _LEAST_PART), 1.0 - _LEAST_PART)
-        if not low < part < high or (step > 8 and step % 2):  # it may bounce between the ends
-            part = 0.5 * (low + high)
-    return prices
 
 
 @kernel
@@ -110,8 +71,6 @@ def tighten(
             bound, source, relay, centre = value, trial_source, trial_relay, slot
             h11, h12, h22 = t11, t12, t22
             damping = max(damping / 4.0, _LEAST_DAMPING)
-        if work.coupling[0] == 0.0:  # these prices are already the best
-            best = keep_if_better(work, n, bundle.rho[slot], 1.0, best)
         if bound <= best * (1.0 + gap):
             break
 
