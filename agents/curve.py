@@ -31,7 +31,7 @@ class EvalCallback:
 
     def __init__(self, scenario: Scenario, seed: int, *, in_episodes: bool) -> None:
         rng, task = generator(Stream.LEARNING_CURVE, seed), scenario.task_model
-        count = max(8, _LINKS // scenario.n)
+        self._scenario, count = scenario, max(8, _LINKS // scenario.n)
         if in_episodes:
             self._fixed = FixedEpisodes.drawn(
                 task, rng, max(2, 2 * count // scenario.episode_length)
@@ -43,6 +43,7 @@ class EvalCallback:
         self._optimum = float(play("optimal", scenario, self._fixed, rng).outcome.sum_rate.mean())
 
     def measure(self, agent: Agent, step: int, seconds: float) -> Point:
+        agent = agent.prepared_for(self._scenario)
         outcome, _ = self._fixed.play_policy(agent.predict, in_order=agent.remembers)
         rate = float(outcome.sum_rate.mean())
         return Point(step, round(seconds, 3), rate, rate / self._optimum if self._optimum else 1.0)

@@ -77,7 +77,8 @@ class _SetSizes(BaseModel):
         return resolve(learning(self._task().name).network)
 
     def _set_actor(self) -> DeepSetsActor:
-        return self._network()(self.width, self.depth)
+        balanced = getattr(self.action_space, "relay_balanced", False)
+        return self._network()(self.width, self.depth, balanced)
 
     def _with_set_critics(self, critic: ContinuousCritic) -> ContinuousCritic:
         for index in range(critic.n_critics):

@@ -1,6 +1,6 @@
 """Trains a shipped agent: `python -m agents.pretraining global --out FOLDER`.
 
-It is direct training over a wide mix of simulated scenarios, with no solver and no measured data.
+It is `direct` over a wide mix of simulated scenarios, with no solver and no measured data.
 """
 
 import argparse
@@ -8,55 +8,69 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from rich.progress import track
 
-from agents.learners import episodes
-from agents.learners.batch import Batch
+from agents.curve import EvalCallback
+from agents.learners.base import Learner
 from agents.learners.steps import ADAM, ascend, seed_libraries
 from agents.networks.actor import DeepSetsActor
 from agents.recipes import RECIPES, Recipe
 from agents.registry import learning, resolve
 from agents.storage import policy_files
 from agents.threads import torch_threads
+from agents.training import learn
 from relay_gym import Scenario
 from relay_gym.common.streams import Stream, generator
+
+
+class _MixLearner(Learner):
+    """A step is one update, on a few scenarios of the recipe's."""
+
+    actor: DeepSetsActor
+    batch_steps = 1
+
+    def __init__(self, recipe: Recipe, usual: Scenario, updates: int) -> None:
+        self._recipe, self._updates, own = recipe, updates, learning(usual.task_model.name)
+        network = resolve(recipe.network or own.network)
+        self.actor = network(recipe.width, recipe.depth, usual.protocol.balanced)
+        self._gain, self._optimizer = (
+            resolve(own.gain),
+            torch.optim.Adam(self.weights().parameters(), **ADAM),
+        )
+
+    def weights(self) -> torch.nn.Module:
+        return self.actor
+
+    def optimizers(self) -> list[torch.optim.Optimizer]:
+        return [self._optimizer]
+
+    def advance(self, steps: int, progress: float, rng: np.random.Generator) -> None:
+        recipe = self._recipe
+        pool = [
+            recipe.scenario(rng)
+            for _ in range(1 + steps * recipe.scenarios_per_update // recipe.reuse)
+        ]
+        for done in progress + np.arange(steps) / self._updates:
+            warm_up = min(1.0, 0.02 + 30 * done)
+            self._optimizer.param_groups[0]["lr"] = recipe.learning_rate * warm_up * (1 - done)
+            gains = []
+            for index in rng.integers(len(pool), size=recipe.scenarios_per_update):
+                self.actor.prepare_for(pool[index])
+                count = recipe.links_per_scenario // pool[index].n + 1
+                gains.append(self._gain(pool[index], self.actor, rng, count, done))
+            ascend(self._optimizer, torch.stack(gains).mean())
 
 
 def pretrain(name: str, folder: Path, updates: int, seed: int) -> None:
     recipe, rng = RECIPES[name], generator(Stream.TRAINING, seed)
     seed_libraries(rng)
-    pool = [recipe.scenario(rng) for _ in range(max(1, updates // recipe.updates_per_scenario))]
-    task, csi = pool[0].task_model.name, pool[0].csi
-    actor = resolve(recipe.network or learning(task).network)(recipe.width, recipe.depth)
-    optimizer = torch.optim.Adam(actor.parameters(), **ADAM)
+    usual = recipe.scenario(rng)  # the learning curve is of this one
+    record = {"task": usual.task_model.name, "csi": usual.csi, "algo": "direct", "seed": seed}
+    record |= {"model_based": True, "timesteps": updates, "settings": {"recipe": name}}
     with torch_threads(1):
-        for update in track(range(updates), f"pretraining {name}"):
-            progress = update / updates
-            warm_up = min(1.0, 0.02 + 30 * progress)
-            optimizer.param_groups[0]["lr"] = recipe.learning_rate * warm_up * (1 - progress)
-            chosen = rng.integers(len(pool), size=recipe.scenarios_per_update)
-            gains = [_gain(recipe, pool[index], actor, rng, progress) for index in chosen]
-            ascend(optimizer, torch.stack(gains).mean())
-    settings = {"training": {"updates": updates, "learning_rate": recipe.learning_rate}}
-    record = {"task": task, "csi": csi, "algo": "direct", "model_based": True, "seed": seed}
-    policy_files.save(folder, actor, {**record, "settings": settings})
-
-
-def _gain(
-    recipe: Recipe,
-    scenario: Scenario,
-    actor: DeepSetsActor,
-    rng: np.random.Generator,
-    progress: float,
-) -> torch.Tensor:
-    actor.prepare_for(scenario)
-    steps = recipe.links_per_scenario // scenario.n + 1
-    if scenario.task_model.stateful:
-        return episodes.objective(scenario, actor, rng, max(2, steps // scenario.episode_length))
-    batch = Batch.drawn(scenario.task_model, actor, rng, steps)
-    return resolve(learning(scenario.task_model.name).objective)(
-        batch, actor(batch.inputs), progress
-    )
+        learner = _MixLearner(recipe, usual, updates)
+        callback = EvalCallback(usual, seed, in_episodes=usual.episode_length > 1)
+        learn(learner, callback, record, folder, lambda point: print(point, flush=True))
+    policy_files.save(folder, learner.actor, record)
 
 
 def main(arguments: list[str] | None = None) -> None:

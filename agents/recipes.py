@@ -10,6 +10,9 @@ import numpy as np
 from relay_gym import TDL, Rayleigh, Rician, Scenario
 from relay_gym.model.harvest import MODELS as HARVESTS
 
+Pair = tuple[str, str]  # a protocol's relayings
+_AF, _DF = ("af", "asf"), ("df", "dsf")
+
 
 class Recipe(NamedTuple):
     scenario: Callable[[np.random.Generator], Scenario]
@@ -20,18 +23,16 @@ class Recipe(NamedTuple):
     learning_rate: float = 5e-3
     scenarios_per_update: int = 4
     links_per_scenario: int = 1_500
-    updates_per_scenario: int = 1  # above 1 where a scenario is slow to make
+    reuse: int = 4  # how often a scenario is trained on; more where it is slow to make
 
 
-def _paper_case(
-    csi: Any, own: Callable[[np.random.Generator], dict[str, Any]], rng: np.random.Generator
-) -> Scenario:
+def _paper_case(pair: Pair, csi: Any, rng: np.random.Generator) -> Scenario:
     n = round(2 ** rng.uniform(0.5, 9))
     wide = rng.random() < 0.25
     per_subchannel_db = rng.uniform(-35, 55) if wide else rng.uniform(-14, 23)
-    keywords = own(rng)
+    keywords = {"global": {}, "local": _source_rule(rng)}[csi]
     return Scenario(
-        relaying="af" if rng.random() < 0.6 else "asf",
+        relaying=pair[rng.random() > 0.6],
         csi=csi,
         **_sized(n, per_subchannel_db),
         tau=10 ** rng.uniform(-2, 2) if wide else 2 ** rng.uniform(-1.5, 1.5),
@@ -62,10 +63,11 @@ def _source(relaying: str, rng: np.random.Generator) -> Scenario:
     )
 
 
-def _tracking(rng: np.random.Generator) -> Scenario:
+def _tracking(relaying: str, rng: np.random.Generator) -> Scenario:
     n, doppler_hz = round(2 ** rng.uniform(2.5, 6)), 20 * 2 ** rng.normal(0, 0.8)
     correlated = TDL("abc"[rng.integers(3)], subcarrier_spacing=6e6 / n, doppler_hz=doppler_hz)
     return Scenario(
+        relaying=relaying,
         **_sized(n, rng.uniform(-6, 20)),
         tau=2 ** rng.uniform(-1, 1),
         channel=correlated if rng.random() < 0.2 else Rayleigh(doppler_hz=doppler_hz),
@@ -87,12 +89,12 @@ def _battery(channel: Callable[[np.random.Generator], Any], rng: np.random.Gener
     )
 
 
-def _any_battery(rng: np.random.Generator) -> Scenario:
+def _any_battery(pair: Pair, rng: np.random.Generator) -> Scenario:
     wide = rng.random() < 0.25
     n = round(2 ** (rng.uniform(0, 8) if wide else rng.normal(4.3, 0.5)))
     return Scenario(
         task="battery",
-        relaying="af" if rng.random() < 0.55 else "asf",
+        relaying=pair[rng.random() > 0.55],
         **_sized(n, rng.uniform(-15, 30) if wide else rng.uniform(-6, 18)),
         tau=2 ** rng.uniform(-2, 2) if wide else 1,
         channel=_independent_steps(rng) if rng.random() < 0.75 else _slow_steps(rng),
@@ -134,29 +136,31 @@ def _random_channel(n: int, rng: np.random.Generator) -> Any:
 
 
 _EPISODES: dict[str, Any] = {
-    "head": "agents.networks.battery:RememberingBatteryActor",
+    "network": "agents.networks.battery:RememberingBatteryActor",
     "scenarios_per_update": 2,
     "links_per_scenario": 15_000,
     "learning_rate": 1e-2,
 }
 
+_WIDE: dict[str, Any] = {
+    "network": "agents.networks.battery:PacedBatteryActor",
+    "scenarios_per_update": 3,
+    "links_per_scenario": 8_000,
+    "learning_rate": 7e-3,
+}
+_TRACKING = "agents.networks.tracking:TrackingActor"
+
 RECIPES = {
-    "global": Recipe(partial(_paper_case, "global", lambda _: {}), 12_000, width=48, depth=4),
+    "global": Recipe(partial(_paper_case, _AF, "global"), 12_000, width=48, depth=4),
+    "global-df": Recipe(partial(_paper_case, _DF, "global"), 8_000),
     # Each of these scenarios first has to find its delta*.
-    "local": Recipe(
-        partial(_paper_case, "local", _source_rule), 12_000, 48, 4, updates_per_scenario=15
-    ),
-    "tracking": Recipe(_tracking, 5_000, network="agents.networks.tracking:TrackingActor"),
+    "local": Recipe(partial(_paper_case, _AF, "local"), 12_000, width=48, depth=4, reuse=60),
+    "tracking": Recipe(partial(_tracking, "af"), 5_000, network=_TRACKING),
+    "tracking-df": Recipe(partial(_tracking, "df"), 3_000, network=_TRACKING),
     "battery": Recipe(partial(_battery, _independent_steps), 5_000, **_EPISODES),
     "battery-slow": Recipe(partial(_battery, _slow_steps), 3_000, **_EPISODES),
-    "battery-wide": Recipe(
-        _any_battery,
-        2_000,
-        network="agents.networks.battery:PacedBatteryActor",
-        scenarios_per_update=3,
-        links_per_scenario=8_000,
-        learning_rate=7e-3,
-    ),
+    "battery-wide": Recipe(partial(_any_battery, _AF), 2_000, **_WIDE),
+    "battery-df": Recipe(partial(_any_battery, _DF), 2_000, **_WIDE),
     "source-af": Recipe(partial(_source, "af"), 16_000),
     "source-asf": Recipe(partial(_source, "asf"), 14_000),
 }

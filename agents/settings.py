@@ -1,9 +1,10 @@
 """How an agent is trained."""
 
 import dataclasses
+import math
 from typing import NamedTuple
 
-from relay_gym.common.checks import check_choice, check_integer
+from relay_gym.common.checks import check_choice, check_integer, check_number
 from relay_gym.common.settings import setting
 
 
@@ -32,6 +33,11 @@ class TrainSettings:
     timesteps: int | None = setting(
         None, "realizations to train on (default: by algorithm and N)", metavar="STEPS"
     )
+    learning_rate: float | None = setting(
+        None, "the first; it falls to 0 (default: by algorithm and task)", metavar="RATE"
+    )
+    width: int | None = setting(None, "units in a layer (default: 32, or the library's for mlp)")
+    depth: int | None = setting(None, "hidden layers (default: 3 set layers, or 2 for mlp)")
     seed: int = setting(0, "seeds training and scoring, on separate streams")
     device: str = setting("cpu", "a torch device such as cpu or cuda, or auto")
     threads: int = setting(1, "torch threads; a result repeats for the same seed and threads")
@@ -43,7 +49,10 @@ class TrainSettings:
             raise ValueError(
                 f"memory is for the set policy of direct and ppo, not {self.algo} ({self.policy})"
             )
-        if self.timesteps is not None:
-            check_integer("timesteps", self.timesteps, 1)
+        for name, most in (("timesteps", math.inf), ("width", 4096), ("depth", 64)):
+            if getattr(self, name) is not None:
+                check_integer(name, getattr(self, name), 1, most)
+        if self.learning_rate is not None:
+            check_number("learning_rate", self.learning_rate, 0, 1, ends=False)
         check_integer("seed", self.seed, 0)
         check_integer("threads", self.threads, 1, 1024)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from agents.registry import learning, resolve
+from relay_gym.common.checks import check_choice
 from relay_gym.common.streams import Stream, generator
 from relay_gym.model.harvest import MODELS as HARVESTS
 from relay_gym.model.physics import power_gain
@@ -40,11 +41,17 @@ COVERAGE: dict[str, dict[str, Any]] = {
     "source-af": _SOURCE,
     "source-asf": _SOURCE,
 }
+_FOR_DECODING = {"global": "global-df", "tracking": "tracking-df"}
+_FOR_DECODING |= dict.fromkeys(["battery", "battery-slow", "battery-wide"], "battery-df")
+COVERAGE |= {ours: COVERAGE[theirs] for theirs, ours in _FOR_DECODING.items()}
+_BY_PROTOCOL = {"amplify": {}, "decode": _FOR_DECODING}
 
 
 def shipped_for(scenario: Scenario) -> tuple[str, list[str]]:
     """The agent's folder, and a sentence if `scenario` lies outside what it was trained on."""
     name = resolve(learning(scenario.task_model.name).pretrained)(scenario)
+    check_choice("the protocol of a pretrained agent", scenario.protocol.name, _BY_PROTOCOL)
+    name = _BY_PROTOCOL[scenario.protocol.name].get(name, name)
     if found := list(_outside(name, scenario)):
         advice = "It may do poorly here; compare it with a rule, or train an agent."
         return name, [f"this is outside what it was trained on: {'; '.join(found)}. {advice}"]

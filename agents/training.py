@@ -12,7 +12,9 @@ import torch
 from agents import registry
 from agents.agent import Agent
 from agents.curve import EvalCallback, Point, tensorboard_log, write_curve
+from agents.hyperparameters import hyperparameters_for
 from agents.learners.base import Learner
+from agents.learners.library import LibraryLearner
 from agents.learners.steps import seed_libraries
 from agents.settings import ALGORITHMS, TrainSettings
 from agents.storage import checkpoint, policy_files
@@ -38,7 +40,7 @@ def resolve(scenario: Scenario, settings: TrainSettings) -> TrainSettings:
         raise ValueError(f"memory does not apply to {scenario.env_id}; leave it out")
     if settings.memory and scenario.episode_length == 1:
         raise ValueError("memory lasts for one episode, so it needs an episode_length above 1")
-    default = max(1, _learner_class(scenario, settings).default_links // scenario.n)
+    default = max(1, hyperparameters_for(scenario, settings).links_per_run // scenario.n)
     return dataclasses.replace(settings, timesteps=settings.timesteps or default)
 
 
@@ -50,7 +52,6 @@ def train(
 ) -> Agent:
     """Train into `folder`, from its checkpoint if it has one. `report` hears of each new point."""
     settings = resolve(scenario, settings)
-    assert settings.timesteps is not None
     record = _describe(scenario, settings)
     in_episodes = scenario.task_model.stateful or settings.memory
     if scenario.hops.immutable and not in_episodes:
@@ -61,33 +62,46 @@ def train(
         seed_libraries(generator(Stream.TRAINING, settings.seed))
         learner = _learner_class(scenario, settings)(scenario, settings)
         callback = EvalCallback(scenario, settings.seed, in_episodes=in_episodes)
-        curve = checkpoint.restore(folder, learner, record) or [
-            callback.measure(Agent(learner.actor, record), 0, 0.0)
-        ]
-        report(curve[-1])
-
-        batch = learner.batch_steps
-        total = batch * math.ceil(settings.timesteps / batch)
-        interval = batch * min(_LONGEST_INTERVAL, math.ceil(total / batch / _INTERVALS))
-        with tensorboard_log(folder, curve) as log:
-            while (done := curve[-1].step) < total:
-                began, steps = time.perf_counter(), min(interval, total - done)
-                rng = generator(Stream.TRAINING, settings.seed, len(curve))
-                learner.advance(steps, done / total, rng)
-                seconds = curve[-1].seconds + time.perf_counter() - began
-                curve.append(callback.measure(Agent(learner.actor, record), done + steps, seconds))
-                checkpoint.save(folder, learner, curve, record)
-                write_curve(folder, curve)
-                log(curve[-1])
-                report(curve[-1])
-    write_curve(folder, curve)
+        total = learn(learner, callback, record, folder, report)
     if not settings.memory:  # Stable-Baselines3's PPO cannot carry it
         _save_model(folder / "model.zip", learner, total)
     policy_files.save(folder, learner.actor, record)
     return policy_files.load(folder)
 
 
-def _learner_class(scenario: Scenario, settings: TrainSettings) -> type[Learner]:
+def learn(
+    learner: Learner,
+    callback: EvalCallback,
+    record: dict[str, Any],
+    folder: Path,
+    report: Callable[[Point], None],
+) -> int:
+    """Train for the `record`'s timesteps, rounded up to whole batches. Returns that number."""
+    curve = checkpoint.restore(folder, learner, record) or [
+        callback.measure(Agent(learner.actor, record), 0, 0.0)
+    ]
+    report(curve[-1])
+    batch = learner.batch_steps
+    total = batch * math.ceil(record["timesteps"] / batch)
+    interval = batch * min(_LONGEST_INTERVAL, math.ceil(total / batch / _INTERVALS))
+    with tensorboard_log(folder, curve) as log:
+        while (done := curve[-1].step) < total:
+            began, steps = time.perf_counter(), min(interval, total - done)
+            # Each interval starts afresh, so weights and optimizers are a complete checkpoint.
+            rng = generator(Stream.TRAINING, record["seed"], len(curve))
+            seed_libraries(rng)
+            learner.advance(steps, done / total, rng)
+            seconds = curve[-1].seconds + time.perf_counter() - began
+            curve.append(callback.measure(Agent(learner.actor, record), done + steps, seconds))
+            checkpoint.save(folder, learner, curve, record)
+            write_curve(folder, curve)
+            log(curve[-1])
+            report(curve[-1])
+    write_curve(folder, curve)
+    return total
+
+
+def _learner_class(scenario: Scenario, settings: TrainSettings) -> type[LibraryLearner]:
     own = registry.learning(scenario.task_model.name).learners
     return registry.resolve(own.get(settings.algo, ALGORITHMS[settings.algo].learner))
 
@@ -110,7 +124,7 @@ def _describe(scenario: Scenario, settings: TrainSettings) -> dict[str, Any]:
     }
 
 
-def _save_model(path: Path, learner: Learner, steps: int) -> None:
+def _save_model(path: Path, learner: LibraryLearner, steps: int) -> None:
     learner.rest()
     learner.model.num_timesteps = steps
     # Loading restores it, so that `evaluate` marks the model as it marks the run folder.

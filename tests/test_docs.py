@@ -14,6 +14,7 @@ import pytest
 
 import relay_gym.envs.single
 from agents import pretraining
+from agents.hyperparameters import TABLE
 from agents.recipes import RECIPES
 from relay_bench.cli.commands import reproduce
 from relay_bench.scoring import realizations, suites
@@ -35,16 +36,7 @@ def in_this_process(function, jobs, workers):
 
 @pytest.fixture
 def small_budgets(monkeypatch):
-    for learner in (
-        "ppo.PPOLearner",
-        "direct.DirectLearner",
-        "off_policy._OffPolicyLearner",
-        "stock_ppo.StockPPOLearner",
-        "stock_ppo.EpisodeStockPPOLearner",
-        "battery.EpisodeDirectLearner",
-        "battery.EpisodePPOLearner",
-    ):
-        monkeypatch.setattr(f"agents.learners.{learner}.default_links", 1)
+    monkeypatch.setattr("agents.hyperparameters.TABLE", [*TABLE, ("", {"links_per_run": 1})])
     monkeypatch.setattr(realizations, "DEFAULT_REALIZATIONS", 4)
     monkeypatch.setattr(reproduce, "_REALIZATIONS", 2)
     for name, recipe in RECIPES.items():

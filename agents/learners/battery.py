@@ -1,4 +1,4 @@
-"""`direct` and `ppo` with batteries, where an action's reward comes partly later."""
+"""`ppo` with batteries, where an action's reward comes partly later."""
 
 import torch
 from torch import Tensor, nn
@@ -10,27 +10,8 @@ from agents.networks.battery import level_features, small_network
 from relay_gym.common.batches import take_rows
 
 _COPIES = 8
-_USUAL_CAPACITY = 8.0  # which the next two are set for
-_LAMBDA = 0.8
-_DRAW_NOISE = (0.15, 0.05)
-_MINIBATCHES, _EPOCHS = 4, 2
-
-
-class EpisodeDirectLearner(ModelBased):
-    """Differentiates through the episode."""
-
-    links_per_step = 30_720
-    default_links = 40_000_000
-    learning_rate = 1e-2
-
-    def _build(self) -> None:
-        super()._build()
-        self._round_to_episodes(least=2)
-
-    def _update(self, progress: float) -> None:
-        count = self.batch_steps // self.scenario.episode_length
-        gain = episodes.objective(self.scenario, self.actor, self.env.np_random, count)
-        ascend(self.model.policy.optimizer, gain)
+_USUAL_CAPACITY = 8.0  # which `gae_lambda` and `amount_noise` are set for
+_MINIBATCHES = 4
 
 
 class EpisodePPOLearner(ModelBased):
@@ -41,13 +22,10 @@ class EpisodePPOLearner(ModelBased):
     their own step, and are credited link by link as in the other tasks.
     """
 
-    links_per_step = 81_920
-    default_links = 50_000_000
-    learning_rate = 3e-3
+    fewest_episodes = _COPIES
 
     def _build(self) -> None:
         super()._build()
-        self._round_to_episodes(least=_COPIES)
         self._spender = episodes.spender_of(self.actor)
         inputs = getattr(self.actor, "outlooks", self.env.observation_space.shape[0])  # type: ignore[index]
         self._critic = small_network(inputs + 4, 1).to(self.model.device)
@@ -62,7 +40,11 @@ class EpisodePPOLearner(ModelBased):
     def _update(self, progress: float) -> None:
         # A larger battery is drawn on by smaller fractions, and its energy pays off later.
         pace = min(1.0, _USUAL_CAPACITY / self.scenario.battery)
-        steps, noise = self.scenario.episode_length, pace * anneal(*_DRAW_NOISE, progress)
+        assert self.hyper.amount_noise
+        steps, noise = (
+            self.scenario.episode_length,
+            pace * anneal(*self.hyper.amount_noise, progress),
+        )
         count = self.batch_steps // (steps * _COPIES)
         with torch.no_grad():
             rollout = episodes.roll_out(
@@ -76,11 +58,11 @@ class EpisodePPOLearner(ModelBased):
             advantage = _estimate(
                 _against_copies(rewards) / rewards.mean().clamp(min=1e-30),
                 values,
-                1 - pace * (1 - _LAMBDA),
+                1 - pace * (1 - self.hyper.gae_lambda),
             )
             returns, advantage = advantage + values, advantage / advantage.std().clamp(min=1e-30)
 
-        for epoch in range(_EPOCHS):
+        for epoch in range(self.hyper.epochs):
             for part, rows in enumerate(torch.randperm(len(old_draw)).chunk(_MINIBATCHES)):
                 draw = self._spender.draw(rollout.outlook[rows], rollout.level[rows])
                 played, advantages = rollout.draw[rows], advantage.reshape(-1, 1)[rows]
@@ -92,9 +74,9 @@ class EpisodePPOLearner(ModelBased):
             ascend(self._critic_optimizer, -misses.square().mean())
 
     def _spreading_gain(self, steps: episodes.Rollout, progress: float) -> Tensor:
-        noise = anneal(*self.learning.noise, progress)
         full_snr, mean = steps.spreading(self._spender, stride=1)
         usual = mean.detach()
+        noise = self._spread(usual, progress)
         action = usual + noise * torch.randn_like(usual)
         played = (each.clamp(-1, 1).cpu().numpy() for each in (action, usual))
         snr = full_snr.cpu().double().numpy()

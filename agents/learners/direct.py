@@ -1,15 +1,27 @@
 """Gradient ascent on the sum rate itself, using the model of the link instead of rewards."""
 
+import numpy as np
+from torch import Tensor
+
+from agents.agent import Actor
+from agents.learners.batch import Batch
 from agents.learners.model_based import ModelBased
 from agents.learners.steps import ascend
-from agents.registry import resolve
+from agents.registry import learning, resolve
+from relay_gym.scenario import Scenario
 
 
 class DirectLearner(ModelBased):
-    links_per_step = 5_120
-    default_links = 8_000_000
-    learning_rate = 1e-2
-
     def _update(self, progress: float) -> None:
-        batch, objective = self._batch(self.batch_steps), resolve(self.learning.objective)
-        ascend(self.model.policy.optimizer, objective(batch, self.actor(batch.inputs), progress))
+        rng, gain = self.env.np_random, resolve(self.learning.gain)
+        ascend(
+            self.optimizers()[0], gain(self.scenario, self.actor, rng, self.batch_steps, progress)
+        )
+
+
+def gain(
+    scenario: Scenario, actor: Actor, rng: np.random.Generator, steps: int, progress: float
+) -> Tensor:
+    """A number whose gradient is that of the mean rate on `steps` new realizations."""
+    batch = Batch.drawn(scenario.task_model, actor, rng, steps)
+    return resolve(learning(batch.task.name).objective)(batch, actor(batch.inputs), progress)

@@ -106,8 +106,11 @@ def roll_out(
     return Rollout(inputs, outlooks.flatten(0, 1), full_snr.flatten(0, 1), levels, draws, spent)
 
 
-def objective(scenario: Scenario, actor: Actor, rng: np.random.Generator, count: int) -> Tensor:
-    """A number whose gradient is that of the mean rate of `count` new episodes."""
+def gain(
+    scenario: Scenario, actor: Actor, rng: np.random.Generator, steps: int, _: float
+) -> Tensor:
+    """A number whose gradient is that of the mean rate of new episodes, of about `steps` in all."""
+    count = max(2, steps // scenario.episode_length)
     rollout, spender = roll_out(scenario, actor, rng, count), spender_of(actor)
     rates = rollout.rates(scenario.protocol, spender)
     spread = shares.sum_rate(scenario.protocol, *rollout.spreading(spender, SPREADING_STRIDE))

@@ -6,27 +6,26 @@ import torch
 
 from agents.learners.batch import Batch
 from agents.learners.ppo_model import PPOModel
-from agents.learners.steps import ADAM
+from agents.learners.steps import ADAM, anneal
 from agents.registry import resolve
 
 
 class ModelBased(PPOModel):
+    fewest_episodes = 2  # in a batch, where it plays whole ones
+
     def _build(self) -> None:
         super()._build()
-        self.batch_steps = max(4, self.links_per_step // self.scenario.n)
+        self.batch_steps = max(4, self.rows)
         if self.settings.memory:
             assert self.learning.memory_network
             policy = self.model.policy
-            self.actor = policy.action_net = resolve(self.learning.memory_network)().to(
-                policy.device
-            )
+            sizes = self.hyper.width, self.hyper.depth
+            actor = resolve(self.learning.memory_network)(*sizes, self.scenario.protocol.balanced)
+            self.actor = policy.action_net = actor.to(policy.device)
             policy.optimizer = torch.optim.Adam(policy.parameters(), **ADAM)
-            self._round_to_episodes(least=2)
-
-    def _round_to_episodes(self, least: int) -> None:
-        """Make a batch a multiple of `least` episodes."""
-        steps = least * self.scenario.episode_length
-        self.batch_steps = steps * max(1, round(self.batch_steps / steps))
+        if self.settings.memory or self.scenario.task_model.stateful:
+            steps = self.fewest_episodes * self.scenario.episode_length
+            self.batch_steps = steps * max(1, round(self.batch_steps / steps))
 
     def _learn(self, steps: int, progress: float) -> None:
         for _ in range(steps // self.batch_steps):
@@ -39,6 +38,11 @@ class ModelBased(PPOModel):
     def _batch(self, count: int) -> Batch:
         return Batch.drawn(self.scenario.task_model, self.actor, self.env.np_random, count)
 
+    def _spread(self, mean: torch.Tensor, progress: float) -> torch.Tensor:
+        """The standard deviation with which to explore each entry of an action."""
+        noise = anneal(*self.hyper.noise, progress)
+        return noise * (mean + 1.02 if self.hyper.relative_noise else torch.ones_like(mean))
+
     def rest(self) -> None:
         super().rest()
-        self._explore(self.learning.noise[1])
+        self._explore(self.hyper.noise[1])

@@ -7,39 +7,29 @@ import torch
 from stable_baselines3 import SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
 
-from agents.learners.base import Learner
-from agents.learners.steps import ADAM, anneal
+from agents.learners.library import LibraryLearner
+from agents.learners.steps import anneal
 from agents.networks.actor import DeepSetsActor
 from agents.networks.mlp import MlpActor
 from agents.policies import SetSACPolicy, SetTD3Policy
 
-_ENTROPY = (0.02, 0.001)
 
-
-class _OffPolicyLearner(Learner):
-    links_per_step = 5_120
-    default_links = 3_000_000
-    learning_rate = 3e-3
-    fewer_copies = 4
-
+class _OffPolicyLearner(LibraryLearner):
     model: SAC | TD3
 
     def _keywords(self) -> dict[str, Any]:
-        discount, batch = (
-            self.learning.discount,
-            max(4, self.links_per_step // self.scenario.n // 2),
-        )
+        discount = self.hyper.discount
         return {
             "env": self.env,
-            "learning_rate": self.learning_rate,
+            "learning_rate": self.hyper.learning_rate,
             "buffer_size": 64 * self.batch_steps,
             "learning_starts": 0,
-            "batch_size": batch,
+            "batch_size": max(4, self.rows // 2),
             "gradient_steps": 1 if discount else 2,
             "gamma": discount,
             "tau": 0.05,
             # A second critic guards against bootstrapped errors, so only a discount needs one.
-            "policy_kwargs": {"optimizer_kwargs": ADAM, "n_critics": 2 if discount else 1},
+            "policy_kwargs": self._policy_keywords(256) | {"n_critics": 2 if discount else 1},
             "device": self.settings.device,
         }
 
@@ -70,17 +60,19 @@ class SACLearner(_OffPolicyLearner):
     def _build(self) -> None:
         # The automatic entropy target would keep weak links from ever switching off.
         self.model = SAC(
-            SetSACPolicy if self.is_set else "MlpPolicy", ent_coef=_ENTROPY[0], **self._keywords()
+            SetSACPolicy if self.is_set else "MlpPolicy",
+            ent_coef=self.hyper.noise[0],
+            **self._keywords(),
         )
         self._find_actor()
 
     def _learn(self, steps: int, progress: float) -> None:
-        self.model.ent_coef_tensor.fill_(anneal(*_ENTROPY, progress))
+        self.model.ent_coef_tensor.fill_(anneal(*self.hyper.noise, progress))
         super()._learn(steps, progress)
 
     def rest(self) -> None:
         super().rest()
-        self.model.ent_coef = _ENTROPY[1]
+        self.model.ent_coef = self.hyper.noise[1]
 
 
 class TD3Learner(_OffPolicyLearner):
@@ -97,5 +89,6 @@ class TD3Learner(_OffPolicyLearner):
         self._explore(1.0)  # `learn` has tied the last noise to this number of environments
 
     def _explore(self, progress: float) -> None:
+        spread = anneal(*self.hyper.noise, progress)
         zeros = np.zeros(self.env.action_space.shape or ())
-        self.model.action_noise = NormalActionNoise(zeros, zeros + anneal(0.4, 0.1, progress))
+        self.model.action_noise = NormalActionNoise(zeros, zeros + spread)

@@ -8,33 +8,25 @@ of the model.
 import torch
 
 from agents.learners.model_based import ModelBased
-from agents.learners.steps import anneal, ascend, clipped_gain
+from agents.learners.steps import ascend, clipped_gain
 from agents.registry import resolve
 
 
 class PPOLearner(ModelBased):
-    links_per_step = 10_240
-    default_links = 5_000_000
-    learning_rate = 1e-2
-
-    def _build(self) -> None:
-        if self.is_set and not self.settings.memory:
-            self.learning_rate = self.learning.set_rate
-        super()._build()
-
     def _update(self, progress: float) -> None:
         """One rollout, and one epoch of two minibatches."""
-        batch, noise = self._batch(self.batch_steps), anneal(*self.learning.noise, progress)
+        batch = self._batch(self.batch_steps)
         half = len(batch.inputs) // 2
         # The first minibatch meets the weights that acted, so one pass serves for both.
         first_mean = self.actor(batch.inputs[:half])
         with torch.no_grad():
             old_mean = torch.cat([first_mean, self.actor(batch.inputs[half:])])
+        noise = self._spread(old_mean, progress)
         action = old_mean + noise * torch.randn_like(old_mean)
         played = (each.clamp(-1, 1).cpu().numpy() for each in (action, old_mean))
         advantages = resolve(self.learning.advantages)(batch, *played)
         advantage = batch.tensor(advantages / (advantages.std() or 1))
         for rows in (slice(half), slice(half, None)):
             mean = self.actor(batch.inputs[rows]) if rows.start else first_mean
-            gain = clipped_gain(action[rows], mean, old_mean[rows], noise, advantage[rows])
+            gain = clipped_gain(action[rows], mean, old_mean[rows], noise[rows], advantage[rows])
             ascend(self.model.policy.optimizer, gain, self.model.max_grad_norm)

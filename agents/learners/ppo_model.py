@@ -7,14 +7,13 @@ from typing import Any
 import torch
 from stable_baselines3 import PPO
 
-from agents.learners.base import Learner
-from agents.learners.steps import ADAM
+from agents.learners.library import LibraryLearner
 from agents.networks.actor import DeepSetsActor
 from agents.networks.mlp import MlpActor
 from agents.policies import SetPPOPolicy
 
 
-class PPOModel(Learner):
+class PPOModel(LibraryLearner):
     model: PPO
 
     def _build(self) -> None:
@@ -23,8 +22,9 @@ class PPOModel(Learner):
             self.model = PPO(
                 SetPPOPolicy if self.is_set else "MlpPolicy",
                 self.env,
-                learning_rate=self.learning_rate,
-                gamma=self.learning.discount,
+                learning_rate=self.hyper.learning_rate,
+                gamma=self.hyper.discount,
+                policy_kwargs=self._policy_keywords(64),
                 device=self.settings.device,
                 **self._keywords(),
             )
@@ -37,7 +37,7 @@ class PPOModel(Learner):
             )
 
     def _keywords(self) -> dict[str, Any]:
-        return {"n_steps": 1, "n_epochs": 1, "policy_kwargs": {"optimizer_kwargs": ADAM}}
+        return {"n_steps": 1, "n_epochs": 1}
 
     def optimizers(self) -> list[torch.optim.Optimizer]:
         return [self.model.policy.optimizer]

@@ -37,6 +37,9 @@ def link_advantages(protocol: RelayProtocol, full_snr: Array, action: Array, usu
     """
     action, usual = action.reshape(full_snr.shape), usual.reshape(full_snr.shape)
     shares = decode_shares(usual)
+    if protocol.balanced:  # on the kink of the rate, take one hop for the limit
+        u, v = (full_snr * shares).swapaxes(0, 1)
+        full_snr = full_snr * np.where(np.stack([0.999 * u > v, 0.999 * u <= v], axis=1), 1e6, 1)
     rates = link_rates(protocol, full_snr, shares)
     total = (usual + 1.0).sum(axis=-1, keepdims=True) / 2
     tried = (action + 1.0) / 2 / np.maximum(total, 1)

@@ -27,14 +27,14 @@ def ascend(optimizer: torch.optim.Optimizer, gain: Tensor, max_norm: float = 0.3
 
 
 def clipped_gain(
-    action: Tensor, mean: Tensor, old_mean: Tensor, noise: float, advantage: Tensor
+    action: Tensor, mean: Tensor, old_mean: Tensor, noise: Tensor | float, advantage: Tensor
 ) -> Tensor:
     """PPO's objective for Gaussian actions `[M, blocks * K]` with advantages `[M, K]`.
 
     Each of the K columns has its own probability ratio.
     """
-    misses = (action - old_mean) ** 2 - (action - mean) ** 2
-    log_ratio = misses.reshape(len(action), -1, advantage.shape[1]).sum(dim=1) / (2 * noise**2)
+    misses = ((action - old_mean) ** 2 - (action - mean) ** 2) / (2 * noise**2)
+    log_ratio = misses.reshape(len(action), -1, advantage.shape[1]).sum(dim=1)
     ratio = log_ratio.clamp(max=5).exp()
     clipped = ratio.clamp(1 - _CLIP_RANGE, 1 + _CLIP_RANGE)
     return torch.minimum(ratio * advantage, clipped * advantage).mean()

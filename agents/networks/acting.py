@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from agents.networks.features import MOST_TILT
 from agents.networks.numpy_layers import FEW_LINKS, is_worth_compiling
 from relay_gym.common.arrays import Array
 
@@ -46,8 +47,13 @@ def link_features(logs: Array, merit: Array, spare: int = 0) -> Array:
     return features
 
 
-def gated_weights(log_weights: Array, gate: Array) -> Array:
+def gated_weights(log_weights: Array, gate: Array, balanced: bool = False) -> Array:
     log_weights = log_weights - _log_add_exp(gate * -8 - 2, 0)
+    if balanced:
+        needs = np.exp(log_weights - np.maximum.reduce(log_weights, (0, 1)))
+        lean, excess = np.tanh((log_weights[0] - log_weights[1]) / 2), needs[0] - needs[1]
+        tilt = np.add.reduce(excess) / (np.add.reduce(excess * lean) + 1e-6)
+        log_weights += np.log(1 - np.maximum(np.minimum(tilt, MOST_TILT), -MOST_TILT) * lean)
     log_weights -= np.maximum.reduce(log_weights, 1, keepdims=True)
     return 2 * np.exp(log_weights) - 1
 

@@ -24,9 +24,16 @@ class DeepSetsActor(nn.Module):
     critic_inputs: ClassVar[int] = 6
     critic_depth: ClassVar[int] = 1
 
-    def __init__(self, width: int = 32, depth: int = 3) -> None:
+    def __init__(self, width: int = 32, depth: int = 3, balanced: bool = False) -> None:
+        """`balanced` is the protocol's: a link's weights then give both hops the same SNR."""
         super().__init__()
+        self.balanced, self.arguments = balanced, (width, depth, balanced)
         self.config: dict[str, Any] = {"kind": self.kind, "width": width, "depth": depth}
+        self.config |= {"balanced": True} if balanced else {}
+        self._build(width, depth)
+
+    def _build(self, width: int, depth: int) -> None:
+        raise NotImplementedError
 
     def prepare_for(self, scenario: Scenario) -> None:
         """Take from `scenario` what the network needs to know, and cannot observe."""

@@ -30,9 +30,8 @@ class BatteryActor(DeepSetsActor):
     outlooks = _SIGNALS + 2
     level_inputs = 4
 
-    def __init__(self, width: int = 32, depth: int = 3) -> None:
-        super().__init__(width, depth)
-        self.shares = PowerActor(width, depth)
+    def _build(self, width: int, depth: int) -> None:
+        self.shares = PowerActor(*self.arguments)
         self.spender = small_network(self.outlooks + self.level_inputs, 3)
 
     def forward(self, inputs: Tensor) -> Tensor:

@@ -8,6 +8,7 @@ from torch.nn import functional
 
 # Inputs stop at 60 dB either way, so that a dead link does not swamp the pooled context.
 _LOG_REACH = 6.0
+MOST_TILT = 0.7
 _SHARPNESS = math.log(10) / 2
 
 
@@ -59,9 +60,19 @@ def best_first(merit: Tensor) -> Tensor:
     return merit.argsort(dim=1, descending=True, stable=True)
 
 
-def gated_weights(log_weights: Tensor, gate: Tensor) -> Tensor:
-    """Weights in (-1, 1]. A gate switches a link off. The largest is 1, so all power is used."""
+def gated_weights(log_weights: Tensor, gate: Tensor, balanced: bool = False) -> Tensor:
+    """Weights in (-1, 1]. A gate switches a link off. The largest is 1, so all power is used.
+
+    If `balanced`, both hops of a link are to keep the same SNR, which needs equal sums of both
+    nodes' weights. So the links that lean on the busier node are scaled down, within a limit.
+    """
     log_weights = log_weights + functional.logsigmoid(8 * gate + 2)
+    if balanced:
+        needs = (log_weights - log_weights.amax(dim=(1, 2), keepdim=True)).exp()
+        lean = torch.tanh((log_weights[..., :1] - log_weights[..., 1:]) / 2)
+        excess = needs[..., :1] - needs[..., 1:]
+        tilt = excess.sum(dim=1, keepdim=True) / ((excess * lean).sum(dim=1, keepdim=True) + 1e-6)
+        log_weights = log_weights + (1 - tilt.clamp(-MOST_TILT, MOST_TILT) * lean).log()
     return 2 * (log_weights - log_weights.amax(dim=1, keepdim=True)).exp() - 1
 
 

@@ -1,8 +1,10 @@
 """The set network for both nodes' shares."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -21,16 +23,21 @@ from agents.networks.layers import SetLayers
 from agents.networks.numpy_layers import NumpySetLayers
 from relay_gym.common.arrays import Array
 
+_LN_10 = math.log(10)
+
 
 class PowerActor(DeepSetsActor):
-    def __init__(self, width: int = 32, depth: int = 3) -> None:
-        super().__init__(width, depth)
-        self.layers = SetLayers(feature_count(2), 3, width, depth)
+    def _build(self, width: int, depth: int) -> None:
+        self.layers = SetLayers(feature_count(2), 3 - self.balanced, width, depth)
 
     def forward(self, observation: Tensor) -> Tensor:
         logs = per_link(observation, 2)
         output = self.layers(link_features(logs, weaker_hop(logs)))
-        return as_blocks(gated_weights(output[..., :2], output[..., 2:]))
+        log_weights = output[..., :-1]
+        if self.balanced:  # the stronger hop needs less power for the same SNR
+            log_weights = log_weights + _LN_10 * (logs.amin(dim=-1, keepdim=True) - logs)
+        weights = gated_weights(log_weights, output[..., -1:], self.balanced)
+        return as_blocks(weights)
 
     def quick_forward(self) -> Callable[[Array], Array]:
         return partial(_act, NumpySetLayers(self.layers))
@@ -50,4 +57,7 @@ def snr_features(logs: Tensor, shares: Tensor) -> Tensor:
 def _act(layers: NumpySetLayers, observation: Array) -> Array:
     logs = acting.per_link(observation, 2)
     output = layers(acting.link_features(logs, acting.weaker_hop(logs)))
-    return acting.gated_weights(output[:2], output[2]).reshape(-1, len(observation)).T
+    log_weights = output[:-1]
+    if balanced := len(log_weights) == 1:
+        log_weights = log_weights + _LN_10 * (np.minimum(*logs) - logs)
+    return acting.gated_weights(log_weights, output[-1], balanced).reshape(-1, len(observation)).T

@@ -20,8 +20,7 @@ class SelectionActor(DeepSetsActor):
     blocks = value_inputs = 4
     critic_depth = 2
 
-    def __init__(self, width: int = 32, depth: int = 3) -> None:
-        super().__init__(width, depth)
+    def _build(self, width: int, depth: int) -> None:
         self.layers = SetLayers(feature_count(4), 1, width, depth)
 
     def forward(self, observation: Tensor) -> Tensor:

@@ -37,8 +37,7 @@ class SourceActor(DeepSetsActor):
     critic_inputs = 7
     critic_depth = 2
 
-    def __init__(self, width: int = 32, depth: int = 3) -> None:
-        super().__init__(width, depth)
+    def _build(self, width: int, depth: int) -> None:
         self.layers = SetLayers(feature_count(2) + 2, 3, width, depth)
 
     def forward(self, observation: Tensor) -> Tensor:

@@ -13,10 +13,9 @@ class TrackingActor(Remembering):
 
     rates = (0.5, 0.25, 0.1)
 
-    def __init__(self, width: int = 32, depth: int = 3) -> None:
-        super().__init__(width, depth)
+    def _build(self, width: int, depth: int) -> None:
         self.refine = nn.Sequential(nn.Linear(7, 16), nn.SiLU(), nn.Linear(16, 1))
-        self.shares = PowerActor(width, depth)
+        self.shares = PowerActor(*self.arguments)
 
     def signal(self, observation: Tensor) -> Tensor:
         return 10**observation

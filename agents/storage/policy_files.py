@@ -81,15 +81,14 @@ def _empty_actor(task: str, network: dict[str, Any]) -> Actor:
     check_choice("task", task, LEARNING)
     own = learning(task)
     names = filter(None, (own.network, own.memory_network, *own.other_networks))
-    networks = {network.kind: network for network in map(resolve, names)}
+    networks = {each.kind: each for each in map(resolve, names)}
     check_choice("kind", network["kind"], [*networks, "mlp"])
     # On the meta device a declared size costs no memory until real weights are seen to match it.
     with torch.device("meta"):
         if network["kind"] in networks:
             width = check_integer("width", network["width"], 1, 2**16)
-            return networks[network["kind"]](
-                width, check_integer("depth", network["depth"], 0, 256)
-            )
+            depth = check_integer("depth", network["depth"], 0, 256)
+            return networks[network["kind"]](width, depth, network.get("balanced") is True)
         check_integer("the number of layer sizes", len(network["sizes"]), 2, 256)
         sizes = [check_integer("sizes", size, 1, 2**24) for size in network["sizes"]]
         n = TASKS[task].observation_layout.subchannels(sizes[0])

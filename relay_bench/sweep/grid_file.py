@@ -102,8 +102,9 @@ def group_of(run: Run) -> str:
     del settings["options"]
     for key in ("seed", "device", "threads"):
         del settings["training"][key]
-    if not run.training.memory:  # cells from before this setting keep their names
-        del settings["training"]["memory"]
+    for key in ("memory", "learning_rate", "width", "depth"):
+        if not settings["training"][key]:  # cells from before these settings keep their names
+            del settings["training"][key]
     settings["scenario"].pop("delta_value", None)  # derived, and its last digits vary by machine
     return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:10]
 

@@ -73,7 +73,9 @@ def _group(run: Run, members: Mapping[str, Results]) -> dict[str, Any]:
     values = np.array(list(shares.values()))
     iqm, low, high = interquartile_mean(values) if shares else (None, None, None)
     seconds = [each.curves[algo][-1][1] for each in members.values()]
-    marks = ", memory" * run.training.memory + ", model-based" * ALGORITHMS[algo].model_based
+    own = {key: getattr(run.training, key) for key in ("learning_rate", "width", "depth")}
+    marks = "".join(f", {key}={value:g}" for key, value in own.items() if value)
+    marks += ", memory" * run.training.memory + ", model-based" * ALGORITHMS[algo].model_based
     return {
         "scenario": scenario_label(run.scenario.describe()),
         "agent": f"{algo} ({run.training.policy}, {run.training.timesteps:,} steps{marks})",

@@ -71,7 +71,7 @@ class Task(abc.ABC):
     def action_space(self) -> Box:
         space = Box(-1.0, 1.0, (self.action_layout.size(self.n),), np.float32)
         # A Stable-Baselines3 policy is shown only the spaces, and two tasks may have equal ones.
-        space.relay_task = self.name  # type: ignore[attr-defined]
+        vars(space).update(relay_task=self.name, relay_balanced=self.settings.protocol.balanced)
         return space
 
     def derived(self) -> dict[str, Any]:

@@ -1,4 +1,5 @@
 import gymnasium as gym
+import numpy as np
 import pytest
 import stable_baselines3
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
@@ -155,9 +156,32 @@ def test_training_on_from_model_zip_is_safe(tmp_path, algo):
     assert ("model-based" in before.kind) == ALGORITHMS[algo].model_based
 
 
-def test_stock_ppo_is_the_librarys_own_class():
-    settings = TrainSettings(algo="stock-ppo")
-    assert (
-        type(_learner_class(Scenario(), settings)(Scenario(), settings).model)
-        is stable_baselines3.PPO
-    )
+@pytest.mark.parametrize("algo", ["stock-ppo", "ppo"])
+def test_stock_ppo_is_the_librarys_own_class(tmp_path, monkeypatch, algo):
+    updated, update = [], stable_baselines3.PPO.train
+
+    def watched(model):
+        updated.append(type(model))
+        update(model)
+
+    monkeypatch.setattr(stable_baselines3.PPO, "train", watched)
+    train(Scenario(), TrainSettings(algo=algo, timesteps=1024), tmp_path)
+    assert updated == [stable_baselines3.PPO] * 2 * (algo == "stock-ppo")
+
+
+@pytest.mark.parametrize(
+    ("keywords", "settings", "network"),
+    [
+        *(({}, {"algo": algo}, {"width": 5, "depth": 1}) for algo in ALGORITHMS),
+        *(({}, {"algo": algo, "policy": "mlp"}, {"sizes": [40, 5, 40]}) for algo in ("ppo", "td3")),
+        (TRACKING, {"memory": True}, {"width": 5, "depth": 1}),
+    ],
+    ids=str,
+)
+def test_the_users_hyperparameters_are_honoured(tmp_path, keywords, settings, network):
+    scenario = Scenario(**keywords)
+    settings = TrainSettings(**settings, timesteps=1, learning_rate=0.02, width=5, depth=1)
+    assert train(scenario, settings, tmp_path).record["network"].items() >= network.items()
+    learner = _learner_class(scenario, settings)(scenario, settings)
+    learner.advance(learner.batch_steps, 0.5, np.random.default_rng(0))
+    assert {each.param_groups[0]["lr"] for each in learner.optimizers()} == {0.01}
