@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from agents.networks.features import MOST_TILT
-from agents.networks.numpy_layers import FEW_LINKS, is_worth_compiling
+from agents.networks.numpy_layers import FEW_LINKS
 from relay_gym.common.arrays import Array
 
 _SHARPNESS = math.log(10) / 2
@@ -39,10 +39,11 @@ def link_features(logs: Array, merit: Array, spare: int = 0) -> Array:
     np.tanh((own - np.maximum.reduce(own, 1, keepdims=True)) * 4, out=below_best)
     np.maximum(np.minimum(own, 6), -6, out=own)
     np.subtract(own, np.add.reduce(own, 1, keepdims=True) / n, out=features[k : 2 * k])
+    best_first = (-merit).argsort(axis=0, kind="stable")
     if count == 1:
-        features[3 * k].put(_best_first(merit), _places(n))
+        features[3 * k].put(best_first, _places(n))
     else:
-        features[3 * k][_best_first(merit), np.arange(count)] = _places(n)
+        features[3 * k][best_first, np.arange(count)] = _places(n)
     features[3 * k + 1], features[-1] = 2 / math.sqrt(n), 1
     return features
 
@@ -56,14 +57,6 @@ def gated_weights(log_weights: Array, gate: Array, balanced: bool = False) -> Ar
         log_weights += np.log(1 - np.maximum(np.minimum(tilt, MOST_TILT), -MOST_TILT) * lean)
     log_weights -= np.maximum.reduce(log_weights, 1, keepdims=True)
     return 2 * np.exp(log_weights) - 1
-
-
-def _best_first(merit: Array) -> Array:
-    if not is_worth_compiling(merit.size):
-        return (-merit).argsort(axis=0, kind="stable")
-    from relay_gym.compiled.ranking import falling_order
-
-    return falling_order(merit.T).T
 
 
 @functools.lru_cache(maxsize=8)

@@ -44,11 +44,11 @@ class DeepSetsActor(nn.Module):
 
     def with_quick_parts(self) -> Self:
         """A copy for acting on the processor, in which the heads inside take their faster way."""
-        twin = copy.deepcopy(self)
-        for name, part in self.named_children():
-            if isinstance(part, DeepSetsActor) and (quick := part.quick_forward()):
-                setattr(twin, name, _OnArrays(quick))
-        return twin
+        parts = (each for each in self.children() if isinstance(each, DeepSetsActor))
+        stand_ins = {
+            id(each): _OnArrays(quick) for each in parts if (quick := each.quick_forward())
+        }
+        return copy.deepcopy(self, stand_ins)
 
     @classmethod
     def value_features(cls, observation: Tensor) -> Tensor:

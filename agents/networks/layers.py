@@ -22,5 +22,5 @@ class SetLayers(nn.Module):
         hidden = functional.silu(self.first(links))
         for own, pooled in zip(self.own, self.pooled, strict=True):
             context = pooled(torch.cat([hidden.mean(dim=1), hidden.amax(dim=1)], dim=-1))
-            hidden = hidden + functional.silu(own(hidden) + context[:, None])
+            hidden = hidden + functional.silu(own(hidden).add_(context[:, None]))
         return self.last(hidden)

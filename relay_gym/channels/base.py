@@ -6,11 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from relay_gym.common.arrays import Array, operand
+from relay_gym.common.arrays import ONE_FLOAT32, Array
 
 Shape = tuple[int, int, int]
 Exponential = Callable[[np.random.Generator, tuple[int, ...], float], Array]
-_ONE = operand(1, np.float32)
 
 
 class ChannelModel(abc.ABC):
@@ -36,7 +35,7 @@ def exponential(rng: np.random.Generator, shape: tuple[int, ...], scale: float) 
     -log(uniform) in float32 is the fastest way to one. Its distribution errs by at most 2^-24.
     """
     uniform = rng.random(shape, dtype=np.float32)
-    np.subtract(_ONE, uniform, out=uniform)
+    np.subtract(ONE_FLOAT32, uniform, out=uniform)
     gains = np.abs(np.log(uniform, out=uniform), out=uniform).astype(np.float64)
     gains *= scale
     return gains

@@ -24,7 +24,7 @@ def operand(value: float, dtype: Any = np.float64) -> Array:
     return array
 
 
-ONE = operand(1)
+ONE, ONE_FLOAT32 = operand(1), operand(1, np.float32)
 
 
 def check_size(what: str, shape: Sequence[int]) -> None:
