@@ -1,13 +1,15 @@
 """Local worker processes."""
 
 import contextlib
+import functools
+import itertools
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
-from collections import deque
 from collections.abc import Callable, Iterator, Mapping
-from multiprocessing.connection import Connection, wait
+from concurrent.futures import FIRST_COMPLETED, wait
 from typing import Any, TypeVar
 
 from relay_gym.common.checks import check_integer
@@ -21,61 +23,44 @@ def worker_count(wanted: int | None) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+@contextlib.contextmanager
+def process_pool(workers: int) -> Iterator[Any]:
+    """Pebble's pool: a killed worker costs only its own job, and leaving stops all at once."""
+    import pebble
+
+    pool = pebble.ProcessPool(workers, 0, _prepare, (), multiprocessing.get_context("spawn"))
+    try:
+        yield pool
+    finally:
+        pool.stop()
+        pool.join()
+
+
 def in_processes(
     function: Callable[[Any], Any], jobs: Mapping[Key, Any], workers: int
 ) -> Iterator[tuple[Key, Any]]:
-    """Yields each job's result or exception as it ends.
-
-    Unlike the standard pools, a worker that is killed costs only its own job, and an interrupt
-    stops all workers at once.
-    """
-    context, waiting = multiprocessing.get_context("spawn"), deque(jobs)
-    processes: dict[Any, Any] = {}
-    busy: dict[Any, Key] = {}
-    try:
-        while waiting or busy:
-            while waiting and len(busy) < workers:
-                pipe = next((each for each in processes if each not in busy), None)
-                if pipe is None:
-                    pipe, theirs = context.Pipe()
-                    processes[pipe] = context.Process(
-                        target=_serve, args=(function, theirs), daemon=True
-                    )
-                    processes[pipe].start()
-                    theirs.close()
-                busy[pipe] = waiting.popleft()
-                with contextlib.suppress(OSError):  # a dead worker shows up below
-                    pipe.send(jobs[busy[pipe]])
-            ready = wait(list(busy))
-            for pipe in [each for each in busy if each in ready]:
-                try:
-                    result = pipe.recv()
-                except (EOFError, OSError):
-                    result = ChildProcessError(
-                        f"its worker died with exit code {_stop(pipe, processes.pop(pipe))}"
-                    )
-                yield busy.pop(pipe), result
-    finally:
-        for pipe, process in processes.items():
-            _stop(pipe, process)
-
-
-def _stop(pipe: Any, process: Any) -> int:
-    pipe.close()
-    process.terminate()
-    process.join()
-    return process.exitcode
-
-
-def _serve(function: Callable[[Any], Any], pipe: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what an interrupt means
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # lets temporary folders be removed
-    with contextlib.suppress(EOFError, ConnectionError):
+    """Yields each job's result or exception as it ends."""
+    waiting, running = iter(jobs), dict[Any, Key]()
+    with process_pool(min(workers, len(jobs) or 1)) as pool:
         while True:
-            job = pipe.recv()
-            try:
-                result = function(job)
-            except Exception as error:  # as text, since not every exception can be pickled
-                result = ChildProcessError(f"{type(error).__name__}: {error}")
-            pipe.send(result)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)  # an exception would upset the exit handlers
+            for key in itertools.islice(waiting, 2 * workers - len(running)):
+                work = pickle.dumps(functools.partial(function, jobs[key]))
+                running[pool.schedule(_run, [work])] = key
+            if not running:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                error = future.exception()
+                if hasattr(error, "exitcode"):
+                    error = ChildProcessError(f"its worker died with exit code {error.exitcode}")
+                yield running.pop(future), error or future.result()
+
+
+def _prepare() -> None:
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # lets temporary folders be removed
+
+
+def _run(work: bytes) -> Any:
+    try:
+        return pickle.loads(work)()
+    except Exception as error:  # as text, since not every exception can be pickled
+        raise ChildProcessError(f"{type(error).__name__}: {error}") from None

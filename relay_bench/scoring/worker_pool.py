@@ -3,17 +3,13 @@
 import contextlib
 import dataclasses
 import hashlib
-import multiprocessing
-import os
-import signal
-import threading
-from collections.abc import Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
+from collections.abc import Iterable
+from concurrent.futures import Future
 
 import numpy as np
 
 from baselines.playing import Played, play
-from relay_bench.processes import worker_count
+from relay_bench.processes import process_pool, worker_count
 from relay_gym.common.arrays import row_chunks
 from relay_gym.common.batches import join_rows
 from relay_gym.model.sampling import Realizations
@@ -23,14 +19,17 @@ from relay_gym.tasks.fixed_episodes import FixedEpisodes
 _LINKS_PER_PIECE = 1000
 # Fewer pieces are done before a process has started, and more would only fill the memory.
 _FEWEST_PIECES, _MOST_PIECES = 8, 2000
-_MOST_HELPERS = 7
+_MOST_WORKERS = 7
 
 
-class WorkerPool:
-    """The baseline must take each step alone, and use no randomness."""
+class WorkerPool(contextlib.ExitStack):
+    """The baseline must take each step alone, and use no randomness.
+
+    For commands only: a script without a `__main__` guard would be run again by each worker.
+    """
 
     def __init__(self) -> None:
-        self._pool: ProcessPoolExecutor | None = None
+        super().__init__()
         self._futures: dict[bytes, Future[Played]] = {}
 
     def begin(self, work: Iterable[tuple[str, Scenario, FixedEpisodes]]) -> None:
@@ -41,20 +40,20 @@ class WorkerPool:
             pieces += [(name, plain, each) for each in _pieces(episodes)]
             if len(pieces) > _MOST_PIECES:
                 break
-        count = min(worker_count(None) - 1, _MOST_HELPERS)
+        count = min(worker_count(None) - 1, _MOST_WORKERS)
         if count and len(pieces) >= _FEWEST_PIECES:
-            self._pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _prepare)
-            self._futures = {_key(*piece): self._pool.submit(_play, *piece) for piece in pieces}
+            pool = self.enter_context(process_pool(count))
+            self._futures = {_key(*piece): pool.schedule(_play, piece) for piece in pieces}
 
     def play(
         self, name: str, scenario: Scenario, episodes: FixedEpisodes, _: np.random.Generator
     ) -> Played:
-        """Takes from the end what no helper has begun, and waits for the rest."""
+        """Takes from the end what no worker has begun, and waits for the rest."""
         pieces, parts = _pieces(episodes), {}
         for index in reversed(range(len(pieces))):
             future = self._futures.pop(_key(name, scenario, pieces[index]), None)
-            if future and not future.cancel():
-                with contextlib.suppress(BrokenExecutor):
+            if future and (future.running() or not future.cancel()):
+                with contextlib.suppress(OSError, RuntimeError):  # its worker died
                     parts[index] = future.result()
             if index not in parts:
                 parts[index] = _play(name, scenario, pieces[index])
@@ -62,17 +61,6 @@ class WorkerPool:
             *(parts[each] for each in sorted(parts)), strict=True
         )
         return Played(join_rows(outcomes), sum(seconds), failures=sum(failures))
-
-    def close(self) -> None:
-        if self._pool:
-            self._pool.shutdown(cancel_futures=True)
-
-
-@contextlib.contextmanager
-def worker_pool() -> Iterator[WorkerPool]:
-    """For commands only: a script without a `__main__` guard would be run again by each helper."""
-    with contextlib.closing(WorkerPool()) as pool:
-        yield pool
 
 
 def _pieces(episodes: FixedEpisodes) -> list[Realizations]:
@@ -89,14 +77,3 @@ def _key(name: str, scenario: Scenario, piece: Realizations) -> bytes:
 
 def _play(name: str, scenario: Scenario, piece: Realizations) -> Played:
     return play(name, scenario, FixedEpisodes(scenario.task_model, piece), np.random.default_rng(0))
-
-
-def _prepare() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what an interrupt means
-
-    def end_with_parent() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=end_with_parent, daemon=True).start()

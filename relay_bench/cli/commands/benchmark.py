@@ -31,7 +31,7 @@ def run(given: dict[str, Any]) -> int:
     from relay_bench.output.score_tables import score_tables
     from relay_bench.output.terminal import progress_bar, say, say_what_was_read, show
     from relay_bench.scoring.evaluation import Evaluation, applicable_baselines
-    from relay_bench.scoring.worker_pool import worker_pool
+    from relay_bench.scoring.worker_pool import WorkerPool
 
     axes, suite = pick(ScenarioOptions, given), given.get("suite")
     cells = grid({key: value if key in GRID_KEYS else [value] for key, value in axes.items()})
@@ -40,7 +40,7 @@ def run(given: dict[str, Any]) -> int:
         scenarios or SUITES[given["suite"]].scenarios
     )
     sample = (scenarios, given.get("realizations"), given.get("seed"), suite)
-    with worker_pool() as pool:
+    with WorkerPool() as pool:
         # First, so that the other cores need not wait while Matplotlib and the agents load.
         Evaluation(rivals, *sample).work_ahead(pool)
         from relay_bench.output.saving import REPORT, write_results

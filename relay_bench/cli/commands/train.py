@@ -64,7 +64,7 @@ def run(given: dict[str, Any]) -> int:
 
 def _train_and_score(plan: "Run", folder: Path) -> "Results":
     from relay_bench.output.terminal import progress_bar
-    from relay_bench.scoring.worker_pool import worker_pool
+    from relay_bench.scoring.worker_pool import WorkerPool
 
     done = 0.0
 
@@ -74,7 +74,7 @@ def _train_and_score(plan: "Run", folder: Path) -> "Results":
         advance(done - before, f"{point.share_of_optimal:.2%} of optimal")
 
     try:
-        with worker_pool() as pool:
+        with WorkerPool() as pool:
             plan.work_ahead(pool)
             with progress_bar("training") as advance:
                 plan.train(folder, report)
