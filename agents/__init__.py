@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 __all__ = ["RelayVecEnv", "SetPPOPolicy", "SetSACPolicy", "SetTD3Policy", "load", "pretrained"]
 
-__getattr__ = lazy_exports(
+__getattr__, __dir__ = lazy_exports(
     __name__,
     {
         "policies": ["SetPPOPolicy", "SetSACPolicy", "SetTD3Policy"],

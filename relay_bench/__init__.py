@@ -13,4 +13,6 @@ if TYPE_CHECKING:
 
 __all__ = ["Results", "evaluate"]
 
-__getattr__ = lazy_exports(__name__, {"scoring.evaluation": ["evaluate"], "results": ["Results"]})
+__getattr__, __dir__ = lazy_exports(
+    __name__, {"scoring.evaluation": ["evaluate"], "results": ["Results"]}
+)

@@ -49,7 +49,7 @@ def in_processes(
             if not running:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                error = future.exception()
+                error: Any = future.exception()
                 if hasattr(error, "exitcode"):
                     error = ChildProcessError(f"its worker died with exit code {error.exitcode}")
                 yield running.pop(future), error or future.result()

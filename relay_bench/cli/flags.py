@@ -40,12 +40,14 @@ def add_scenario(parser: argparse.ArgumentParser, *, grid: bool = False) -> None
     add_settings(parser, "channel files", FileOptions)
 
 
+USUAL_REALIZATIONS = "2,000, or 12,800 with batteries; fewer above N = 64; or a file's"
+
+
 def add_realizations(
-    parser: argparse.ArgumentParser, default: str = "2000 up to N = 64, or a file's rows"
+    parser: argparse.ArgumentParser, default: str = f"{USUAL_REALIZATIONS} rows"
 ) -> None:
-    parser.add_argument(
-        "--realizations", type=int, metavar="M", help=f"how many to score on (default: {default})"
-    )
+    help = f"steps to play, rounded up to whole episodes (default: {default})"
+    parser.add_argument("--realizations", type=int, metavar="M", help=help)
 
 
 def add_seed(parser: argparse.ArgumentParser) -> None:

@@ -32,6 +32,12 @@ class Session(NamedTuple):
     notes: Callable[[], list[str]] = list  # once all is played
     warms_up: bool = True  # whether it may first play an episode that does not count
 
+    def warmed_up(self, episodes: FixedEpisodes) -> "Session":
+        """Importing, compiling and tuning are no part of a decision's time."""
+        if self.warms_up:
+            self.play(episodes.subset(slice(1)), np.random.default_rng(0))
+        return self
+
 
 @runtime_checkable
 class StoredAgent(Protocol):

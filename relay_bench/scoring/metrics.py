@@ -1,54 +1,37 @@
-"""What one policy has earned so far in one evaluation environment."""
+"""What one policy has earned in one scenario, and its row of a table."""
 
 import numpy as np
 
 from baselines.playing import Played, Proof, failure_notes
-from relay_bench.scoring.adapters import PolicyAdapter, Session
-from relay_bench.scoring.eval_envs import EvalEnv
 from relay_bench.scoring.intervals import paired_ratio
 from relay_bench.scoring.records import Row
-from relay_bench.scoring.user_policy import MisfitError
 from relay_gym.common.arrays import Array
 from relay_gym.common.batches import take_rows
-from relay_gym.common.streams import Stream, generator
+from relay_gym.scenario import Scenario
 from relay_gym.tasks.fixed_episodes import FixedEpisodes
 
 _PERCENTS = np.arange(101)
 
 
 class Metrics:
-    def __init__(self, adapter: PolicyAdapter, eval_env: EvalEnv, seed: int) -> None:
-        self.adapter, self._eval_env = adapter, eval_env
-        self._rng = generator(Stream.RANDOM_BASELINE, seed)
-        self._session: Session | None = None
+    def __init__(self, name: str, kind: str, scenario: Scenario, keep: bool) -> None:
+        self.name, self._kind, self._scenario, self._keep = name, kind, scenario, keep
+        self.kept: list[tuple[FixedEpisodes, Played]] = []
+        self.remarks: list[str] = []  # the session's
         self._rates: list[Array] = []
         self.gaps: list[Array] = []
         self._seconds, self._failures = 0.0, 0
         self._spent, self._supplied = np.zeros(2), np.zeros(2)
         self._example: list[list[float]] | None = None
         self._timeline: dict[str, list[list[float]]] | None = None
-        self._error: str | None = None
+        self.error: str | None = None
 
     @property
     def rates(self) -> Array:
         return np.concatenate(self._rates)
 
-    def play(self, episodes: FixedEpisodes) -> None:
-        if self._error:
-            return
-        try:
-            if self._session is None:
-                self._session = self.adapter.enter(self._eval_env)
-                if self._session.warms_up:  # importing, compiling and tuning are not decisions
-                    self._session.play(episodes.subset(slice(1)), generator(Stream.RANDOM_BASELINE))
-            self._count(episodes, self._session.play(episodes, self._rng))
-        except Exception as error:
-            if self.adapter.is_reference:
-                raise
-            kind = "" if isinstance(error, MisfitError) else f"{type(error).__name__}: "
-            self._error = f"{kind}{error}"
-
-    def _count(self, episodes: FixedEpisodes, played: Played) -> None:
+    def add(self, episodes: FixedEpisodes, played: Played) -> None:
+        self.kept += [(episodes, played)] * self._keep
         outcome, seconds, proof, failures = played
         self._failures += failures
         if not self._rates:
@@ -63,15 +46,13 @@ class Metrics:
             self.gaps.append(relative_gaps(proof))
 
     def notes(self) -> list[str]:
-        if self._error or self._session is None:
-            return []
-        own = [f"{self.adapter.name}: {note}" for note in self._session.notes()]
-        return [*own, *failure_notes(self.adapter.name, self._failures)]
+        own = [f"{self.name}: {note}" for note in self.remarks]
+        return [] if self.error else [*own, *failure_notes(self.name, self._failures)]
 
     def row(self, label: str, reference: Array, dependent: bool) -> Row:
-        if self._error:
-            return Row(label, self.adapter.name, self.adapter.kind, error=self._error)
-        scenario, rates = self._eval_env.scenario, self.rates
+        if self.error:
+            return Row(label, self.name, self._kind, error=self.error)
+        scenario, rates = self._scenario, self.rates
         percentiles = np.percentile(rates, _PERCENTS).tolist()
         share = low = high = losses = None
         if reference.any():
@@ -87,8 +68,8 @@ class Metrics:
         )
         return Row(
             label,
-            self.adapter.name,
-            self.adapter.kind,
+            self.name,
+            self._kind,
             mean_rate=float(rates.mean()),
             share=share,
             share_low=low,

@@ -1,4 +1,4 @@
-"""Scores policies on one scenario's realizations, a chunk at a time."""
+"""One scenario's table: chooses the realizations, plays every policy, and adds the notes."""
 
 from collections.abc import Callable, Sequence
 
@@ -11,8 +11,8 @@ from relay_bench.scoring.dependence import rows_are_alike
 from relay_bench.scoring.eval_envs import EvalEnv
 from relay_bench.scoring.holding_out import held_out_notes, held_out_rows, hold_out, rows_trained_on
 from relay_bench.scoring.labels import scenario_label
-from relay_bench.scoring.metrics import Metrics
-from relay_bench.scoring.realizations import count_for, evaluation_episodes
+from relay_bench.scoring.playing import play_all
+from relay_bench.scoring.realizations import count_for
 from relay_bench.scoring.records import Scores
 from relay_gym.common.streams import Stream
 from relay_gym.envs.layers import scenario_of
@@ -48,19 +48,14 @@ def score(
     count = count_for(scenario, realizations)
     notes += _count_notes(scenario, realizations, count)
 
-    all_metrics = [Metrics(adapter, eval_env, seed) for adapter in playing]
-    for episodes in evaluation_episodes(scenario, count, stream, seed):
-        for metrics in all_metrics:
-            metrics.play(episodes)
-            advance(episodes.count * episodes.steps / count / len(all_metrics))
-
+    all_metrics = play_all(playing, eval_env, count, stream, seed, advance)
     gaps = np.concatenate(
         [gaps for metrics in all_metrics for gaps in metrics.gaps] or [np.zeros(1)]
     )
     notes += gap_notes(scenario, float(gaps.max()))
     notes += [note for metrics in all_metrics for note in metrics.notes()]
     label = scenario_label(asked.describe())
-    reference = next(metrics.rates for metrics in all_metrics if metrics.adapter.name == "optimal")
+    reference = next(metrics.rates for metrics in all_metrics if metrics.name == "optimal")
     rows = [metrics.row(label, reference, dependent) for metrics in all_metrics]
     settings = scenario.describe() | {
         key: getattr(asked, key) for key in asked.task_model.derived()
@@ -109,10 +104,8 @@ def _abroad_notes(adapters: Sequence[PolicyAdapter], scenario: Scenario) -> list
     for adapter in adapters:
         with IN_USE:
             held = None if adapter.home is None else scenario_of(adapter.home).env_id
-        if (own := adapter.settings.get("scenario", {}).get("env", held)) not in (
-            None,
-            scenario.env_id,
-        ):
+        own = adapter.settings.get("scenario", {}).get("env", held)
+        if own not in (None, scenario.env_id):
             notes.append(f"{adapter.name}: it was made for {own}.")
     return notes
 

@@ -6,6 +6,8 @@ from typing import Any
 
 from relay_bench.cli import flags
 from relay_bench.options import ScenarioOptions, pick
+from relay_gym.common.arrays import check_size
+from relay_gym.common.checks import check_integer
 
 EXAMPLE = "relay-gym solve --channel capture.mat --baseline optimal --out allocations.csv"
 _FORMATS = ("csv", "json", "mat")
@@ -29,17 +31,21 @@ def run(given: dict[str, Any]) -> int:
     from relay_bench.output.allocations import write_allocations
     from relay_bench.output.folders import check_new_file, claim, fresh_folder
     from relay_bench.output.terminal import progress_bar, say, say_what_was_read, show
-    from relay_bench.scoring.allocating import Allocating
+    from relay_bench.scoring.adapters import adapt, baseline
+    from relay_bench.scoring.allocations import allocate
+    from relay_bench.scoring.eval_envs import eval_envs_for
+    from relay_bench.scoring.realizations import check_realizations, count_for
 
     scenario = ScenarioOptions(**pick(ScenarioOptions, given)).build()
-    job = Allocating(
-        scenario,
-        given.get("baseline", "optimal"),
-        given.get("agent"),
-        given.get("realizations"),
-        given.get("seed", 0),
-        flags.wrappers(given),
-    )
+    seed, wrappers = check_integer("seed", given.get("seed", 0), 0), flags.wrappers(given)
+    count = count_for(scenario, check_realizations(given.get("realizations")))
+    check_size("The allocations", (count, scenario.budgets.shape[-1]))  # refuses a range of SNRs
+    name = given.get("baseline", "optimal")
+    adapter = adapt(given["agent"]) if "agent" in given else baseline(name)
+    adapter.check(scenario)
+    if wrappers and not adapter.uses_wrappers:
+        raise ValueError(f"wrapper applies to your own policies only, not {adapter.name}")
+    (eval_env,) = eval_envs_for(scenario, wrappers)
     out: Path = given.get("out") or fresh_folder("results", "solve")
     ending = out.suffix.lower().lstrip(".")
     if ending not in _FORMATS:
@@ -50,9 +56,10 @@ def run(given: dict[str, Any]) -> int:
     check_new_file(out)
     say_what_was_read([scenario])
     with progress_bar("solving") as advance:
-        arrays = job.run(advance)
+        arrays, summary = allocate(adapter, eval_env, count, seed, advance)
     check_new_file(out)
-    write_allocations(out, arrays, job.record())
-    show([job.summary(arrays)])
+    settings = {"scenario": scenario.describe(), "policy": adapter.name}
+    write_allocations(out, arrays, {"settings": settings, "seed": seed})
+    show([summary])
     say(f"Allocations: {out}")
     return 0

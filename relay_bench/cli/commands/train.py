@@ -20,7 +20,7 @@ EXAMPLE = "relay-gym train --env RelayASF-v0 --snr-db 10 --algo direct --out run
 def add_flags(parser: argparse.ArgumentParser) -> None:
     flags.add_out(parser, "a new run folder (default: a dated one under runs/)")
     parser.add_argument("--resume", type=Path, metavar="DIR", help="go on with an interrupted run")
-    flags.add_realizations(parser, "2000 up to N = 64, or a file's last fifth")
+    flags.add_realizations(parser, f"{flags.USUAL_REALIZATIONS} last fifth")
     flags.add_settings(parser, "training", TrainSettings)
     flags.add_scenario(parser)
 

@@ -1,0 +1,63 @@
+"""One policy's allocation for every realization of a scenario, for `relay-gym solve`."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from baselines.playing import Played
+from relay_bench.output.tables import Table
+from relay_bench.scoring.adapters import PolicyAdapter
+from relay_bench.scoring.eval_envs import EvalEnv
+from relay_bench.scoring.holding_out import rows_trained_on
+from relay_bench.scoring.labels import scenario_label
+from relay_bench.scoring.playing import play_all
+from relay_bench.scoring.scores import gap_notes
+from relay_gym.common.arrays import Array
+from relay_gym.common.batches import join_rows
+from relay_gym.common.streams import Stream
+from relay_gym.scenario import Scenario
+from relay_gym.tasks.fixed_episodes import FixedEpisodes
+
+
+def allocate(
+    adapter: PolicyAdapter,
+    eval_env: EvalEnv,
+    count: int,
+    seed: int,
+    advance: Callable[[float], None],
+) -> tuple[dict[str, Array], Table]:
+    """The arrays to write, and a summary of them."""
+    scenario = eval_env.scenario
+    (metrics,) = play_all([adapter], eval_env, count, Stream.EVALUATION, seed, advance, keep=True)
+    if metrics.error:
+        raise ValueError(f"{adapter.name} failed: {metrics.error}")
+    arrays = {"realization": np.arange(count) + scenario.csi_delay}
+    arrays |= join_rows([_columns(scenario, *each) for each in metrics.kept])
+    rates, notes = arrays["sum_rate"], metrics.notes()
+    rows = [
+        ["realizations", f"{count:,}"],
+        ["mean sum rate (bits/s/Hz)", f"{rates.mean():.6g}"],
+        ["5th percentile", f"{np.percentile(rates, 5):.6g}"],
+        ["source's budget spent", f"{arrays['alpha'].sum(axis=-1).mean():.1%}"],
+        ["relay's budget spent", f"{arrays['beta'].sum(axis=-1).mean():.1%}"],
+    ]
+    if metrics.gaps and scenario.perfect_csi:
+        gap = float(np.concatenate(metrics.gaps).max())
+        rows.append(["largest certified gap", f"{gap:.1e}"])
+        notes += gap_notes(scenario, gap)
+    if rows_trained_on(adapter.settings, scenario):
+        notes.append("The agent trained on most of these rows, so this is no fair score.")
+    mark = " (model-based)" * adapter.kind.endswith("model-based")
+    title = f"{adapter.name}{mark} on {scenario_label(scenario.describe())}"
+    return arrays, Table(title, ["figure", "value"], rows, notes)
+
+
+def _columns(scenario: Scenario, episodes: FixedEpisodes, played: Played) -> dict[str, Array]:
+    gains, info = episodes.links.physical() / scenario.budgets, played.outcome.info()
+    first = {"sum_rate": info["sum_rate"]}
+    # A bound found for an estimate says nothing of the true channel.
+    if played.proof and scenario.perfect_csi:
+        steps = len(gains) // len(played.proof.upper_bound)
+        name = "upper_bound" if steps == 1 else "episode_upper_bound"
+        first[name] = played.proof.upper_bound.repeat(steps)
+    return {**first, **info, "g_power": gains[:, 0], "h_power": gains[:, 1]}
