@@ -5,5 +5,5 @@ from baselines.method import Answer, Problem
 
 def allocate(problem: Problem) -> Answer:
     task = problem.scenario.task_model
-    action = problem.rng.uniform(-1, 1, (len(problem.full_snr), task.action_layout.size(task.n)))
+    action = problem.rng.uniform(-1, 1, (len(problem.full_snr), task.action_size))
     return Answer(task.decode(problem.links, problem.state, action))

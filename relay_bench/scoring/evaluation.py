@@ -176,13 +176,7 @@ class Evaluation:
 
 def _explain_misfits(scenarios: Sequence[Scenario], scores: Sequence[Scores]) -> None:
     """Say so plainly where a policy fails on other sizes than all those that it can play."""
-    sizes = [
-        (
-            each.task_model.observation_layout.size(each.n),
-            each.task_model.action_layout.size(each.n),
-        )
-        for each in scenarios
-    ]
+    sizes = [(each.task_model.observation_size, each.task_model.action_size) for each in scenarios]
     played = defaultdict(set)
     for size, each in zip(sizes, scores, strict=True):
         for row in (row for row in each.rows if not row.error):

@@ -57,7 +57,7 @@ def _play_episodes(
             env.seed(seed)
         observation = env.reset()
     state, starts, seconds = None, np.ones(sum(counts), dtype=bool), 0.0
-    entries = episodes.steps * episodes.task.action_layout.size(episodes.task.n)
+    entries = episodes.steps * episodes.task.action_size
     for _ in range(_MOST_STEPS_PER_ENTRY * entries):
         began = time.perf_counter()
         action, state = predict(observation, state, starts)

@@ -14,23 +14,12 @@ _LONGEST = 128  # beyond this a real sort is faster
 
 def falling_order(values: Array) -> Array:
     """`argsort(-values, kind="stable")` along the last axis."""
-    if values.shape[-1] > _LONGEST and values.dtype == np.float32:
-        return _by_keys(values)
     if values.shape[-1] > _LONGEST:
         return (-values).argsort(axis=-1, kind="stable")
     rows = np.ascontiguousarray(values).reshape(-1, values.shape[-1])
     rank_type = np.int32 if rows.dtype == np.float32 else np.int64
     rows = rows if rows.dtype == np.float32 else rows.astype(float, copy=False)
     return _by_counting(rows, np.empty((rows.shape[1], _ROWS), rank_type)).reshape(values.shape)
-
-
-def _by_keys(values: Array) -> Array:
-    """With each value and its index in one integer, since NumPy's fast sort is not stable."""
-    bits = (0 - values).view(np.int32)  # never -0
-    keys = (bits ^ ((bits >> 31) & 0x7FFFFFFF)).astype(np.int64, order="C") << 32
-    keys |= np.arange(values.shape[-1])
-    keys.sort()
-    return keys & 0xFFFFFFFF
 
 
 @entry_point

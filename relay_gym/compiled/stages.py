@@ -1,4 +1,4 @@
-"""Twins of the functions in `tasks.stages.NUMPY`, which say what each one does."""
+"""Twins of the functions in `tasks.stages`, which say what each one does."""
 
 import math
 from functools import partial
@@ -10,11 +10,11 @@ from relay_gym.common.compiling import entry_point, on_arrays
 from relay_gym.compiled.elementary import expm1, inlined, log1p, short_log
 from relay_gym.compiled.ranking import falling_order
 from relay_gym.model.amplify import required_snr
-from relay_gym.model.links import Links, Outcome, outcome_of
+from relay_gym.model.links import Links, Outcome
 from relay_gym.model.physics import BITS_PER_NAT, RELAY_BUDGET, Targets
 from relay_gym.model.protocol import RelayProtocol
+from relay_gym.tasks import stages as numpy_stages
 from relay_gym.tasks.encoding import LOG_LIMIT
-from relay_gym.tasks.stages import NUMPY, Stages
 
 _fused = partial(entry_point, fastmath={"contract"})
 _required_snr = inlined(required_snr)
@@ -25,7 +25,7 @@ def exponential(rng: np.random.Generator, shape: tuple[int, ...], scale: float) 
     source, size = rng.bit_generator, math.prod(shape)
     # NumPy makes two float32 from each 64 bits, low half first, unless it holds a half already.
     if size < 1024 or type(source) is not np.random.PCG64 or source.state["has_uint32"]:
-        return NUMPY.exponential(rng, shape, scale)
+        return numpy_stages.exponential(rng, shape, scale)
     return _exponential(source.random_raw(size // 2).view(np.uint32), scale).reshape(shape)
 
 
@@ -57,9 +57,9 @@ def _gathered(values: Array, order: Array) -> Array:
     return result
 
 
-def outcome(links: Links, shares: Array, rates: Array) -> Outcome:
+def outcome_of(links: Links, shares: Array, rates: Array) -> Outcome:
     if links.order is None:
-        return outcome_of(links, shares, rates)
+        return numpy_stages.outcome_of(links, shares, rates)
     sum_rate, rates, shares, pairing = _scattered(links.order, _plain(shares), rates)
     return Outcome(sum_rate, rates, shares[:, 0], shares[:, 1], pairing)
 
@@ -223,18 +223,3 @@ def _logs(values: Array, scale: float) -> Array:
         log = short_log(min(max(values[i] * scale, 1e-30), 1e30)) * (1 / math.log(10))
         logs[i] = min(max(log, -LOG_LIMIT), LOG_LIMIT)
     return logs
-
-
-COMPILED = Stages(
-    exponential,
-    pair_up,
-    decode_shares,
-    link_rates,
-    targets_at,
-    select,
-    forward,
-    outcome,
-    in_g_order,
-    observe_gains,
-    observe_targets,
-)

@@ -46,7 +46,6 @@ class Episodes:
         self.steps = self._first_steps = np.zeros(count, dtype=np.int64)
         self._everyone = np.ones(count, dtype=bool)
         self.started = False
-        self._action_size = scenario.task_model.action_layout.size(scenario.n)
         self.upcoming = self._checked(scenario)
         self._adopt(scenario)
 
@@ -101,7 +100,7 @@ class Episodes:
 
     def check(self, action: Any, shape: tuple[int, ...]) -> Array:
         """The actions `[count, size]` for `play`, from a user's, whose leading axes are `shape`."""
-        return check_action(action, (*shape, self._action_size)).reshape(self.count, -1)
+        return check_action(action, (*shape, self.task.action_size)).reshape(self.count, -1)
 
     def play(self, action: Array) -> Outcome:
         task = self.task
@@ -138,9 +137,8 @@ class Episodes:
         self.scenario, self.task, self._span = scenario, scenario.task_model, _span(scenario)
         if self._may_compile and self.count > 1 and self.count * scenario.n >= _COMPILED_FROM:
             from relay_gym.common.compiling import can_compile
-            from relay_gym.compiled.stages import COMPILED
 
-            self.task = type(self.task)(scenario, COMPILED) if can_compile() else self.task
+            self.task = type(self.task)(scenario, can_compile())
 
     def _drawn(
         self,

@@ -33,15 +33,8 @@ class Outcome(NamedTuple):
         return Outcome(self.sum_rate, self.rates, self.alpha, self.beta, self.pairing, extra)
 
     def info(self) -> dict[str, Array]:
-        sum_rate, rates, alpha, beta, pairing, extra = self
-        info = {
-            "sum_rate": sum_rate,
-            "rates": rates,
-            "alpha": alpha,
-            "beta": beta,
-            "pairing": pairing,
-        }
-        return info | extra if extra else info
+        info = dict(zip(self._fields[:-1], self, strict=False))
+        return info | self.extra if self.extra else info  # type: ignore[return-value]
 
 
 def pair_up(sorts: bool, true: Array, estimate: Array | None = None) -> Links:

@@ -2,6 +2,7 @@
 
 import abc
 from collections.abc import Mapping
+from importlib import import_module
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -13,9 +14,9 @@ from relay_gym.model.relayings import Relaying
 from relay_gym.model.sampling import Realizations
 from relay_gym.model.settings import SystemSettings
 from relay_gym.model.topology import TWO_HOPS, Topology
+from relay_gym.tasks import stages
 from relay_gym.tasks.encoding import LOG_LIMIT, read_gains
 from relay_gym.tasks.layout import Layout
-from relay_gym.tasks.stages import NUMPY, Stages
 
 # A named tuple of arrays with one row per episode, or None where steps do not affect each other.
 State = Any
@@ -48,8 +49,14 @@ class Task(abc.ABC):
     stateful: ClassVar[bool] = False  # whether an action affects later steps
     options: ClassVar[tuple[str, ...]] = ()  # what `begin` may be given
 
-    def __init__(self, settings: SystemSettings, stages: Stages = NUMPY) -> None:
-        self.settings, self.n, self.stages = settings, settings.n, stages
+    def __init__(self, settings: SystemSettings, compiled: bool = False) -> None:
+        self.settings, self.n, self.compiled = settings, settings.n, compiled
+        self.observation_size = self.observation_layout.size(self.n)
+        self.action_size = self.action_layout.size(self.n)
+
+    @property
+    def stages(self) -> Any:
+        return import_module("relay_gym.compiled.stages") if self.compiled else stages
 
     @classmethod
     def check_keywords(cls, given: dict[str, Any]) -> dict[str, Any]:
@@ -65,11 +72,10 @@ class Task(abc.ABC):
         return cls.protocols is None or relaying.protocol.name in cls.protocols
 
     def observation_space(self) -> Box:
-        size = self.observation_layout.size(self.n)
-        return Box(-LOG_LIMIT, LOG_LIMIT, (size,), np.float32)
+        return Box(-LOG_LIMIT, LOG_LIMIT, (self.observation_size,), np.float32)
 
     def action_space(self) -> Box:
-        space = Box(-1.0, 1.0, (self.action_layout.size(self.n),), np.float32)
+        space = Box(-1.0, 1.0, (self.action_size,), np.float32)
         # A Stable-Baselines3 policy is shown only the spaces, and two tasks may have equal ones.
         vars(space).update(relay_task=self.name, relay_balanced=self.settings.protocol.balanced)
         return space

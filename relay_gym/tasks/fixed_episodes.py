@@ -43,7 +43,7 @@ class FixedEpisodes:
 
     def play_policy(self, predict: Predict, *, in_order: bool) -> tuple[Outcome, float]:
         """Play a policy that takes batches. Also returns the seconds that it took."""
-        task, size = self.task, self.task.action_layout.size(self.task.n)
+        task, size = self.task, self.task.action_size
         memory, seconds = None, 0.0
 
         def decide(links: Links, state: State, step: int) -> Array:

@@ -9,7 +9,6 @@ import pytest
 
 from relay_gym.compiled import elementary
 from relay_gym.compiled.ranking import falling_order
-from relay_gym.compiled.stages import COMPILED
 from relay_gym.envs import episodes
 from tests.helpers import IDS, rayleigh
 
@@ -44,10 +43,7 @@ def test_seeded_steps_are_numpys_to_rounding(name, own, monkeypatch):
     compiled = gym.make_vec(name, 70, autoreset_mode="SameStep", **own)
     monkeypatch.setattr(episodes, "_COMPILED_FROM", np.inf)
     plain = gym.make_vec(name, 70, autoreset_mode="SameStep", **own)
-    assert (compiled._episodes.task.stages, plain._episodes.task.stages != COMPILED) == (
-        COMPILED,
-        True,
-    )
+    assert (compiled._episodes.task.compiled, plain._episodes.task.compiled) == (True, False)
     g, h = rayleigh(70, 20)
     g[0, :3], h[1], g[2], h[3, 4], g[4] = 0, 0, 1, 1e40, 1e-30
     for options in (None, {"g": g, "h": h}):
