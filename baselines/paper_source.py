@@ -9,8 +9,8 @@ import dataclasses
 import numpy as np
 
 from baselines.method import Answer, Problem
-from baselines.tuning import once_per_scenario
 from relay_gym.model.physics import source_shares
+from relay_gym.model.settings import once_per_scenario
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.selection import SOURCES
 

@@ -38,7 +38,7 @@ class TaskBaselines(NamedTuple):
 
 _on_oracle = functools.partial(Baseline, protocols=COUPLINGS)
 _for_amplifying = functools.partial(Baseline, protocols=("amplify",))
-_RANDOM = Baseline("baselines.random_action:allocate")
+_RANDOM = Baseline("baselines.simple:random_action")
 _FORESIGHT = (
     "100% has foresight of the episode's channels and harvests, which no causal policy can have."
 )
@@ -63,8 +63,8 @@ BASELINES = {
             "paper-convex": _for_amplifying("baselines.paper_convex:allocate", slow=True),
             "asymptotic": _for_amplifying("baselines.asymptotic:allocate"),
             "alternating": _for_amplifying("baselines.alternating:allocate"),
-            "waterfilling": Baseline("baselines.waterfilling:allocate"),
-            "equal": Baseline("baselines.equal:allocate"),
+            "waterfilling": Baseline("baselines.simple:waterfilling"),
+            "equal": Baseline("baselines.simple:equal"),
             "random": _RANDOM,
         }
     ),

@@ -10,9 +10,10 @@ import numpy as np
 
 from baselines.method import Answer, Problem
 from baselines.oracle.certified import best_shares
-from baselines.tuning import ROUGH, best_fraction, once_per_scenario
+from baselines.tuning import ROUGH, best_fraction
 from relay_gym.common.arrays import Array
 from relay_gym.model.links import Links, Outcome
+from relay_gym.model.settings import once_per_scenario
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.fixed_episodes import FixedEpisodes
 

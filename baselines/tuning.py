@@ -1,9 +1,8 @@
 """Tunes a rule for a scenario, on episodes that nothing is scored on."""
 
-import functools
 import math
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 from scipy.optimize import minimize_scalar
 
@@ -12,23 +11,9 @@ from relay_gym.model.links import Outcome
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.fixed_episodes import FixedEpisodes
 
-Found = TypeVar("Found")
 # Enough to tell two settings apart, and much faster than a proof to 1e-6.
 ROUGH: dict[str, Any] = {"gap": 1e-3, "work_limit": 20}
 _LINKS = 200_000
-
-
-def once_per_scenario(find: Callable[[Scenario], Found]) -> Callable[[Scenario], Found]:
-    shared, key = functools.lru_cache(maxsize=32)(find), f"{find.__module__}.{find.__name__}"
-
-    @functools.wraps(find)
-    def found(scenario: Scenario) -> Found:
-        # A user's model may be mutable or unhashable, so only its own scenario remembers.
-        if key not in vars(scenario):
-            vars(scenario)[key] = (shared if scenario.hops.immutable else find)(scenario)
-        return vars(scenario)[key]
-
-    return found
 
 
 def best_fraction(scenario: Scenario, play: Callable[[FixedEpisodes, float], Outcome]) -> float:

@@ -21,12 +21,13 @@ from scipy.interpolate import CubicSpline
 from baselines.battery.rules import spend
 from baselines.method import Answer, Problem
 from baselines.oracle.certified import best_shares
-from baselines.tuning import ROUGH, once_per_scenario
+from baselines.tuning import ROUGH
 from relay_gym.common.arrays import Array, row_chunks
 from relay_gym.common.streams import Stream, generator
 from relay_gym.model.harvest import draw_harvests, next_level
 from relay_gym.model.protocol import RelayProtocol
 from relay_gym.model.sampling import draw_independent
+from relay_gym.model.settings import once_per_scenario
 from relay_gym.scenario import Scenario
 
 _LEVELS, _KNOTS = 15, 5

@@ -43,22 +43,16 @@ class Count(NamedTuple):
     most: int
 
 
-class Dual(NamedTuple):
-    """The bound at some prices, and its derivatives. The Hessian is in their relative changes."""
-
-    bound: float
-    source_spent: float
-    relay_spent: float
-    source_curvature: float
-    mixed_curvature: float
-    relay_curvature: float
+# The bound, what the source and the relay spend, and the Hessian's source, mixed and relay entries.
+Dual = tuple[float, float, float, float, float, float]
 
 
 @kernel
 def evaluate(work: Work, n: int, count: Count, source: float, relay: float, rho: Array) -> Dual:
     """Fill `rho` with the best response to the prices `source` and `relay`.
 
-    The Hessian has two parts. Each link at its peak follows the prices (`response_curvature`).
+    The Hessian is in the prices' relative changes, and has two parts.
+    Each link at its peak follows the prices (`response_curvature`).
     And at a fixed `rho`, the prices' ratio still moves power between the hops, which adds
     `r w / 2` times `[[1, -1], [-1, 1]]`.
     """
@@ -69,7 +63,7 @@ def evaluate(work: Work, n: int, count: Count, source: float, relay: float, rho:
         work.peak[i] = peak_snr(total, r)
         rho[i], work.profit[i] = best_in(work.low[i], work.high[i], work.peak[i], total, r)
     if count.threshold > 0.0 and not _meet_count(work, n, count, source, relay, rho):
-        return Dual(-math.inf, 0.0, 0.0, 0.0, 0.0, 0.0)
+        return -math.inf, 0.0, 0.0, 0.0, 0.0, 0.0
 
     bound = source + relay
     first = second = shared = h11 = h12 = h22 = 0.0
@@ -86,14 +80,8 @@ def evaluate(work: Work, n: int, count: Count, source: float, relay: float, rho:
     # Widen by far more than the rounding in the terms summed.
     bound += 1e-13 * (bound + first + second + 2.0 * shared)
     skew = 0.5 * shared
-    return Dual(
-        bound,
-        (first + shared) / source,
-        (second + shared) / relay,
-        h11 + skew,
-        h12 - skew,
-        h22 + skew,
-    )
+    alpha, beta = (first + shared) / source, (second + shared) / relay
+    return bound, alpha, beta, h11 + skew, h12 - skew, h22 + skew
 
 
 @kernel

@@ -1,6 +1,6 @@
 """The paper's delta*: the source's rate back-off that maximises the greedy rule's mean rate."""
 
-import functools
+from typing import Any
 
 import numpy as np
 
@@ -8,24 +8,20 @@ from relay_gym.common.streams import Stream, generator
 from relay_gym.model.physics import source_targets
 from relay_gym.model.sampling import draw_independent
 from relay_gym.model.selection import select_by_efficiency
-from relay_gym.model.settings import SystemSettings
+from relay_gym.model.settings import once_per_scenario
 
 _SAMPLED_LINKS = 60_000
 
 
-def optimal_delta(settings: SystemSettings, source: str) -> float:
-    # A user's model may be mutable or unhashable, so only its own scenario remembers the result.
-    return (_cached_search if settings.hops.immutable else _search)(settings, source)
-
-
-def _search(settings: SystemSettings, source: str) -> float:
+@once_per_scenario
+def optimal_delta(settings: Any) -> float:
     realizations = max(2, _SAMPLED_LINKS // settings.n)
     full_snr = draw_independent(settings, generator(Stream.DELTA), realizations).true
     if settings.sorts:
         full_snr = np.sort(full_snr, axis=-1)
 
     def mean_rate(logit: float) -> float:
-        _, gamma, cost = source_targets(full_snr, source, _from_logit(logit))
+        _, gamma, cost = source_targets(full_snr, settings.source, _from_logit(logit))
         return float((gamma * select_by_efficiency(gamma, cost, skip=False)).sum())
 
     # Logits reach the tiny delta of a very low SNR. The sampled mean is jagged, so use grids.
@@ -38,6 +34,3 @@ def _search(settings: SystemSettings, source: str) -> float:
 
 def _from_logit(logit: float) -> float:
     return float(1 / (1 + np.exp(-logit)))
-
-
-_cached_search = functools.lru_cache(maxsize=128)(_search)

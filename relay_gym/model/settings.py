@@ -1,8 +1,10 @@
 """What every task shares: the power budgets, the channel, and how well it is known."""
 
 import dataclasses
+import functools
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from relay_gym.model.relayings import RELAYINGS
 from relay_gym.model.topology import TWO_HOPS, Topology
 
 DEFAULT_SUBCHANNELS = 20
+Found = TypeVar("Found")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -122,3 +125,17 @@ def _check_snr(snr_db: Any) -> float | tuple[float, float]:
     if len(ends) != 2 or ends[0] > ends[1]:
         raise ValueError(f"snr_db must be a number or a (low, high) range, got {snr_db!r}")
     return ends[0], ends[1]
+
+
+def once_per_scenario(find: Callable[[Any], Found]) -> Callable[[Any], Found]:
+    """Remember what `find` gives, which is slow, for equal settings."""
+    shared, key = functools.lru_cache(maxsize=32)(find), f"{find.__module__}.{find.__name__}"
+
+    @functools.wraps(find)
+    def found(scenario: SystemSettings) -> Found:
+        # A user's model may be mutable or unhashable, so only its own scenario remembers.
+        if key not in vars(scenario):
+            vars(scenario)[key] = (shared if scenario.hops.immutable else find)(scenario)
+        return vars(scenario)[key]
+
+    return found

@@ -41,7 +41,7 @@ class SelectionSettings(SystemSettings):
     @cached_property
     def delta_value(self) -> float:
         """The delta in force: the given number, or delta* for this scenario's statistics."""
-        return optimal_delta(self, self.source) if isinstance(self.delta, str) else self.delta
+        return optimal_delta(self) if isinstance(self.delta, str) else self.delta
 
 
 class SubchannelSelection(Task):
