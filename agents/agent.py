@@ -56,15 +56,11 @@ class Agent:
         batch = batch.astype(np.float32, copy=False)
         if self._quick is None:
             action, state = self._by_torch(batch, state, episode_start)
-        elif single:
-            action, state = self._quick(batch), None
-        else:
-            chunks = row_chunks(len(batch), batch.shape[1] // self._blocks, _LINKS_AT_ONCE)
-            action, state = (
-                np.ascontiguousarray(np.concatenate([self._quick(batch[rows]) for rows in chunks])),
-                None,
-            )
-        return action[0] if single else action, state
+            return action[0] if single else action, state
+        if single:
+            return self._quick(batch)[0], None
+        chunks = row_chunks(len(batch), batch.shape[1] // self._blocks, _LINKS_AT_ONCE)
+        return np.ascontiguousarray(np.concatenate([self._quick(batch[x]) for x in chunks])), None
 
     def _by_torch(self, batch: Array, state: Any, episode_start: Any) -> tuple[Array, Array | None]:
         inputs, memory = torch.tensor(np.ascontiguousarray(batch), device=self._device), None

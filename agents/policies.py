@@ -4,6 +4,7 @@ A saved model.zip names these classes by module, so they must stay importable fr
 """
 
 import traceback
+from pkgutil import resolve_name
 from typing import Any, ClassVar, Self
 
 import torch
@@ -22,7 +23,7 @@ from torch import Tensor, nn
 
 from agents.networks.actor import DeepSetsActor
 from agents.networks.critics import ActionValue, StateValue
-from agents.registry import LEARNING, learning, resolve
+from agents.registry import LEARNING, learning
 from relay_gym.tasks.base import Task
 from relay_gym.tasks.table import TASKS
 
@@ -74,7 +75,7 @@ class _SetSizes(BaseModel):
         )
 
     def _network(self) -> type[DeepSetsActor]:
-        return resolve(learning(self._task().name).network)
+        return resolve_name(learning(self._task().name).network)
 
     def _set_actor(self) -> DeepSetsActor:
         balanced = getattr(self.action_space, "relay_balanced", False)

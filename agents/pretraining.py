@@ -5,6 +5,7 @@ It is `direct` over a wide mix of simulated scenarios, with no solver and no mea
 
 import argparse
 from pathlib import Path
+from pkgutil import resolve_name
 
 import numpy as np
 import torch
@@ -14,7 +15,7 @@ from agents.learners.base import Learner
 from agents.learners.steps import ADAM, ascend, seed_libraries
 from agents.networks.actor import DeepSetsActor
 from agents.recipes import RECIPES, Recipe
-from agents.registry import learning, resolve
+from agents.registry import learning
 from agents.storage import policy_files
 from agents.threads import torch_threads
 from agents.training import learn
@@ -30,10 +31,10 @@ class _MixLearner(Learner):
 
     def __init__(self, recipe: Recipe, usual: Scenario, updates: int) -> None:
         self._recipe, self._updates, own = recipe, updates, learning(usual.task_model.name)
-        network = resolve(recipe.network or own.network)
+        network = resolve_name(recipe.network or own.network)
         self.actor = network(recipe.width, recipe.depth, usual.protocol.balanced)
         self._gain, self._optimizer = (
-            resolve(own.gain),
+            resolve_name(own.gain),
             torch.optim.Adam(self.weights().parameters(), **ADAM),
         )
 

@@ -1,12 +1,11 @@
 """The shipped agents: what each was trained on, and which one serves a scenario."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
-from agents.registry import learning, resolve
 from relay_gym.common.checks import check_choice
 from relay_gym.common.streams import Stream, generator
 from relay_gym.model.harvest import MODELS as HARVESTS
@@ -49,7 +48,8 @@ _BY_PROTOCOL = {"amplify": {}, "decode": _FOR_DECODING}
 
 def shipped_for(scenario: Scenario) -> tuple[str, list[str]]:
     """The agent's folder, and a sentence if `scenario` lies outside what it was trained on."""
-    name = resolve(learning(scenario.task_model.name).pretrained)(scenario)
+    check_choice("the task of a pretrained agent", scenario.task_model.name, _CHOICES)
+    name = _CHOICES[scenario.task_model.name](scenario)
     check_choice("the protocol of a pretrained agent", scenario.protocol.name, _BY_PROTOCOL)
     name = _BY_PROTOCOL[scenario.protocol.name].get(name, name)
     if found := list(_outside(name, scenario)):
@@ -58,26 +58,26 @@ def shipped_for(scenario: Scenario) -> tuple[str, list[str]]:
     return name, []
 
 
-def for_shares(scenario: Scenario) -> str:
+def _for_shares(scenario: Scenario) -> str:
     """Averaging estimates pays while the channel moves less than they err. The 0.3 is measured."""
     error = scenario.csi_error
     tracks = scenario.trackable and error and step_change(scenario) * (1 - error) < 0.3 * error
     return "tracking" if tracks else "global"
 
 
-def for_funding(scenario: Scenario) -> str:
-    return "local"
-
-
-def for_battery(scenario: Scenario) -> str:
+def _for_battery(scenario: Scenario) -> str:
     """The two specialists break even at about 80 Hz of Doppler, a change of 0.12."""
     if any(_outside("battery", scenario)):
         return "battery-wide"
     return "battery" if scenario.hops.memoryless or step_change(scenario) > 0.12 else "battery-slow"
 
 
-def for_source(scenario: Scenario) -> str:
-    return f"source-{scenario.relaying}"
+_CHOICES: dict[str, Callable[[Scenario], str]] = {
+    "shares": _for_shares,
+    "funding": lambda _: "local",
+    "battery": _for_battery,
+    "source": lambda scenario: f"source-{scenario.relaying}",
+}
 
 
 def step_change(scenario: Scenario) -> float:

@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Callable
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 import torch
@@ -103,7 +104,7 @@ def learn(
 
 def _learner_class(scenario: Scenario, settings: TrainSettings) -> type[LibraryLearner]:
     own = registry.learning(scenario.task_model.name).learners
-    return registry.resolve(own.get(settings.algo, ALGORITHMS[settings.algo].learner))
+    return resolve_name(own.get(settings.algo, ALGORITHMS[settings.algo].learner))
 
 
 def _describe(scenario: Scenario, settings: TrainSettings) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """Gradient ascent on the sum rate itself, using the model of the link instead of rewards."""
 
+from pkgutil import resolve_name
+
 import numpy as np
 from torch import Tensor
 
@@ -7,13 +9,13 @@ from agents.agent import Actor
 from agents.learners.batch import Batch
 from agents.learners.model_based import ModelBased
 from agents.learners.steps import ascend
-from agents.registry import learning, resolve
+from agents.registry import learning
 from relay_gym.scenario import Scenario
 
 
 class DirectLearner(ModelBased):
     def _update(self, progress: float) -> None:
-        rng, gain = self.env.np_random, resolve(self.learning.gain)
+        rng, gain = self.env.np_random, resolve_name(self.learning.gain)
         ascend(
             self.optimizers()[0], gain(self.scenario, self.actor, rng, self.batch_steps, progress)
         )
@@ -24,4 +26,6 @@ def gain(
 ) -> Tensor:
     """A number whose gradient is that of the mean rate on `steps` new realizations."""
     batch = Batch.drawn(scenario.task_model, actor, rng, steps)
-    return resolve(learning(batch.task.name).objective)(batch, actor(batch.inputs), progress)
+    return resolve_name(learning(batch.task.name).model).objective(
+        batch, actor(batch.inputs), progress
+    )

@@ -1,6 +1,6 @@
 """Whole battery episodes in torch, for the learners that use the model."""
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -20,15 +20,9 @@ from relay_gym.tasks.fixed_episodes import FixedEpisodes
 SPREADING_STRIDE = 7
 
 
-class Spender(Protocol):
-    """An actor taken apart as `BatteryActor` is."""
-
-    def outlook(self, inputs: Tensor) -> Tensor: ...
-    def draw(self, outlook: Tensor, level: Tensor) -> Tensor: ...
-    def weights(self, inputs: Tensor, amounts: Tensor) -> Tensor: ...
-
-
 class _FlatSpender(NamedTuple):
+    """A flat actor, taken apart as `BatteryActor` is."""
+
     actor: Actor
 
     def outlook(self, inputs: Tensor) -> Tensor:
@@ -39,6 +33,9 @@ class _FlatSpender(NamedTuple):
 
     def weights(self, inputs: Tensor, amounts: Tensor) -> Tensor:
         return self.actor(inputs)[:, :-2]
+
+
+Spender = BatteryActor | _FlatSpender
 
 
 def spender_of(actor: Actor) -> Spender:

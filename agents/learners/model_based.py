@@ -1,13 +1,13 @@
 """What `direct` and `ppo` share: they draw channels themselves, and train the actor alone."""
 
 import abc
+from pkgutil import resolve_name
 
 import torch
 
 from agents.learners.batch import Batch
 from agents.learners.ppo_model import PPOModel
 from agents.learners.steps import ADAM, anneal
-from agents.registry import resolve
 
 
 class ModelBased(PPOModel):
@@ -20,7 +20,9 @@ class ModelBased(PPOModel):
             assert self.learning.memory_network
             policy = self.model.policy
             sizes = self.hyper.width, self.hyper.depth
-            actor = resolve(self.learning.memory_network)(*sizes, self.scenario.protocol.balanced)
+            actor = resolve_name(self.learning.memory_network)(
+                *sizes, self.scenario.protocol.balanced
+            )
             self.actor = policy.action_net = actor.to(policy.device)
             policy.optimizer = torch.optim.Adam(policy.parameters(), **ADAM)
         if self.settings.memory or self.scenario.task_model.stateful:

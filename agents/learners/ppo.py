@@ -5,11 +5,12 @@ critic: it is the gain over the mean action, replayed on the same channel. That 
 of the model.
 """
 
+from pkgutil import resolve_name
+
 import torch
 
 from agents.learners.model_based import ModelBased
 from agents.learners.steps import ascend, clipped_gain
-from agents.registry import resolve
 
 
 class PPOLearner(ModelBased):
@@ -24,7 +25,7 @@ class PPOLearner(ModelBased):
         noise = self._spread(old_mean, progress)
         action = old_mean + noise * torch.randn_like(old_mean)
         played = (each.clamp(-1, 1).cpu().numpy() for each in (action, old_mean))
-        advantages = resolve(self.learning.advantages)(batch, *played)
+        advantages = resolve_name(self.learning.model).advantages(batch, *played)
         advantage = batch.tensor(advantages / (advantages.std() or 1))
         for rows in (slice(half), slice(half, None)):
             mean = self.actor(batch.inputs[rows]) if rows.start else first_mean

@@ -2,12 +2,14 @@
 
 import copy
 from collections.abc import Callable
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import torch
 from torch import Tensor, nn
 
 from agents.networks.features import bounded, per_link
+from agents.networks.numpy_layers import NumpySetLayers
 from relay_gym.common.arrays import Array
 from relay_gym.scenario import Scenario
 
@@ -39,11 +41,14 @@ class DeepSetsActor(nn.Module):
         """Take from `scenario` what the network needs to know, and cannot observe."""
 
     def quick_forward(self) -> Callable[[Array], Array] | None:
-        """`forward` for float32 arrays, if the head has a faster way to act on the processor."""
-        return None
+        """`forward` for float32 arrays, where a subclass has `in_numpy(layers, observation)`."""
+        own: Any = self
+        return (
+            partial(own.in_numpy, NumpySetLayers(own.layers)) if hasattr(own, "in_numpy") else None
+        )
 
     def with_quick_parts(self) -> Self:
-        """A copy for acting on the processor, in which the heads inside take their faster way."""
+        """A copy for acting on the processor, in which the actors inside take their faster way."""
         parts = (each for each in self.children() if isinstance(each, DeepSetsActor))
         stand_ins = {
             id(each): _OnArrays(quick) for each in parts if (quick := each.quick_forward())

@@ -1,8 +1,6 @@
 """The set network for both nodes' shares."""
 
 import math
-from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 import torch
@@ -39,8 +37,16 @@ class PowerActor(DeepSetsActor):
         weights = gated_weights(log_weights, output[..., -1:], self.balanced)
         return as_blocks(weights)
 
-    def quick_forward(self) -> Callable[[Array], Array]:
-        return partial(_act, NumpySetLayers(self.layers))
+    @staticmethod
+    def in_numpy(layers: NumpySetLayers, observation: Array) -> Array:
+        logs = acting.per_link(observation, 2)
+        output = layers(acting.link_features(logs, acting.weaker_hop(logs)))
+        log_weights = output[:-1]
+        if balanced := len(log_weights) == 1:
+            log_weights = log_weights + _LN_10 * (np.minimum(*logs) - logs)
+        return (
+            acting.gated_weights(log_weights, output[-1], balanced).reshape(-1, len(observation)).T
+        )
 
     @classmethod
     def critic_features(cls, observation: Tensor, action: Tensor) -> Tensor:
@@ -52,12 +58,3 @@ def snr_features(logs: Tensor, shares: Tensor) -> Tensor:
     """Two views of each hop's SNR under `shares`."""
     snr = shares * logs.shape[1] * 10**logs
     return torch.cat([torch.log1p(snr), torch.log10(snr + 0.1)], dim=-1)
-
-
-def _act(layers: NumpySetLayers, observation: Array) -> Array:
-    logs = acting.per_link(observation, 2)
-    output = layers(acting.link_features(logs, acting.weaker_hop(logs)))
-    log_weights = output[:-1]
-    if balanced := len(log_weights) == 1:
-        log_weights = log_weights + _LN_10 * (np.minimum(*logs) - logs)
-    return acting.gated_weights(log_weights, output[-1], balanced).reshape(-1, len(observation)).T

@@ -1,8 +1,5 @@
 """The set network for the relay's priorities."""
 
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
 import torch
 from torch import Tensor
@@ -28,16 +25,13 @@ class SelectionActor(DeepSetsActor):
         output = self.layers(link_features(logs, merit=logs[..., 2] - logs[..., 3]))
         return 0.9 * functional.softsign(output[..., 0])  # never -1: spare power costs nothing
 
-    def quick_forward(self) -> Callable[[Array], Array]:
-        return partial(_act, NumpySetLayers(self.layers))
+    @staticmethod
+    def in_numpy(layers: NumpySetLayers, observation: Array) -> Array:
+        logs = acting.per_link(observation, 4)
+        (output,) = layers(acting.link_features(logs, logs[2] - logs[3]))
+        return (0.9 * output / (1 + np.abs(output))).T
 
     @classmethod
     def critic_features(cls, observation: Tensor, action: Tensor) -> Tensor:
         chosen = torch.stack([action, 4 * (action - action.mean(dim=1, keepdim=True))], dim=-1)
         return torch.cat([cls.value_features(observation), chosen], dim=-1)
-
-
-def _act(layers: NumpySetLayers, observation: Array) -> Array:
-    logs = acting.per_link(observation, 4)
-    (output,) = layers(acting.link_features(logs, logs[2] - logs[3]))
-    return (0.9 * output / (1 + np.abs(output))).T

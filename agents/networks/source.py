@@ -1,8 +1,6 @@
 """The set network for a source that does not know the second hop."""
 
 import math
-from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 import torch
@@ -53,8 +51,25 @@ class SourceActor(DeepSetsActor):
         delta = _log1p(amplify.snr(u, v)) / _log1p(u)
         return as_blocks(torch.cat([weights, 2 * delta[..., None] - 1], dim=-1))
 
-    def quick_forward(self) -> Callable[[Array], Array]:
-        return partial(_act, NumpySetLayers(self.layers))
+    @staticmethod
+    def in_numpy(layers: NumpySetLayers, observation: Array) -> Array:
+        logs = acting.per_link(observation, 2)
+        n, features = logs.shape[1], acting.link_features(logs, logs[0], spare=2)
+        full_snr = n * np.exp(logs * np.float32(math.log(10)))
+        floor = 1 / np.maximum(full_snr[0], 1e-15)
+        height = np.minimum(floor - np.minimum.reduce(floor), 1)
+        levels = (1 + np.sort(height.T).T.cumsum(axis=0)) / np.arange(1, n + 1, dtype=np.float32)[
+            :, None
+        ]
+        filled = np.maximum(np.minimum.reduce(levels) - height, 0) * n
+        prior = np.log(filled + 0.05)
+        features[-3], features[-2] = prior / 2, np.minimum(filled, 0.5) * 2
+        output = layers(features)
+        (weights,) = acting.gated_weights(output[:1] + prior, output[1])
+        u, v = np.maximum(full_snr * ((weights + 1) / np.add.reduce(weights + 1)), 1e-20)
+        v *= np.exp(np.minimum(np.maximum(output[2], -10), 10))
+        delta = np.log1p(amplify.snr(u, v)) / np.log1p(u)
+        return np.concatenate((weights, 2 * delta - 1)).T
 
     @classmethod
     def critic_features(cls, observation: Tensor, action: Tensor) -> Tensor:
@@ -65,26 +80,6 @@ class SourceActor(DeepSetsActor):
         total = cost.clamp(max=1).sum(dim=1, keepdim=True).expand_as(cost).tanh()
         chosen = [nats, price, worth, total, nats * (1 - cost).clamp(min=0)]
         return torch.cat([logs, torch.stack(chosen, dim=-1)], dim=-1)
-
-
-def _act(layers: NumpySetLayers, observation: Array) -> Array:
-    logs = acting.per_link(observation, 2)
-    n, features = logs.shape[1], acting.link_features(logs, logs[0], spare=2)
-    full_snr = n * np.exp(logs * np.float32(math.log(10)))
-    floor = 1 / np.maximum(full_snr[0], 1e-15)
-    height = np.minimum(floor - np.minimum.reduce(floor), 1)
-    levels = (1 + np.sort(height.T).T.cumsum(axis=0)) / np.arange(1, n + 1, dtype=np.float32)[
-        :, None
-    ]
-    filled = np.maximum(np.minimum.reduce(levels) - height, 0) * n
-    prior = np.log(filled + 0.05)
-    features[-3], features[-2] = prior / 2, np.minimum(filled, 0.5) * 2
-    output = layers(features)
-    (weights,) = acting.gated_weights(output[:1] + prior, output[1])
-    u, v = np.maximum(full_snr * ((weights + 1) / np.add.reduce(weights + 1)), 1e-20)
-    v *= np.exp(np.minimum(np.maximum(output[2], -10), 10))
-    delta = np.log1p(amplify.snr(u, v)) / np.log1p(u)
-    return np.concatenate((weights, 2 * delta - 1)).T
 
 
 def targets(full_snr: Tensor, action: Tensor) -> tuple[Tensor, Tensor]:

@@ -4,6 +4,7 @@ import hashlib
 import os
 import warnings
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 import safetensors.torch
@@ -11,7 +12,7 @@ import torch
 
 from agents.agent import Actor, Agent
 from agents.networks.mlp import MlpActor
-from agents.registry import LEARNING, learning, resolve
+from agents.registry import LEARNING, learning
 from agents.shipped import shipped_for
 from relay_gym.common.checks import check_choice, check_integer
 from relay_gym.common.storage import read_json, reading, write_file, write_json
@@ -81,7 +82,7 @@ def _empty_actor(task: str, network: dict[str, Any]) -> Actor:
     check_choice("task", task, LEARNING)
     own = learning(task)
     names = filter(None, (own.network, own.memory_network, *own.other_networks))
-    networks = {each.kind: each for each in map(resolve, names)}
+    networks = {each.kind: each for each in map(resolve_name, names)}
     check_choice("kind", network["kind"], [*networks, "mlp"])
     # On the meta device a declared size costs no memory until real weights are seen to match it.
     with torch.device("meta"):
