@@ -33,10 +33,8 @@ class _MixLearner(Learner):
         self._recipe, self._updates, own = recipe, updates, learning(usual.task_model.name)
         network = resolve_name(recipe.network or own.network)
         self.actor = network(recipe.width, recipe.depth, usual.protocol.balanced)
-        self._gain, self._optimizer = (
-            resolve_name(own.gain),
-            torch.optim.Adam(self.weights().parameters(), **ADAM),
-        )
+        self._gain = resolve_name(own.gain)
+        self._optimizer = torch.optim.Adam(self.actor.parameters(), **ADAM)
 
     def weights(self) -> torch.nn.Module:
         return self.actor
@@ -45,11 +43,8 @@ class _MixLearner(Learner):
         return [self._optimizer]
 
     def advance(self, steps: int, progress: float, rng: np.random.Generator) -> None:
-        recipe = self._recipe
-        pool = [
-            recipe.scenario(rng)
-            for _ in range(1 + steps * recipe.scenarios_per_update // recipe.reuse)
-        ]
+        recipe, uses = self._recipe, steps * self._recipe.scenarios_per_update
+        pool = [recipe.scenario(rng) for _ in range(1 + uses // recipe.reuse)]
         for done in progress + np.arange(steps) / self._updates:
             warm_up = min(1.0, 0.02 + 30 * done)
             self._optimizer.param_groups[0]["lr"] = recipe.learning_rate * warm_up * (1 - done)

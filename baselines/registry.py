@@ -20,6 +20,7 @@ class Baseline(NamedTuple):
     plans: bool = False  # it takes whole episodes at once
     slow: bool = False  # worth sharing out over processes; it takes each step alone
     remembers: bool = False  # it carries `memory` from step to step
+    usual_gap: float | None = DEFAULT_GAP  # a wider one is noted; None if always printed
     tuned: bool = False  # on the statistics of the scenario that it is given
     knows: str | None = None  # what no policy can know, if it uses that
     plays_as: Mapping[str, Any] | None = None  # the keywords of another task, whose rules it has
@@ -29,11 +30,6 @@ class Baseline(NamedTuple):
 
     def scenario_for(self, scenario: Scenario) -> Scenario:
         return dataclasses.replace(scenario, **self.plays_as) if self.plays_as else scenario
-
-
-class TaskBaselines(NamedTuple):
-    baselines: Mapping[str, Baseline]  # "optimal" is 100%
-    usual_gap: float | None = DEFAULT_GAP  # a wider one is noted; None if gaps are always printed
 
 
 _on_oracle = functools.partial(Baseline, protocols=COUPLINGS)
@@ -50,75 +46,64 @@ def _dynamic_programming_note(scenario: Scenario) -> str:
     return "dynamic-programming takes steps as independent, and here they are not."
 
 
+# By task, and then by name. "optimal" is 100%.
 BASELINES = {
-    "shares": TaskBaselines(
-        {
-            "optimal": _on_oracle("baselines.oracle.certified:allocate"),
-            "smoothed": _on_oracle(
-                "baselines.smoothed:allocate",
-                remembers=True,
-                tuned=True,
-                applies=lambda each: each.trackable,
-            ),
-            "paper-convex": _for_amplifying("baselines.paper_convex:allocate", slow=True),
-            "asymptotic": _for_amplifying("baselines.asymptotic:allocate"),
-            "alternating": _for_amplifying("baselines.alternating:allocate"),
-            "waterfilling": Baseline("baselines.simple:waterfilling"),
-            "equal": Baseline("baselines.simple:equal"),
-            "random": _RANDOM,
-        }
-    ),
-    "funding": TaskBaselines(
-        {
-            "optimal": Baseline(
-                "baselines.oracle.knapsack:allocate",
-                as_policy="baselines.oracle.knapsack:allocate_observed",
-            ),
-            "paper-greedy": Baseline("baselines.greedy:stop_at_misfit"),
-            "greedy-fill": Baseline("baselines.greedy:skip_misfits"),
-            "random": _RANDOM,
-        }
-    ),
-    "battery": TaskBaselines(
-        {
-            "optimal": _on_oracle(
-                "baselines.battery.foresight:allocate",
-                plans=True,
-                knows="has foresight of the whole episode, so it is not causal",
-                note=lambda _: _FORESIGHT,
-            ),
-            "dynamic-programming": _on_oracle(
-                "baselines.battery.dynamic:allocate", tuned=True, note=_dynamic_programming_note
-            ),
-            "fixed-fraction": _on_oracle("baselines.battery.rules:fixed_fraction", tuned=True),
-            "steady": _on_oracle("baselines.battery.rules:steady"),
-            "spend-all": _on_oracle("baselines.battery.rules:spend_all"),
-            "random": _RANDOM,
-        },
-        usual_gap=None,
-    ),
-    "source": TaskBaselines(
-        {
-            "optimal": _on_oracle(
-                "baselines.oracle.certified:allocate",
-                knows="knows h, and the source does not",
-                plays_as={"task": "paper", "csi": "global"},
-                note=lambda _: "100% knows the second hop, so no source can reach it.",
-            ),
-            "paper-equal": Baseline("baselines.paper_source:equal", tuned=True),
-            "paper-waterfilling": Baseline("baselines.paper_source:waterfilling", tuned=True),
-            "random": _RANDOM,
-        }
-    ),
+    "shares": {
+        "optimal": _on_oracle("baselines.oracle.certified:allocate"),
+        "smoothed": _on_oracle(
+            "baselines.smoothed:allocate",
+            remembers=True,
+            tuned=True,
+            applies=lambda each: each.trackable,
+        ),
+        "paper-convex": _for_amplifying("baselines.paper_convex:allocate", slow=True),
+        "asymptotic": _for_amplifying("baselines.asymptotic:allocate"),
+        "alternating": _for_amplifying("baselines.alternating:allocate"),
+        "waterfilling": Baseline("baselines.simple:waterfilling"),
+        "equal": Baseline("baselines.simple:equal"),
+        "random": _RANDOM,
+    },
+    "funding": {
+        "optimal": Baseline(
+            "baselines.oracle.knapsack:allocate",
+            as_policy="baselines.oracle.knapsack:allocate_observed",
+        ),
+        "paper-greedy": Baseline("baselines.greedy:stop_at_misfit"),
+        "greedy-fill": Baseline("baselines.greedy:skip_misfits"),
+        "random": _RANDOM,
+    },
+    "battery": {
+        "optimal": _on_oracle(
+            "baselines.battery.foresight:allocate",
+            plans=True,
+            usual_gap=None,
+            knows="has foresight of the whole episode, so it is not causal",
+            note=lambda _: _FORESIGHT,
+        ),
+        "dynamic-programming": _on_oracle(
+            "baselines.battery.dynamic:allocate", tuned=True, note=_dynamic_programming_note
+        ),
+        "fixed-fraction": _on_oracle("baselines.battery.rules:fixed_fraction", tuned=True),
+        "steady": _on_oracle("baselines.battery.rules:steady"),
+        "spend-all": _on_oracle("baselines.battery.rules:spend_all"),
+        "random": _RANDOM,
+    },
+    "source": {
+        "optimal": _on_oracle(
+            "baselines.oracle.certified:allocate",
+            knows="knows h, and the source does not",
+            plays_as={"task": "paper", "csi": "global"},
+            note=lambda _: "100% knows the second hop, so no source can reach it.",
+        ),
+        "paper-equal": Baseline("baselines.paper_source:equal", tuned=True),
+        "paper-waterfilling": Baseline("baselines.paper_source:waterfilling", tuned=True),
+        "random": _RANDOM,
+    },
 }
 
 
 def all_names() -> list[str]:
-    return list({name: None for each in BASELINES.values() for name in each.baselines})
-
-
-def baselines_of(scenario: Scenario) -> TaskBaselines:
-    return BASELINES[scenario.task_model.name]
+    return list({name: None for each in BASELINES.values() for name in each})
 
 
 def names(scenario: Scenario | str) -> list[str]:
@@ -126,7 +111,7 @@ def names(scenario: Scenario | str) -> list[str]:
     scenario = scenario_of(scenario)
     return [
         name
-        for name, each in baselines_of(scenario).baselines.items()
+        for name, each in BASELINES[scenario.task_model.name].items()
         if each.protocols is None or scenario.protocol.name in each.protocols
         if each.applies(scenario)
     ]
@@ -139,7 +124,7 @@ def baseline_for(name: str, scenario: Scenario) -> Baseline:
             f"choose from {', '.join(names(scenario))}"
         )
     check_choice("baseline name", name, names(scenario))
-    return baselines_of(scenario).baselines[name]
+    return BASELINES[scenario.task_model.name][name]
 
 
 @functools.cache

@@ -11,7 +11,7 @@ import pytest
 import baselines
 from agents import RelayVecEnv
 from baselines.method import Answer
-from baselines.registry import BASELINES, Baseline, TaskBaselines
+from baselines.registry import BASELINES, Baseline
 from relay_bench import evaluate
 from relay_gym import Scenario
 from relay_gym.envs.registration import register_environments
@@ -66,7 +66,7 @@ def once(monkeypatch):
     TASKS["once"] = EachOnce
     register_environments()
     optimal = Baseline(f"{__name__}:first_unused")
-    monkeypatch.setitem(BASELINES, "once", TaskBaselines({"optimal": optimal}))
+    monkeypatch.setitem(BASELINES, "once", {"optimal": optimal})
     yield "RelayAFOnce-v0"
     for name in ids_of(TASKS.pop("once")):
         del gym.registry[name]

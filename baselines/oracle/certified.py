@@ -51,14 +51,12 @@ def best_shares(
     work_limit: int | None = None,
 ) -> Answer:
     rows, _, n = full_snr.shape
-    shares, bounds = np.zeros((rows, 2, n)), np.empty(rows)
+    found = shares, bounds = np.zeros((rows, 2, n)), np.empty(rows)
     # A little inside the asked gap, so that rounding cannot put the result outside it.
     gap = max(0.99 * (DEFAULT_GAP if gap is None else gap), 1e-12)
     nodes = np.empty((work_limit or _WORK_LIMIT, NODE_COLUMNS))
     full_snr = np.require(full_snr, float, ["C", "W"])
-    _solve_rows(
-        full_snr, COUPLINGS[protocol.name], gap, new_work(n), new_bundle(n), nodes, shares, bounds
-    )
+    _solve_rows(full_snr, COUPLINGS[protocol.name], gap, new_work(n), new_bundle(n), nodes, found)
     return Answer(shares, bounds * BITS_PER_NAT * (1 + 1e-13))
 
 
@@ -70,10 +68,9 @@ def _solve_rows(
     work: Work,
     bundle: Bundle,
     nodes: Array,
-    shares: Array,
-    bounds: Array,
+    found: tuple[Array, Array],
 ) -> None:
-    live = np.empty(full_snr.shape[2], np.int64)
+    (shares, bounds), live = found, np.empty(full_snr.shape[2], np.int64)
     for row in range(len(full_snr)):
         n, single, dead_rate = _load(full_snr[row], coupling, work, live)
         bounds[row] = dead_rate

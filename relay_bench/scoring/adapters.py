@@ -106,10 +106,8 @@ def ceiling() -> PolicyAdapter:
 
     def enter(eval_env: EvalEnv) -> Session:
         def knowing(episodes: FixedEpisodes, rng: np.random.Generator) -> Played:
-            truth = FixedEpisodes(
-                episodes.task, episodes.realizations._replace(estimate=None), episodes.state
-            )
-            return play("optimal", eval_env.scenario, truth, rng)
+            truth = episodes.realizations._replace(estimate=None)
+            return play("optimal", eval_env.scenario, FixedEpisodes(episodes.task, truth), rng)
 
         return Session(knowing)
 
@@ -201,12 +199,12 @@ def _users(user: UserPolicy, policy: Any) -> PolicyAdapter:
 
 def _raw_session(policy: StoredAgent | BaselinePolicy) -> Session:
     """The project's own policies see the raw environment, whatever wrappers the user has."""
-    return Session(
-        lambda episodes, _: Played(
-            *episodes.play_policy(policy.predict, in_order=policy.remembers)
-        ),
-        warms_up=not isinstance(policy, BaselinePolicy),  # whose random stream would move on
-    )
+
+    def play_raw(episodes: FixedEpisodes, _: np.random.Generator) -> Played:
+        return Played(*episodes.play_policy(policy.predict, in_order=policy.remembers))
+
+    # A baseline's random stream would move on.
+    return Session(play_raw, warms_up=not isinstance(policy, BaselinePolicy))
 
 
 def _agent(name: str, agent: StoredAgent, *, from_folder: bool = False) -> PolicyAdapter:
@@ -218,13 +216,11 @@ def _agent(name: str, agent: StoredAgent, *, from_folder: bool = False) -> Polic
 
 
 def _pretrained() -> PolicyAdapter:
-    from agents.registry import learning
+    from agents.shipped import shipped_for
     from agents.storage.policy_files import pretrained_with_caveats
 
     def enter(eval_env: EvalEnv) -> Session:
         agent, caveats = pretrained_with_caveats(eval_env.known)
         return _raw_session(agent)._replace(notes=caveats.copy)
 
-    return PolicyAdapter(
-        "pretrained", "agent, model-based", enter, lambda each: learning(each.task_model.name)
-    )
+    return PolicyAdapter("pretrained", "agent, model-based", enter, shipped_for)

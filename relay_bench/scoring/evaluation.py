@@ -10,13 +10,7 @@ from baselines.registry import all_names
 from relay_bench.results import Results
 from relay_bench.scoring.adapters import PolicyAdapter, adapt_all, baseline
 from relay_bench.scoring.borrowing import IN_USE
-from relay_bench.scoring.eval_envs import (
-    EvalEnv,
-    Wrapper,
-    check_playable,
-    eval_env_of,
-    eval_envs_for,
-)
+from relay_bench.scoring.eval_envs import EvalEnv, Wrapper, check_playable, eval_envs_for
 from relay_bench.scoring.realizations import (
     STATEFUL_FACTOR,
     check_realizations,
@@ -125,12 +119,8 @@ class Evaluation:
         each = counts if isinstance(counts, list) else [counts] * len(self._eval_envs)
         jobs = list(zip(self._eval_envs, each, strict=True))
         first, env, _ = self._eval_envs[0]
-        if (
-            profile
-            and len(jobs) == 1
-            and isinstance(first.snr_db, float)
-            and abs(first.snr_db) < 290
-        ):
+        has_one_snr = isinstance(first.snr_db, float) and abs(first.snr_db) < 290
+        if profile and len(jobs) == 1 and has_one_snr:
             links = _PROFILE_LINKS * (STATEFUL_FACTOR if first.task_model.stateful else 1)
             few = min(count_for(first, each[0]), max(2, int(links / first.n)))
             jobs += [
@@ -164,11 +154,7 @@ class Evaluation:
             settings={**self._settings, "realizations": self._realizations, "policies": names},
             seed=self._seed,
             scores=scores[:main],
-            curves={
-                each.name: [list(point) for point in each.curve]
-                for each in self._adapters
-                if each.curve
-            },
+            curves={each.name: list(map(list, each.curve)) for each in adapters if each.curve},
             snr_profile=scores[main:],
             versions=package_versions(),
         )
@@ -199,7 +185,9 @@ def applicable_baselines(scenarios: Iterable[Scenario]) -> list[str]:
 def _at_home(adapters: list[PolicyAdapter]) -> tuple[list[Scenario], list[PolicyAdapter]]:
     """The scenarios that the policies hold, and the policies, each kept to its own."""
     homes = {
-        each.name: eval_env_of(each.home).scenario for each in adapters if each.home is not None
+        each.name: eval_envs_for(each.home)[0].scenario
+        for each in adapters
+        if each.home is not None
     }
     scenarios = {str(each.describe()): each for each in homes.values()}
 

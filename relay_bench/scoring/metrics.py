@@ -62,10 +62,8 @@ class Metrics:
             share, low, high = paired_ratio(ours, best, dependent=dependent)
             ours, best = (ours, best) if scenario.task_model.stateful else (rates, reference)
             losses = np.percentile(1 - ours[best > 0] / best[best > 0], _PERCENTS).tolist()
-        spent, supplied = (
-            each @ scenario.topology.node_powers(scenario.tau)
-            for each in (self._spent, self._supplied)
-        )
+        powers = scenario.topology.node_powers(scenario.tau)
+        spent, supplied = self._spent @ powers, self._supplied @ powers
         return Row(
             label,
             self.name,

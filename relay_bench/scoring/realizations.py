@@ -1,7 +1,8 @@
 """The realizations that policies are scored on."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -19,6 +20,7 @@ DEFAULT_REALIZATIONS = 2000
 STATEFUL_FACTOR = 6.4
 # Each chunk has its own generator, so this size is part of every published result.
 _CHUNK_LINKS = 2**16
+Rngs = Callable[[int], np.random.Generator]  # by chunk
 
 
 def check_realizations(wanted: int | None) -> int | None:
@@ -48,21 +50,16 @@ def evaluation_episodes(
     else:
         independent = scenario.episode_length == 1 or scenario.hops.memoryless
         source = _independent if independent else _correlated
-    for realizations in source(scenario, count, stream, seed):
+    for realizations in source(scenario, count, partial(generator, stream, seed)):
         yield FixedEpisodes(task, realizations, task.begin(state_rng, len(realizations.true), {}))
 
 
-def _independent(
-    scenario: Scenario, count: int, stream: Stream, seed: int
-) -> Iterator[Realizations]:
+def _independent(scenario: Scenario, count: int, rng_of: Rngs) -> Iterator[Realizations]:
     """The same realizations at every episode length."""
     length, held = scenario.episode_length, []
-    for part, rows in enumerate(
-        row_chunks(count, scenario.n * (1 + scenario.csi_delay), _CHUNK_LINKS)
-    ):
-        held.append(
-            draw_independent(scenario, generator(stream, seed, part), rows.stop - rows.start)
-        )
+    chunks = row_chunks(count, scenario.n * (1 + scenario.csi_delay), _CHUNK_LINKS)
+    for part, rows in enumerate(chunks):
+        held.append(draw_independent(scenario, rng_of(part), rows.stop - rows.start))
         size = sum(len(each.true) for each in held)
         if whole := size - size % length:
             steps = join_rows(held)
@@ -70,16 +67,14 @@ def _independent(
             yield split_leading(take_rows(steps, slice(whole)), length)
 
 
-def _correlated(
-    scenario: Scenario, count: int, stream: Stream, seed: int
-) -> Iterator[Realizations]:
+def _correlated(scenario: Scenario, count: int, rng_of: Rngs) -> Iterator[Realizations]:
     length = scenario.episode_length
     links = scenario.n * (length + scenario.csi_delay)
     for part, rows in enumerate(row_chunks(count // length, links, _CHUNK_LINKS)):
-        yield draw(scenario, generator(stream, seed, part), rows.stop - rows.start, length)
+        yield draw(scenario, rng_of(part), rows.stop - rows.start, length)
 
 
-def _recorded(scenario: Scenario, count: int, stream: Stream, seed: int) -> Iterator[Realizations]:
+def _recorded(scenario: Scenario, count: int, rng_of: Rngs) -> Iterator[Realizations]:
     assert isinstance(scenario.hops, ReplayChannel)
     length, delay = scenario.episode_length, scenario.csi_delay
     episodes, rest = divmod(count, length)
@@ -88,4 +83,4 @@ def _recorded(scenario: Scenario, count: int, stream: Stream, seed: int) -> Iter
     groups += [(np.array([count - rest]), rest)] if rest else []
     for part, (starts, steps) in enumerate(groups):
         windows = scenario.hops.windows(starts, steps + delay)
-        yield estimate(scenario, generator(stream, seed, part), windows)
+        yield estimate(scenario, rng_of(part), windows)

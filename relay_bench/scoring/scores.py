@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from baselines.registry import baseline_for, baselines_of
+from baselines.registry import baseline_for
 from relay_bench.scoring.adapters import PolicyAdapter, baseline, ceiling
 from relay_bench.scoring.borrowing import IN_USE
 from relay_bench.scoring.dependence import rows_are_alike
@@ -49,9 +49,7 @@ def score(
     notes += _count_notes(scenario, realizations, count)
 
     all_metrics = play_all(playing, eval_env, count, stream, seed, advance)
-    gaps = np.concatenate(
-        [gaps for metrics in all_metrics for gaps in metrics.gaps] or [np.zeros(1)]
-    )
+    gaps = np.concatenate([gaps for each in all_metrics for gaps in each.gaps] or [np.zeros(1)])
     notes += gap_notes(scenario, float(gaps.max()))
     notes += [note for metrics in all_metrics for note in metrics.notes()]
     label = scenario_label(asked.describe())
@@ -60,7 +58,7 @@ def score(
     settings = scenario.describe() | {
         key: getattr(asked, key) for key in asked.task_model.derived()
     }
-    mean_gap = None if baselines_of(scenario).usual_gap else float(gaps.mean())
+    mean_gap = None if baseline_for("optimal", scenario).usual_gap else float(gaps.mean())
     return Scores(label, settings, count, float(gaps.max()), notes, rows, mean_gap)
 
 
@@ -68,7 +66,7 @@ def gap_notes(scenario: Scenario, gap: float) -> list[str]:
     note = (
         f"The oracle hit its work limit: on some realization the optimum may be {gap:.4%} higher."
     )
-    return [note] if gap > (baselines_of(scenario).usual_gap or np.inf) else []
+    return [note] if gap > (baseline_for("optimal", scenario).usual_gap or np.inf) else []
 
 
 def _fair_part(adapters: Sequence[PolicyAdapter], eval_env: EvalEnv, notes: list[str]) -> EvalEnv:

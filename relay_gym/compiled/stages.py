@@ -82,19 +82,6 @@ def _scattered(order: Array, shares: Array, rates: Array) -> tuple[Array, Array,
     return sums, physical_rates, physical_shares, pairing
 
 
-def in_g_order(links: Links, values: Array) -> Array:
-    return values if links.order is None else _in_g_order(links.order, values)
-
-
-@entry_point
-def _in_g_order(order: Array, values: Array) -> Array:
-    result = np.empty(values.shape)
-    for row in range(len(values)):
-        for i in range(values.shape[1]):
-            result[row, np.uint64(order[row, 0, i])] = values[row, i]
-    return result
-
-
 def decode_shares(weights: Array) -> Array:
     rows = _plain(weights, np.float32 if weights.dtype == np.float32 else float)
     return _decoded(rows.reshape(-1, weights.shape[-1])).reshape(weights.shape)

@@ -1,7 +1,7 @@
 """Draws realizations as full-power SNRs: the true ones, and those that the nodes see."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,14 +20,11 @@ class Realizations(NamedTuple):
     budgets: Array | None = None  # [..., 2, 1], where the SNR is drawn from a range
 
 
-def _drawn_budgets(
-    settings: SystemSettings, rng: np.random.Generator, shape: tuple[int, ...]
-) -> Array | None:
+def _drawn_budgets(settings: SystemSettings, rng: np.random.Generator, shape: Any) -> Array | None:
     if not isinstance(settings.snr_db, tuple):
         return None
-    return (
-        10 ** (rng.uniform(*settings.snr_db, size=(*shape[:2], 1, 1)) / 10) * settings.budget_split
-    )
+    snr_db = rng.uniform(*settings.snr_db, size=(*shape[:2], 1, 1))
+    return 10 ** (snr_db / 10) * settings.budget_split
 
 
 def draw(
@@ -40,10 +37,8 @@ def draw(
     shape = (episodes, steps + settings.csi_delay, settings.n)
     if not settings.perfect_csi:
         return estimate(settings, rng, settings.hops.coefficients(rng, shape))
-    if settings.even_budget:  # one number, which costs no pass of its own
-        return Realizations(
-            settings.hops.power_gains(rng, shape, settings.even_budget, exponential)
-        )
+    if even := settings.even_budget:  # one number, which costs no pass of its own
+        return Realizations(settings.hops.power_gains(rng, shape, even, exponential))
     full_snr = settings.hops.power_gains(rng, shape, 1.0, exponential)
     budgets = _drawn_budgets(settings, rng, shape)
     full_snr *= settings.budgets if budgets is None else budgets

@@ -14,10 +14,6 @@ class Topology(NamedTuple):
     hops: tuple[int, ...]  # whose model it fades by: 0 for the first hop's, 1 for the second's
 
     @property
-    def channels(self) -> int:
-        return len(self.transmitters)
-
-    @property
     def nodes(self) -> int:
         """Those that have a budget."""
         return max(self.transmitters) + 1
