@@ -16,7 +16,7 @@ from relay_gym.tasks.layout import check_observation, running_state
 from relay_gym.tasks.table import TASKS
 
 Actor = DeepSetsActor | MlpActor
-_LINKS_AT_ONCE = 4096  # so that a layer stays in the cache
+_LINKS_AT_ONCE = 2048  # so that a layer stays in the cache
 
 
 class Agent:
@@ -48,9 +48,16 @@ class Agent:
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[Array, Array | None]:
-        """The action for one observation or a batch. It is always deterministic.
+        """The action for one raw observation `(size,)`, or for a batch `(M, size)`.
 
-        An agent with memory also returns a `state`, to be passed back with the next observation.
+        Args:
+            observation: As the environment gives it, without normalising.
+            state: What the last call returned, or None at the start of an episode.
+            episode_start: One flag for each observation. It clears that row's `state`.
+            deterministic: Accepted for Stable-Baselines3's sake; it changes nothing.
+
+        Returns:
+            The action in [-1, 1], and the next `state`, which is None without memory.
         """
         batch, single = check_observation(observation, self._task.observation_layout, self._n)
         batch = batch.astype(np.float32, copy=False)

@@ -124,7 +124,12 @@ class _SquashedGaussian(SquashedDiagGaussianDistribution, _Gaussian):
 
 
 class SetPPOPolicy(_SetSizes, ActorCriticPolicy):
-    """`PPO(SetPPOPolicy, env, gamma=0)`. `policy_kwargs` may set `width` and `depth`."""
+    """The Deep Sets policy for `PPO(SetPPOPolicy, env, gamma=0)`, on raw observations.
+
+    Its `policy_kwargs` are `width`, the units in a layer (32), and `depth`, the layers (3).
+    `log_std_init` is the natural logarithm of the first spread of its actions.
+    Its weights serve any number of subchannels.
+    """
 
     def __init__(self, *args: Any, log_std_init: float = -2.0, **keywords: Any) -> None:
         super().__init__(*args, log_std_init=log_std_init, **keywords)
@@ -141,7 +146,11 @@ class SetPPOPolicy(_SetSizes, ActorCriticPolicy):
 
 
 class SetSACPolicy(_SetSizes, SACPolicy):
-    """`SAC(SetSACPolicy, env, gamma=0)`. `policy_kwargs` may set `width` and `depth`."""
+    """The Deep Sets policy for `SAC(SetSACPolicy, env, gamma=0)`, on raw observations.
+
+    Its `policy_kwargs` are `width`, the units in a layer (32), and `depth`, the layers (3).
+    Its weights serve any number of subchannels.
+    """
 
     _UNUSED = (*_SetSizes._UNUSED, "log_std_init")
 
@@ -158,7 +167,11 @@ class SetSACPolicy(_SetSizes, SACPolicy):
 
 
 class SetTD3Policy(_SetSizes, TD3Policy):
-    """`TD3(SetTD3Policy, env, gamma=0)`. `policy_kwargs` may set `width` and `depth`."""
+    """The Deep Sets policy for `TD3(SetTD3Policy, env, gamma=0)`, on raw observations.
+
+    Its `policy_kwargs` are `width`, the units in a layer (32), and `depth`, the layers (3).
+    Its weights serve any number of subchannels.
+    """
 
     def make_actor(self, features_extractor: Any = None) -> TD3Actor:
         actor = super().make_actor(features_extractor)

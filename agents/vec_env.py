@@ -24,10 +24,13 @@ _ONE = _Unsaid(1)
 
 
 class RelayVecEnv(Host, VecEnv):
-    """`num_envs` copies of an environment for Stable-Baselines3, stepped as arrays.
+    """Copies of an environment for Stable-Baselines3, stepped as arrays.
 
-    `scenario` is a `Scenario`, an id, or an environment without wrappers. An environment also
-    gives its step limit, its `rgb_array` rendering, and by default its number of copies.
+    Args:
+        scenario: A `Scenario`, an id, or an environment without wrappers. An environment also
+            gives its step limit and its `rgb_array` rendering.
+        num_envs: How many copies. If left out, as many as a given vector environment has.
+        seed: Of the channels and harvests.
     """
 
     def __init__(

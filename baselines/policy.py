@@ -34,7 +34,17 @@ class BaselinePolicy:
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[Array, Array | None]:
-        """The action and next state for one observation or a batch, as in Stable-Baselines3."""
+        """The action for one raw observation `(size,)`, or for a batch `(M, size)`.
+
+        Args:
+            observation: As the environment gives it, without normalising.
+            state: What the last call returned, or None at the start of an episode.
+            episode_start: One flag for each observation. It clears that row's `state`.
+            deterministic: Accepted for Stable-Baselines3's sake; it changes nothing.
+
+        Returns:
+            The action in [-1, 1], and the next `state`, which is None without memory.
+        """
         task = self.scenario.task_model
         batch, single = check_observation(observation, task.observation_layout, task.n)
         links, observed = task.read(batch)
@@ -45,8 +55,14 @@ class BaselinePolicy:
 
 
 def as_policy(name: str, env: Any, *, seed: int = 0) -> BaselinePolicy:
-    """The baseline `name` with Stable-Baselines3's `predict`, for `env`'s raw observations.
+    """A baseline as a policy that acts in an environment.
 
-    `env` is a single or vector environment, an id or a `Scenario`. `seed` is for "random".
+    Args:
+        name: One of `names(env)`. One that knows more than an observation holds is refused.
+        env: A single or vector environment, an id or a `Scenario`.
+        seed: For "random".
+
+    Returns:
+        A policy with Stable-Baselines3's `predict`, for `env`'s raw observations.
     """
     return BaselinePolicy(name, scenario_of(env), seed)

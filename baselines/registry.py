@@ -107,7 +107,14 @@ def all_names() -> list[str]:
 
 
 def names(scenario: Scenario | str) -> list[str]:
-    """The baselines that apply to `scenario`, which may be an id."""
+    """The baselines that apply to a scenario.
+
+    Args:
+        scenario: A `Scenario`, an id or an environment.
+
+    Returns:
+        Their names, for `solve`, `as_policy` and `relay_bench.evaluate`. "optimal" comes first.
+    """
     scenario = scenario_of(scenario)
     return [
         name

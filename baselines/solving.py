@@ -35,9 +35,10 @@ class Solution:
     """An allocation for each realization. Leading axes are those of `g`.
 
     Attributes:
-        sum_rate: In bits/s/Hz.
-        alpha, beta: The source's and the relay's shares, in the order of `g` and of `h`.
-        pairing: `pairing[i]` is the index in `h` that carries `g[i]`.
+        sum_rate: `(...)`, in bits/s/Hz.
+        alpha: `(..., N)`: the source's shares of its budget, in the order of `g`.
+        beta: `(..., N)`: the relay's, in the order of `h`. With batteries both are in units.
+        pairing: `(..., N)`: `pairing[i]` is the index in `h` that carries `g[i]`.
         upper_bound: For "optimal", a proven bound on every allocation's sum rate; else None.
             With batteries it is for each episode, on the sum of its rates.
     """
@@ -66,9 +67,10 @@ def solve(
     Args:
         name: One of `names(scenario)`.
         scenario: Or an id. It must have one SNR, not a range.
-        g, h: Coefficients, complex or real amplitudes, `(N,)` or `(M, N)`. They are taken as
-            given: neither scaled nor disturbed by the scenario's CSI error. "smoothed" takes the
-            rows as one episode.
+        g: The first hop's coefficients, complex or real amplitudes, `(N,)` or `(M, N)`. They
+            are taken as given: neither scaled nor disturbed by the scenario's CSI error.
+            "smoothed" takes the rows as one episode.
+        h: The second hop's, of the same shape.
         harvest: With batteries, g and h are one episode `(T, N)` or several `(M, T, N)`, and
             this is `(T, 2)` or `(M, T, 2)`, unscaled. By default it is drawn from `seed`.
         seed: For "random".
@@ -78,6 +80,9 @@ def solve(
             best point and a wider bound. By default 20,000; 4,000,000 for local CSI;
             2,048 / (N T) for an episode with batteries.
         threads: For "optimal". By default `NUMBA_NUM_THREADS`, or every core.
+
+    Returns:
+        The allocation and the sum rate of each realization.
     """
     scenario = scenario_of(scenario)
     baseline, task, budgets = baseline_for(name, scenario), scenario.task_model, scenario.budgets

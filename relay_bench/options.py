@@ -39,7 +39,11 @@ class FileOptions:
 
 @dataclasses.dataclass(frozen=True)
 class ModelOptions:
-    env: str = setting("RelayAF-v0", f"one of {', '.join(all_ids())}", metavar="ID")
+    env: str = setting(
+        "RelayAF-v0",
+        f"one of {', '.join(all_ids())}. AF amplifies, DF decodes, and S sorts the subchannels",
+        metavar="ID",
+    )
     n_subchannels: int | None = setting(None, "N (default: 20, or the file's)", metavar="N")
     snr_db: float | str = setting(
         Scenario.snr_db, "total SNR in dB, or a range LOW:HIGH", metavar="DB"
@@ -54,7 +58,9 @@ class ModelOptions:
     episode_length: int | None = setting(
         None, "steps in an episode (default: 1, and 64 with batteries)", metavar="STEPS"
     )
-    delta: float | str = setting(Scenario.delta, "local CSI: the source's back-off, or optimal")
+    delta: float | str = setting(
+        Scenario.delta, "local CSI (channel state information): the source's back-off, or optimal"
+    )
     source: str = setting(
         Scenario.source, "local CSI: the source's split", choices=("equal", "waterfilling")
     )

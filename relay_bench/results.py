@@ -10,10 +10,24 @@ from relay_gym.common.storage import read_json, reading
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Results(Record):
-    """What `evaluate` returns. It shows as tables, also in a notebook. `rows` has every figure."""
+    """What `evaluate` returns. It prints as tables, also in a notebook.
+
+    Attributes:
+        scores: One table for each scenario.
+        rows: Every table's rows, in order.
+        settings: The `suite`, the `realizations` and the names of the `policies`.
+        seed: Of the realizations.
+        curves: Each run folder's learning curve: step, seconds, mean rate and share of "optimal".
+        snr_profile: Smaller tables at nearby SNRs, for the report's figure.
+        versions: Of relay-gym and the libraries that it used.
+    """
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write results.json, .csv and .tex and report.html into a new or empty `folder`."""
+        """Write results.json, results.csv, results.tex and report.html.
+
+        Args:
+            folder: A new or empty folder. Nothing is overwritten.
+        """
         from relay_bench.output.folders import claim
         from relay_bench.output.saving import write_results
 
@@ -22,7 +36,14 @@ class Results(Record):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Results":
-        """Read a results.json, or the folder that holds it."""
+        """Read stored results, of this release or an earlier one.
+
+        Args:
+            path: A results.json, or the folder that holds it.
+
+        Returns:
+            The results as they were saved.
+        """
         file = Path(path) / RESULTS if Path(path).is_dir() else Path(path)
         stored = read_json(file, FORMAT)
         with reading(file):

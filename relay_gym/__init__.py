@@ -1,4 +1,4 @@
-"""Gymnasium environments for power allocation in a two-hop OFDM relay.
+"""Gymnasium environments for power allocation in a two-hop relay over N subchannels.
 
 Importing the package registers its ids. Only the names in `__all__` are public.
 """

@@ -41,12 +41,14 @@ class Scenario(BatterySettings, SelectionSettings):
     Args:
         task: "paper" for the paper's four cases, which `relaying` and `csi` choose among;
             "battery"; or "source". The last two imply their `csi`.
-        relaying: "af" forwards on the same subchannel; "asf" pairs subchannels by rank.
-        csi: "global" if the source knows both hops; "local" if it knows only its own.
+        relaying: "af" (amplify-and-forward) or "df" (decode-and-forward), on the same subchannel;
+            "asf" and "dsf" pair the subchannels of both hops by rank.
+        csi: Channel state information: "global" if the source knows both hops, and "local" if it
+            knows only its own.
         n_subchannels: N. By default 20, or what the channel fixes.
-        snr_db: The total power `P_S + P_R` over the noise, or a `(low, high)` range that is
-            drawn from, uniformly in dB, for each realization.
-        tau: `P_R / P_S`.
+        snr_db: The total power `P_S + P_R` over the noise in dB, or a `(low, high)` range that
+            is drawn from, uniformly in dB, for each realization.
+        tau: The relay's power over the source's, `P_R / P_S`.
         channel: A model or its name, a pair of them (one per hop), a path, or the result of
             `load_channels`.
         episode_length: Realizations per episode. By default 1, and 64 with batteries.

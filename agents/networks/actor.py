@@ -15,7 +15,7 @@ from relay_gym.scenario import Scenario
 
 
 class DeepSetsActor(nn.Module):
-    """A permutation-equivariant actor whose weights serve any N: observations to actions.
+    """A Deep Sets actor, which is permutation-equivariant, and whose weights serve any N.
 
     It also says what the task's critics are given.
     """

@@ -1,4 +1,4 @@
-"""The set network's trunk."""
+"""The layers of a Deep Sets network (Zaheer et al., 2017)."""
 
 import torch
 from torch import Tensor, nn

@@ -36,9 +36,14 @@ def save(folder: Path, actor: Actor, record: dict[str, Any]) -> None:
 
 
 def load(path: str | os.PathLike[str], env: Any = None) -> Agent:
-    """The policy in a run folder. It is safe to load a stranger's.
+    """Load a trained policy. Nothing is unpickled, so it is safe to load a stranger's.
 
-    Given `env` (an environment, an id or a `Scenario`), a policy that cannot act there is refused.
+    Args:
+        path: A run folder.
+        env: An environment, an id or a `Scenario`. A policy that cannot act there is refused.
+
+    Returns:
+        The agent, with Stable-Baselines3's `predict`.
     """
     folder = Path(path).expanduser()
     if not (folder / RECORD).is_file():
@@ -63,9 +68,13 @@ def load(path: str | os.PathLike[str], env: Any = None) -> Agent:
 
 
 def pretrained(env: Any) -> Agent:
-    """The shipped agent for `env`: an environment, an id or a `Scenario`.
+    """The shipped agent for an environment. It warns outside what that agent was trained on.
 
-    It warns if `env` lies outside what that agent was trained on.
+    Args:
+        env: An environment, an id or a `Scenario`.
+
+    Returns:
+        The agent, with Stable-Baselines3's `predict`. It is model-based, and calls no solver.
     """
     agent, caveats = pretrained_with_caveats(scenario_of(env))
     for caveat in caveats:

@@ -1,4 +1,4 @@
-"""The best schedule for nodes that know the whole episode, with a proven bound.
+"""The offline optimum: the best schedule with foresight of the whole episode, with a proof.
 
     maximise  sum over t and i of log2(1 + snr(u, v)),  u = alpha a,  v = beta b
     under     sum_i alpha[t] <= level[t],  level[t+1] = min(B, level[t] - sum_i alpha[t] + e[t]),

@@ -14,9 +14,13 @@ from relay_gym.tasks.layout import check_action
 class AmountsOnly(
     gymnasium.ActionWrapper[Any, Array, Array], gymnasium.utils.RecordConstructorArgs
 ):
-    """The action is the last two entries of a battery id's. The certified optimum does the rest.
+    """Leaves only the amounts of energy to choose. The certified optimum spreads them.
 
-    A node spends `level * (x + 1) / 2` units. Observations and rewards are unchanged.
+    The action is `(2,)` in [-1, 1]: the source's and the relay's x. A node spends
+    `level * (x + 1) / 2` units. Observations and rewards are unchanged.
+
+    Args:
+        env: A single battery environment, without wrappers that change actions.
     """
 
     def __init__(self, env: gymnasium.Env[Any, Any]) -> None:

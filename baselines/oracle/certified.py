@@ -1,9 +1,10 @@
-"""The global optimum of Cases I and III, with a proven bound.
+"""The global optimum of Cases I and III, and of their decoding twins, with a proven bound.
 
-    maximise  sum log2(1 + u_i v_i / (u_i + v_i + 1)),   u_i = alpha_i a_i,  v_i = beta_i b_i
+    maximise  sum log2(1 + snr(u_i, v_i)),   u_i = alpha_i a_i,  v_i = beta_i b_i
     under     sum alpha_i <= 1,  sum beta_i <= 1.
 
-The objective is not concave, so this is a branch and bound. Pricing the budgets separates the
+Amplifying makes the objective non-concave, so this is a branch and bound.
+Pricing the budgets separates the
 links (`link`) and bounds a region (`dual`) at the best prices found (`prices`). The region with
 the highest bound is split (`branching`) until none exceeds the best point by more than the gap.
 """
@@ -51,12 +52,12 @@ def best_shares(
     work_limit: int | None = None,
 ) -> Answer:
     rows, _, n = full_snr.shape
-    found = shares, bounds = np.zeros((rows, 2, n)), np.empty(rows)
+    out = shares, bounds = np.zeros((rows, 2, n)), np.empty(rows)
     # A little inside the asked gap, so that rounding cannot put the result outside it.
     gap = max(0.99 * (DEFAULT_GAP if gap is None else gap), 1e-12)
     nodes = np.empty((work_limit or _WORK_LIMIT, NODE_COLUMNS))
     full_snr = np.require(full_snr, float, ["C", "W"])
-    _solve_rows(full_snr, COUPLINGS[protocol.name], gap, new_work(n), new_bundle(n), nodes, found)
+    _solve_rows(full_snr, COUPLINGS[protocol.name], gap, new_work(n), new_bundle(n), nodes, out)
     return Answer(shares, bounds * BITS_PER_NAT * (1 + 1e-13))
 
 
@@ -68,9 +69,9 @@ def _solve_rows(
     work: Work,
     bundle: Bundle,
     nodes: Array,
-    found: tuple[Array, Array],
+    out: tuple[Array, Array],
 ) -> None:
-    (shares, bounds), live = found, np.empty(full_snr.shape[2], np.int64)
+    (shares, bounds), live = out, np.empty(full_snr.shape[2], np.int64)
     for row in range(len(full_snr)):
         n, single, dead_rate = _load(full_snr[row], coupling, work, live)
         bounds[row] = dead_rate

@@ -1,5 +1,6 @@
-"""The dual function: at any prices of the two budgets, a bound on every allocation in a region.
+"""The Lagrange dual function: a bound on every allocation in a region.
 
+It holds at any multipliers of the two budgets, which this package calls their prices.
 A region gives each link an interval of `rho`, and may limit how many links pass a threshold.
 The bound is both prices plus each link's best profit in its interval.
 """

@@ -48,7 +48,7 @@ def evaluate(
         policies: One, a list, or a dict by name. Each is a baseline's name, "pretrained", a run
             folder, "module:name", anything with `predict`, a torch module, or a function from
             observation to action. By default every baseline. In a grid, each is scored where it
-            applies.
+            applies. Yours gets one observation at a time, unless it has `batched = True`.
         scenarios: One or several scenarios, ids or environments. By default the environment
             that a model holds, or else `Scenario()`.
         realizations: Steps, rounded up to whole episodes. By default 2,000 (12,800 with
@@ -56,6 +56,10 @@ def evaluate(
         seed: By default 0.
         suite: Fixes the three arguments above, so that results compare.
         wrapper: One or several functions that take a scenario's environment and wrap it.
+
+    Returns:
+        A table for each scenario, with a row for "optimal" and one for each policy. A policy that
+        raises has its `error` in its row, and the others are kept.
     """
     with IN_USE:
         evaluation = Evaluation(policies, scenarios, realizations, seed, suite, wrapper)
@@ -119,12 +123,11 @@ class Evaluation:
         each = counts if isinstance(counts, list) else [counts] * len(self._eval_envs)
         jobs = list(zip(self._eval_envs, each, strict=True))
         first, env, _ = self._eval_envs[0]
-        has_one_snr = isinstance(first.snr_db, float) and abs(first.snr_db) < 290
-        if profile and len(jobs) == 1 and has_one_snr:
+        if profile and len(jobs) == 1 and isinstance(snr := first.snr_db, float) and abs(snr) < 290:
             links = _PROFILE_LINKS * (STATEFUL_FACTOR if first.task_model.stateful else 1)
             few = min(count_for(first, each[0]), max(2, int(links / first.n)))
             jobs += [
-                (EvalEnv(dataclasses.replace(first, snr_db=first.snr_db + step), env), few)
+                (EvalEnv(dataclasses.replace(first, snr_db=snr + step), env), few)
                 for step in _PROFILE_OFFSETS_DB
             ]
         return jobs

@@ -9,27 +9,40 @@ FORMAT = "relay-gym results"
 
 @dataclasses.dataclass(frozen=True)
 class Row:
-    """One policy in one scenario. Rates are in bits/s/Hz, and shares are fractions.
+    """One policy in one scenario. A policy that failed has its `error`, and no figures.
 
-    A policy that failed has its `error` and no figures.
+    Attributes:
+        scenario: The table's title.
+        policy: Its name.
+        kind: "baseline", "ceiling", "agent" or "user"; the last two may add ", model-based".
+        mean_rate: The mean sum rate, in bits/s/Hz.
+        share: That over the mean sum rate of "optimal", as a fraction.
+        share_low: The lower end of its paired 95% confidence interval.
+        share_high: The upper end.
+        p5_rate: The sum rate's 5th percentile, in bits/s/Hz.
+        unused_power: The fraction of `P_S + P_R` that was left unspent.
+        seconds_per_decision: On one thread.
+        error: Why it failed.
+        percentiles: The sum rate's, from 0 to 100.
+        example: `alpha` and `beta` on the first realization.
+        loss_percentiles: Of `1 - rate / optimal's`, over realizations; with batteries, episodes.
+        timeline: With batteries, the first episode's series `(T, 2)`, by label.
     """
 
     scenario: str
     policy: str
     kind: str
     mean_rate: float | None = None
-    share: float | None = None  # of the mean rate of "optimal", with its paired 95% interval
+    share: float | None = None
     share_low: float | None = None
     share_high: float | None = None
     p5_rate: float | None = None
-    unused_power: float | None = None  # of P_S + P_R
+    unused_power: float | None = None
     seconds_per_decision: float | None = None
     error: str | None = None
-    percentiles: list[float] | None = dataclasses.field(default=None, repr=False)  # 0 to 100
-    example: list[list[float]] | None = dataclasses.field(default=None, repr=False)  # alpha, beta
-    # Of 1 - rate / optimal's, over realizations, or over episodes where a task has a state.
+    percentiles: list[float] | None = dataclasses.field(default=None, repr=False)
+    example: list[list[float]] | None = dataclasses.field(default=None, repr=False)
     loss_percentiles: list[float] | None = dataclasses.field(default=None, repr=False)
-    # The first episode's series [T, 2], by label, where a task has a state.
     timeline: dict[str, list[list[float]]] | None = dataclasses.field(default=None, repr=False)
 
     @property
@@ -41,15 +54,25 @@ class Row:
 
 @dataclasses.dataclass(frozen=True)
 class Scores:
-    """All policies in one scenario."""
+    """All policies in one scenario.
+
+    Attributes:
+        scenario: The table's title.
+        settings: The scenario's keywords.
+        realizations: The steps that were scored.
+        certified_gap: How far, as a fraction, the proven bound was above "optimal" at worst.
+        notes: What stands under the table.
+        rows: One for each policy.
+        mean_gap: With batteries, that gap's mean over the episodes.
+    """
 
     scenario: str
     settings: dict[str, Any]
     realizations: int
-    certified_gap: float  # the largest on any realization
+    certified_gap: float
     notes: list[str]
     rows: list[Row]
-    mean_gap: float | None = None  # over episodes, where the oracle does not close its gap
+    mean_gap: float | None = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -59,8 +82,8 @@ class Record:
     settings: dict[str, Any]
     seed: int
     scores: list[Scores]
-    curves: dict[str, list[list[float]]]  # by agent: step, seconds, mean rate, share
-    snr_profile: list[Scores]  # smaller samples at nearby SNRs, for the report's figure
+    curves: dict[str, list[list[float]]]
+    snr_profile: list[Scores]
     versions: dict[str, str]
 
     @property

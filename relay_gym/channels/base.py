@@ -17,10 +17,14 @@ class ChannelModel(abc.ABC):
 
     @abc.abstractmethod
     def sample(self, rng: np.random.Generator, shape: Shape) -> Array:
-        """Coefficients of `shape` = (episodes, steps, subchannels): complex, or real amplitudes.
+        """Draw channel coefficients. Episodes are independent; the steps of one may be correlated.
 
-        Episodes are independent; the steps within one may be correlated. Take all randomness
-        from `rng`, or seeds will not repeat.
+        Args:
+            rng: The source of all randomness, or seeds will not repeat.
+            shape: `(episodes, steps, subchannels)`.
+
+        Returns:
+            An array of `shape`: complex coefficients, or real amplitudes.
         """
 
 

@@ -16,15 +16,7 @@ from relay_gym.common.checks import check_number, explain_keywords
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Fading(ChannelModel):
-    """Unit-power fading, scaled by a variance and a path loss.
-
-    Args:
-        variance: The mean power: one number, or one per subchannel.
-        path_loss_db: A loss on top of the variance.
-        doppler_hz: The largest Doppler shift. 0 holds the channel still through an episode;
-            None makes steps independent.
-        step_seconds: The time between steps.
-    """
+    """Unit-power fading, scaled by a variance and a path loss. `Rayleigh` documents the fields."""
 
     variance: Any = 1.0
     path_loss_db: float = 0.0
@@ -71,8 +63,12 @@ class Fading(ChannelModel):
 class Rayleigh(Fading):
     """The paper's channel: an independent circular Gaussian coefficient on each subchannel.
 
-    Like every built-in model it takes `variance` (one number, or one per subchannel),
-    `path_loss_db`, and `doppler_hz` with `step_seconds` for correlation within an episode.
+    Args:
+        variance: The mean power gain: one number, or one for each subchannel, which fixes N.
+        path_loss_db: A loss on top of the variance, in dB.
+        doppler_hz: The largest Doppler shift, in hertz. 0 holds the channel still through an
+            episode, and None makes steps independent.
+        step_seconds: The time between steps, in seconds.
     """
 
     def _unit_sample(self, rng: np.random.Generator, shape: Shape) -> Array:
@@ -82,7 +78,16 @@ class Rayleigh(Fading):
 @explain_keywords
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Rician(Fading):
-    """Rayleigh fading plus a line of sight with `k_factor` times its power (a ratio, not dB)."""
+    """Rayleigh fading plus a line of sight.
+
+    Args:
+        k_factor: The line of sight's power over the scattered power: a ratio, and not in dB.
+        variance: The mean power gain: one number, or one for each subchannel, which fixes N.
+        path_loss_db: A loss on top of the variance, in dB.
+        doppler_hz: The largest Doppler shift, in hertz. 0 holds the channel still through an
+            episode, and None makes steps independent.
+        step_seconds: The time between steps, in seconds.
+    """
 
     k_factor: float = 3.0
 

@@ -17,12 +17,17 @@ from relay_gym.common.checks import check_choice, explain_keywords
 @explain_keywords
 @dataclasses.dataclass(frozen=True)
 class TDL(Fading):
-    """TDL-A to TDL-E of 3GPP TR 38.901, seen on N adjacent subcarriers, with unit mean power.
+    """A tapped delay line of 3GPP TR 38.901, on N adjacent subcarriers, with unit mean power.
 
     Args:
-        profile: "a" to "e". D and E have a line of sight.
-        delay_spread: The RMS delay spread in seconds.
+        profile: "a" to "e", for TDL-A to TDL-E. D and E have a line of sight.
+        delay_spread: The root-mean-square delay spread, in seconds.
         subcarrier_spacing: In hertz.
+        variance: The mean power gain: one number, or one for each subchannel, which fixes N.
+        path_loss_db: A loss on top of the variance, in dB.
+        doppler_hz: The largest Doppler shift, in hertz. 0 holds the channel still through an
+            episode, and None makes steps independent.
+        step_seconds: The time between steps, in seconds.
     """
 
     profile: str = "a"

@@ -16,7 +16,9 @@ class RelayEnv(Host, gymnasium.Env[Array, Array]):
     """Power allocation in a two-hop relay over N orthogonal subchannels.
 
     One step is one channel realization. A link is a subchannel of each hop: the same one for
-    AF, and the k-th strongest of each for ASF, whose links are listed strongest first.
+    amplify-and-forward (AF) and decode-and-forward (DF); the k-th strongest of each for their
+    sorting variants ASF and DSF, whose links are listed strongest first. CSI is channel state
+    information.
 
     Action, in `Box(-1, 1)`; finite values outside it are clipped:
         Global CSI, `(2N,)`: the source's weights, then the relay's. With `w = (action + 1) / 2`

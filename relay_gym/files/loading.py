@@ -41,7 +41,7 @@ def load_channels(
     index_column: bool | None = None,
     taps: int | None = None,
 ) -> ReplayChannel:
-    """Read a channel for `channel=`. Its `.g` and `.h` are `[realizations, subchannels]`.
+    """Read measured or simulated channels from a file, for `channel=`.
 
     `g` is the hop from source to relay. A file holds frequency responses, unless `taps` is given.
 
@@ -51,15 +51,20 @@ def load_channels(
         values: What real values are: "amplitude", "power" or "db". Not needed where a name
             says it (`g_db`). Complex values are always coefficients; "complex" reads an axis
             of length 2 as their real and imaginary parts.
-        g_name, h_name: What to use, if it is not called g and h: a variable, a column, the stem
-            of several ("Hsr" for Hsr_1, ... or Hsr_re, Hsr_im), a path ("ch.g", "run/g"), or
-            any of them with indices ("H[:,0,:]").
+        g_name: What to use for the first hop, if it is not called g: a variable, a column,
+            the stem of several ("Hsr" for Hsr_1, ... or Hsr_re, Hsr_im), a path
+            ("ch.g", "run/g"), or any of them with indices ("H[:,0,:]").
+        h_name: The same for the second hop.
         transpose: Whether the file has one row per subchannel.
         subcarriers: The subchannels to keep, from 0: indices, a slice, or text like "6:32,33:59".
         normalize: Whether to scale each hop to unit mean power, so `snr_db` keeps its meaning.
-        decimal, header, index_column: Answers for a text file that is ambiguous. The error
-            says when one is needed.
+        decimal: A text file's decimal mark. The error says when this or the next two are needed.
+        header: Whether a text file's first row of numbers is a header.
+        index_column: Whether a text file's first column only labels the rows.
         taps: The file holds impulse responses; turn each into this many subchannels.
+
+    Returns:
+        The channel to replay. Its `g` and `h` are coefficients `(realizations, subchannels)`.
     """
     check_choice("values", values, (None, *VALUES))
     check_choice("decimal", decimal, (None, ".", ","))
