@@ -1,11 +1,10 @@
-"""Files that other tools wrote. They are not part of the repository, and skip where absent."""
+"""Files laid out as researchers' tools save them."""
 
 import numpy as np
 import pytest
-from scipy.io import loadmat
 
 from relay_gym import load_channels
-from tests.helpers import outside
+from tests.relay_gym.sample_files import G, H, write_samples
 
 REAL = {"values": "amplitude"}
 OWN = {"g_name": "Hsr", "h_name": "Hrd"}
@@ -43,16 +42,19 @@ BOTH = {
 }
 
 
-def load(name, options):
-    paths = [outside(f"files/{name}")] * (1 + (name in ONE_HOP))
-    return load_channels(*paths, normalize=False, **options)
+@pytest.fixture(scope="module")
+def load(tmp_path_factory):
+    write_samples(folder := tmp_path_factory.mktemp("samples"))
+    return lambda name, options: load_channels(
+        *[folder / name] * (1 + (name in ONE_HOP)), normalize=False, **options
+    )
 
 
 @pytest.mark.parametrize(("name", "options"), (ONE_HOP | BOTH).items())
-def test_it_gives_the_right_gains(name, options):
-    channel, truth = load(name, options), loadmat(outside("files/truth.mat"))
+def test_it_gives_the_right_gains(load, name, options):
+    channel = load(name, options)
     rows = 1 if name in ("frequency_response.csv", "column_vectors.mat") else 12
-    expected = np.array([truth["g"], truth["g" if name in ONE_HOP else "h"]])[:, :rows]
+    expected = np.array([G, G if name in ONE_HOP else H])[:, :rows]
     assert abs(np.array([channel.g, channel.h])) == pytest.approx(abs(expected))
 
 
@@ -68,6 +70,6 @@ def test_it_gives_the_right_gains(name, options):
         ("octave_text.mat", {}, "save -v7"),
     ],
 )
-def test_it_asks_where_two_readings_remain(name, options, message):
+def test_it_asks_where_two_readings_remain(load, name, options, message):
     with pytest.raises((ValueError, UserWarning), match=message):
         load(name, options)
