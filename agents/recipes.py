@@ -152,7 +152,7 @@ _TRACKING = "agents.networks.tracking:TrackingActor"
 
 RECIPES = {
     "global": Recipe(partial(_paper_case, _AF, "global"), 12_000, width=48, depth=4),
-    "global-df": Recipe(partial(_paper_case, _DF, "global"), 8_000),
+    "global-df": Recipe(partial(_paper_case, _DF, "global"), 14_000, width=48, learning_rate=7e-3),
     # Each of these scenarios first has to find its delta*.
     "local": Recipe(partial(_paper_case, _AF, "local"), 12_000, width=48, depth=4, reuse=60),
     "tracking": Recipe(partial(_tracking, "af"), 5_000, network=_TRACKING),

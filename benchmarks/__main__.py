@@ -27,8 +27,9 @@ MODULES = (
     pretrained,
 )
 BENCHMARKS = {module.__name__.rpartition(".")[2]: module.run for module in MODULES}
-# These train for many minutes, and run only when named.
-LONG = ("batteries", "tracking", "sources", "leaderboard", "first_try")
+# These take many minutes, and run only when named.
+_LEARNERS = ("batteries", "tracking", "sources", "leaderboard", "first_try")
+LONG = dict.fromkeys(_LEARNERS, "learners") | {"wide_batteries": "pretrained"}
 
 
 def main(names: list[str]) -> int:
@@ -38,7 +39,7 @@ def main(names: list[str]) -> int:
     for name in names or BENCHMARKS:
         print(f"\n{name}")
         for figure in (
-            BENCHMARKS.get(name) or pkgutil.resolve_name(f"benchmarks.learners:{name}")
+            BENCHMARKS.get(name) or pkgutil.resolve_name(f"benchmarks.{LONG[name]}:{name}")
         )():
             print(f"  {figure}", flush=True)
             missed |= not figure.met

@@ -1,4 +1,4 @@
-"""The largest certified gap over easy and hard channels, for AF and ASF."""
+"""The largest certified gap over easy and hard channels, for every relaying."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -11,7 +11,7 @@ from benchmarks.measuring import Figure, rayleigh
 from relay_bench.scoring.metrics import relative_gaps
 from relay_gym import TDL, Scenario
 from relay_gym.common.arrays import Array
-from relay_gym.model.relayings import PAPER_RELAYINGS
+from relay_gym.model.relayings import PAPER_RELAYINGS, RELAYINGS
 
 _SNRS_DB = (-10, 0, 10, 20, 30, 60)
 
@@ -19,7 +19,7 @@ _SNRS_DB = (-10, 0, 10, 20, 30, 60)
 def worst_gap(hops: Array, csi: Any, taus: Sequence[float] = (1,)) -> float:
     scenarios = (
         Scenario(relaying=relaying, csi=csi, n_subchannels=hops.shape[-1], snr_db=snr_db, tau=tau)
-        for relaying in PAPER_RELAYINGS
+        for relaying in (RELAYINGS if csi == "global" else PAPER_RELAYINGS)
         for snr_db in _SNRS_DB
         for tau in taus
     )

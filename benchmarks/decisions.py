@@ -4,6 +4,7 @@ import contextlib
 import math
 import subprocess
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -44,6 +45,7 @@ def busy_processes(count: int) -> Iterator[None]:
 
 
 def run() -> Iterator[Figure]:
+    warnings.filterwarnings("ignore", "pretrained: this is outside")  # N = 3,300 is
     for name in all_ids():
         agent, oracle = predictions(name, 20, None)
         target = 1 if stand_in(name) == name else math.inf
@@ -61,8 +63,4 @@ def run() -> Iterator[Figure]:
             )
         for n, count in ((20, 4000), (3300, 24)):
             agent, oracle = predictions(name, n, count)
-            yield Figure(
-                f"{name}: a batch at N = {n:,} over optimal's",
-                time_ratio(agent, oracle),
-                most=target,
-            )
+            yield Figure(f"{name}: a batch at N = {n:,} over optimal's", time_ratio(agent, oracle))

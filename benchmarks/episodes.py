@@ -29,6 +29,11 @@ def run() -> Iterator[Figure]:
         scenario = Scenario(task="battery", channel=channel, snr_db=snr_db)
         gap = evaluate([], scenario).scores[0].mean_gap or 0
         yield Figure(f"battery, {label}: mean gap in percent", 100 * gap, most=most)
+    gap = evaluate([], Scenario(task="battery", relaying="df")).scores[0].mean_gap or 0
+    yield Figure("battery, DF: mean gap in percent", 100 * gap, most=0.3)
+    decoding = solving(64, _EPISODES, task="battery", relaying="df")
+    ratio = time_ratio(decoding, solving(64, _EPISODES, relaying="df"))
+    yield Figure("battery, DF: an episode over T one-step solves", ratio, most=50)
     episodes = solving(64, _EPISODES, task="battery")
     ratio = time_ratio(episodes, solving(64, _EPISODES))
     yield Figure("battery: an episode over T one-step solves", ratio, most=50)

@@ -156,6 +156,10 @@ def _first_try(name: str) -> float:
 
 
 def first_try() -> Iterator[Figure]:
-    names = {name: name for name, case in all_ids().items() if "csi" in case}
+    names = {
+        name: name
+        for name, case in all_ids().items()
+        if "csi" in case and name.startswith("RelayA")
+    }
     for name, share in in_processes(_first_try, names, worker_count(None)):
         yield Figure(f"{name}: PPO('MlpPolicy', env).learn(50_000), % of optimal", share)

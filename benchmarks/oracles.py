@@ -58,8 +58,11 @@ def milp(full_snr: Array) -> None:
     optimize.milp(-gamma, integrality=1, bounds=(0, 1), constraints=budget)
 
 
-def oracle(csi: Any, count: int, n: int = 20, threads: int = 1) -> Callable[[], object]:
-    scenario = Scenario(csi=csi, n_subchannels=n, snr_db=20 + 10 * math.log10(n / 20))
+def oracle(
+    csi: Any, count: int, n: int = 20, threads: int = 1, relaying: str = "af"
+) -> Callable[[], object]:
+    snr_db = 20 + 10 * math.log10(n / 20)
+    scenario = Scenario(relaying=relaying, csi=csi, n_subchannels=n, snr_db=snr_db)
     g, h = rayleigh(count, n)
     return lambda: baselines.solve("optimal", scenario, g, h, threads=threads)
 
@@ -81,6 +84,11 @@ def run() -> Iterator[Figure]:
         yield Figure(f"{csi} CSI: N = 1,000 over N = 100", ratio, most=20)
         ratio = time_ratio(oracle(csi, 100, 3300), oracle(csi, 3300, 100)) * 33
         yield Figure(f"{csi} CSI: N = 3,300 over N = 100", ratio)
+    for pair in (("df", "af"), ("dsf", "asf")):
+        ours, twin = (oracle("global", 10_000, relaying=each) for each in pair)
+        yield Figure("{} over {}".format(*pair).upper(), time_ratio(ours, twin), most=1)
+    ratio = time_ratio(oracle("global", 500, 1000, 1, "df"), oracle("global", 5000, 100, 1, "df"))
+    yield Figure("DF: N = 1,000 over N = 100", 10 * ratio, most=20)
     yield Figure(
         "peak GB to score a million realizations", int(in_new_process(_MILLION)) * 1024e-9, most=1
     )

@@ -20,6 +20,7 @@ _TARGETS = {
     "RelayAFSource-v0": (6, 2.5),
     "RelayASFSource-v0": (7, 2.5),
 }
+_TARGETS |= {name.replace("RelayA", "RelayD"): each for name, each in _TARGETS.items()}
 
 
 def vector_step(name: str) -> Callable[[], object]:

@@ -12,7 +12,10 @@ ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 IDS = ["RelayAF-v0", "RelayAFLocalCSI-v0", "RelayASF-v0", "RelayASFLocalCSI-v0"]
 IDS += [f"Relay{each}{task}-v0" for task in ("Battery", "Source") for each in ("AF", "ASF")]
+IDS += [f"Relay{each}{task}-v0" for task in ("", "Battery") for each in ("DF", "DSF")]
+UNSORTED_IDS = [name for name in IDS if "SF" not in name]
 CASES = [{"relaying": each, "csi": csi} for each in ("af", "asf") for csi in ("global", "local")]
+CASES += [{"relaying": each, "csi": "global"} for each in ("df", "dsf")]
 
 
 def own_keywords(name, **by_task):
@@ -31,11 +34,12 @@ def budgets(snr_db, tau):
 
 
 def link_rates(scenario, g, h, alpha, beta, pairing):
-    """The paper's formula, written apart from the project's."""
+    """The protocols' formulas, written apart from the project's."""
     source, relay = budgets(scenario.snr_db, scenario.tau)
     u = alpha * source * np.abs(g) ** 2
     v = np.take_along_axis(beta * relay * np.abs(h) ** 2, pairing, axis=-1)
-    return np.log1p(u * v / (u + v + 1)) / np.log(2)
+    snr = np.minimum(u, v) if scenario.relaying in ("df", "dsf") else u * v / (u + v + 1)
+    return np.log1p(snr) / np.log(2)
 
 
 def reference_cases(csi):

@@ -1,4 +1,4 @@
-"""A head's memory: running means of a signal, at several speeds.
+"""An actor's memory: running means of a signal, at several speeds.
 
 The means have no weights of their own, so an episode's inputs can be made before any gradient is
 taken, and a step costs no more to train on than without memory.

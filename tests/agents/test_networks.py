@@ -14,7 +14,7 @@ from relay_gym import Scenario
 from relay_gym.model.amplify import AMPLIFY
 from relay_gym.model.links import pair_up
 from relay_gym.tasks.fixed_episodes import FixedEpisodes
-from tests.helpers import IDS, rayleigh
+from tests.helpers import UNSORTED_IDS, rayleigh
 
 POLICIES = [(PPO, agents.SetPPOPolicy), (SAC, agents.SetSACPolicy), (TD3, agents.SetTD3Policy)]
 PEAK = 50 * abs(rayleigh(16, 5)).transpose(1, 0, 2) ** 2
@@ -74,7 +74,7 @@ def test_link_credits_add_up_to_the_gain_in_sum_rate():
 
 
 @pytest.mark.parametrize(("algorithm", "policy"), POLICIES)
-@pytest.mark.parametrize("name", [each for each in IDS if "ASF" not in each])
+@pytest.mark.parametrize("name", UNSORTED_IDS)
 def test_set_policies_are_equivariant_and_their_weights_fit_any_n(algorithm, policy, name):
     def shuffled(values):
         links = len(values) - len(values) % 6
@@ -156,7 +156,7 @@ class Deterministic(torch.nn.Module):
 @pytest.mark.parametrize(
     ("algorithm", "policy", "name", "dynamo"),
     [
-        *((*POLICIES[0], name, False) for name in IDS if "ASF" not in name),
+        *((*POLICIES[0], name, False) for name in UNSORTED_IDS),
         (*POLICIES[1], "RelayAF-v0", False),
         (*POLICIES[1], "RelayAFLocalCSI-v0", True),
         (*POLICIES[2], "RelayAFSource-v0", True),

@@ -1,4 +1,4 @@
-"""The acting trunk against torch's."""
+"""The acting layers against the trained ones."""
 
 import numpy as np
 import pytest

@@ -120,9 +120,10 @@ def test_the_released_agents_act_as_they_did():
 
 
 def test_acting_leaves_torchs_threads_as_they_were():
-    before = torch.get_num_threads()
+    torch.set_num_threads(2)
     agents.pretrained("RelayAFBattery-v0").predict(np.ones(45))
-    assert (torch.get_num_threads(), sys.float_info.min / 2 > 0) == (before, True)
+    assert (torch.get_num_threads(), sys.float_info.min / 2 > 0) == (2, True)
+    torch.set_num_threads(1)
 
 
 @pytest.mark.parametrize("name", IDS)

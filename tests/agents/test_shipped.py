@@ -23,6 +23,7 @@ from tests.helpers import rayleigh
     [
         {"harvest": "none"},
         {"battery": 1000},
+        {"battery": 1, "harvest": "constant", "relaying": "df"},
         {"battery": 1, "harvest": "constant", "relaying": "asf"},
         {"battery": 1, "harvest": "constant", "episode_length": 8},
         {"battery": 1, "harvest": "none", "episode_length": 8},
@@ -35,6 +36,17 @@ def test_pretrained_keeps_up_with_fixed_fraction(keywords):
     scenario = Scenario(task="battery", **keywords)
     _, agent, rule = evaluate(["pretrained", "fixed-fraction"], scenario, realizations=1024).rows
     assert agent.share > rule.share - 0.03
+
+
+@pytest.mark.parametrize("relaying", ["df", "dsf"])
+def test_pretrained_serves_decoding(relaying):
+    scenarios = [Scenario(relaying=relaying, snr_db=each) for each in (10, 20, 30)]
+    assert (
+        min(row.share for row in evaluate("pretrained", scenarios, realizations=500).rows) > 0.995
+    )
+    battery = Scenario(task="battery", relaying=relaying)
+    _, agent, rule = evaluate(["pretrained", "fixed-fraction"], battery, realizations=2560).rows
+    assert agent.share > rule.share
 
 
 @pytest.mark.parametrize(

@@ -29,6 +29,9 @@ def weights(folder):
         ("direct", "set", {}, 15_000, 0.98),
         ("direct", "set", {"csi": "local"}, 15_000, 0.99),
         ("direct", "set", {"csi_error": 0.3}, 25_000, 1.02),
+        ("direct", "set", {"relaying": "df"}, 15_000, 0.98),
+        ("ppo", "set", {"relaying": "df"}, 25_000, 0.97),
+        ("direct", "set", BATTERY | {"relaying": "dsf"}, 60_000, 0.82),
         ("stock-ppo", "set", {}, 200_000, 0.9),
         ("stock-ppo", "mlp", {}, 100_000, 0.8),
         ("sac", "set", {}, 40_000, 0.9),
@@ -122,6 +125,7 @@ def test_memory_travels_in_the_state_and_episode_start_clears_it():
     [
         *((task, {"algo": algo}) for task in (BATTERY, SOURCE) for algo in ALGORITHMS),
         *((BATTERY, {"algo": algo, "policy": "mlp"}) for algo in ("direct", "ppo")),
+        *((BATTERY | {"relaying": "df"}, {"algo": algo}) for algo in ALGORITHMS),
         (BATTERY, {"algo": "ppo", "memory": True}),
         (TRACKING, {"algo": "direct", "memory": True}),
     ],

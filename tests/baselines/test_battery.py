@@ -40,6 +40,8 @@ def check_feasible(scenario, solution, harvest):
         {"snr_db": -60, "initial_charge": 0},
         {"snr_db": 100, "battery": 1e4},
         {"episode_length": 1},
+        {"relaying": "df"},
+        {"relaying": "dsf", "snr_db": -30, "tau": 3, "battery": 2},
         {"harvest": "none", "initial_charge": 0},
     ],
     ids=str,
@@ -98,7 +100,12 @@ def test_it_agrees_with_brute_force(snr_db):
 
 @pytest.mark.parametrize(
     ("keywords", "most"),
-    [*(({"snr_db": each}, 0.003) for each in (10, 20, 30)), ({"channel": SLOW}, 0.01)],
+    [
+        *(({"snr_db": each}, 0.003) for each in (10, 20, 30)),
+        ({"channel": SLOW}, 0.01),
+        ({"relaying": "df"}, 0.003),
+        ({"relaying": "dsf", "channel": SLOW}, 0.01),
+    ],
 )
 def test_the_mean_gap_is_small_and_printed(keywords, most):
     results = evaluate([], Scenario(task="battery", **keywords), realizations=640)

@@ -65,7 +65,11 @@ def test_a_policy_works_in_evaluate_policy(name, case):
     env = DummyVecEnv([lambda: Monitor(gym.make(Scenario(**case).env_id, snr_db=(20, 25)))] * 2)
     env.seed(0)
     least = 1 if case in SOURCES else 5
-    assert least < evaluate_policy(baselines.as_policy(name, env), env, n_eval_episodes=4)[0] < 40
+    assert (
+        least
+        < evaluate_policy(baselines.as_policy(name, env), env, n_eval_episodes=4)[0]
+        < (60 if "d" in case["relaying"] else 40)
+    )
 
 
 def test_an_id_stands_for_its_scenario():

@@ -51,7 +51,7 @@ def test_a_copy_in_mid_episode_goes_on_alike(name, clone, channel):
     assert data_equivalence(env.reset(), twin.reset(), exact=True)
 
 
-@pytest.mark.parametrize("names", [IDS[0:3:2], IDS[1:4:2], IDS[4:6], IDS[6:]])
+@pytest.mark.parametrize("names", [IDS[0:3:2], IDS[1:4:2], IDS[4:6], IDS[6:8], IDS[8:10]])
 def test_spawned_workers_match_this_process(names):
     workers = SubprocVecEnv([partial(gym.make, f"relay_gym:{name}") for name in names], "spawn")
     workers.seed(5)
@@ -76,7 +76,7 @@ def test_info_explains_the_reward(name):
     assert info["rates"] == pytest.approx(expected)
     assert reward == info["sum_rate"] == pytest.approx(expected.sum())
     by_rank = np.argsort(-abs(h))[np.argsort(np.argsort(-abs(g)))]
-    assert (info["pairing"] == (by_rank if "ASF" in name else np.arange(20))).all()
+    assert (info["pairing"] == (by_rank if "SF" in name else np.arange(20))).all()
 
 
 @pytest.mark.parametrize(
@@ -146,6 +146,8 @@ def test_a_dead_hop_has_a_delta():
         (IDS[1], {"delta": 1}, r"delta.*\(0, 1\)"),
         (IDS[1], {"source": "wf"}, "source.*waterfilling"),
         (IDS[1], {"csi_error": 0.1}, "csi_error applies to global CSI only"),
+        (IDS[1], {"relaying": "df"}, "relaying='df' does not apply to local CSI"),
+        (IDS[6], {"relaying": "dsf"}, "relaying='dsf' does not apply to the source task"),
         (IDS[3], {"csi_delay": 1}, "csi_delay applies to global CSI only"),
     ],
 )
