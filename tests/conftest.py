@@ -3,12 +3,16 @@ import random
 import sys
 
 import pytest
+import torch
 from hypothesis import settings
 from stable_baselines3.common.utils import set_random_seed
 
 from relay_bench.cli import main
 
 os.environ["MPLBACKEND"] = "Agg"
+# Tests run side by side, so more threads would only wait for each other.
+os.environ["OMP_NUM_THREADS"] = "1"
+torch.set_num_threads(1)
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
 settings.load_profile("seeded")
 

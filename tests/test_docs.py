@@ -42,6 +42,7 @@ def small_budgets(monkeypatch):
     for name, recipe in RECIPES.items():
         monkeypatch.setitem(RECIPES, name, recipe._replace(updates=1))
     monkeypatch.setattr("baselines.tuning._LINKS", 1)
+    monkeypatch.setattr("relay_bench.output.drawing._DPI", 20)
     monkeypatch.setattr("baselines.battery.dynamic._CHANNELS", 2)
     for name, suite in suites.SUITES.items():
         monkeypatch.setitem(suites.SUITES, name, suite._replace(realizations=4))

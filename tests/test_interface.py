@@ -3,8 +3,11 @@
 import argparse
 import importlib
 import inspect
+import pydoc
+import re
 
 import gymnasium as gym
+import pytest
 
 import agents
 from relay_bench import Results
@@ -47,3 +50,16 @@ def interface():
 
 def test_the_public_interface_is_the_pinned_one():
     assert set(interface()) == set((DATA / "interface.txt").read_text().splitlines())
+
+
+@pytest.mark.parametrize("package", [*map(importlib.import_module, PACKAGES)], ids=PACKAGES)
+def test_every_public_name_shows_in_help_and_documents_its_arguments(package):
+    shown = pydoc.plaintext.docmodule(package)
+    for name in package.__all__:
+        thing = getattr(package, name)
+        assert name in dir(package)
+        assert re.search(rf"^    (class )?{name}\(", shown, re.MULTILINE)
+        assert ("Returns:" in thing.__doc__) == inspect.isfunction(thing)
+        for each in inspect.signature(thing).parameters.values():
+            if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD):
+                assert re.search(rf"\b{each.name}[:`]", thing.__doc__), (name, each.name)

@@ -42,7 +42,7 @@ class _Parser(argparse.ArgumentParser):
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="relay-gym",
-        description="Power allocation in a two-hop relay over N subchannels: agents, solvers and proofs.",
+        description="Power allocation in a two-hop relay over N subchannels: agents and solvers.",
         epilog="example:\n  relay-gym train --env RelayASF-v0 --snr-db 10",
     )
     parser.add_argument("--version", action="version", version=f"relay-gym {__version__}")

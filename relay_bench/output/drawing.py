@@ -24,6 +24,7 @@ COLOURS = (
     "#8c510a",
     "#999933",
 )
+_DPI = 120
 
 
 def png(figure: Figure) -> bytes:
@@ -34,7 +35,7 @@ def rendered(figure: Figure, kind: str) -> bytes:
     picture = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script the font lacks
-        figure.savefig(picture, format=kind, dpi=120)
+        figure.savefig(picture, format=kind, dpi=_DPI)
     return picture.getvalue()
 
 

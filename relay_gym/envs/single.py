@@ -20,31 +20,36 @@ class RelayEnv(Host, gymnasium.Env[Array, Array]):
     sorting variants ASF and DSF, whose links are listed strongest first. CSI is channel state
     information.
 
-    Action, in `Box(-1, 1)`; finite values outside it are clipped:
-        Global CSI, `(2N,)`: the source's weights, then the relay's. With `w = (action + 1) / 2`
-        a node's shares are `w / max(1, sum(w))`, so -1 is no power and all zeros is equal power.
-        Local CSI, `(N,)`: priorities. The relay selects links from the highest down and skips
-        those it cannot afford. A link at -1 is never selected.
-        Battery, `(2N + 2,)`: the weights, then how much of its level each node draws on.
-        Source, `(2N,)`: the source's weights, then each link's delta.
+    Action:
+        In `Box(-1, 1)`; finite values outside it are clipped.
 
-    Observation, blocks of N base-10 logarithms within +-15:
-        Each hop's SNR under equal power. Local CSI adds each link's rate, and N times its cost.
-        The source sees only the second hop's mean. Batteries add both levels, both last harvests
-        and the steps left, as plain numbers.
+        - Global CSI, `(2N,)`: the source's weights, then the relay's. With `w = (action + 1) / 2`
+          a node's shares are `w / max(1, sum(w))`, so -1 is no power and all zeros is equal power.
+        - Local CSI, `(N,)`: priorities. The relay selects links from the highest down and skips
+          those it cannot afford. A link at -1 is never selected.
+        - Battery, `(2N + 2,)`: the weights, then how much of its level each node draws on.
+        - Source, `(2N,)`: the source's weights, then each link's delta.
+
+    Observation:
+        Blocks of N base-10 logarithms within +-15: each hop's signal-to-noise ratio under equal
+        power. Local CSI adds each link's rate, and N times its cost. The source sees only the
+        second hop's mean. Batteries add both levels, both last harvests and the steps left, as
+        plain numbers.
 
     Reward:
         The sum rate in bits/s/Hz. `info` has `sum_rate`, `rates`, `alpha`, `beta`, `pairing`;
         with batteries also `battery` and `harvest`, and for the source `sent`.
 
-    Episode end:
-        Termination after `episode_length` steps, which repeats the last observed channel.
+    Episode:
+        It terminates after `episode_length` steps, and repeats the last observed channel.
+        `reset(options={"g": g, "h": h})` sets the first realization, or with batteries a whole
+        episode, which may have its `harvest`.
 
-    Arguments:
-        `render_mode`, and the keywords of `Scenario`. `reset(options={"g": g, "h": h})` sets
-        the first realization, or with batteries a whole episode, which may have its `harvest`.
+    Args:
+        render_mode: None, "human", "rgb_array" or "ansi".
+        **keywords: Those of `Scenario`.
 
-    Example:
+    Examples:
         >>> env = gymnasium.make("relay_gym:RelayAF-v0", n_subchannels=4, snr_db=10)
         >>> observation, _ = env.reset(seed=0)
         >>> _, sum_rate, terminated, _, info = env.step(env.action_space.sample())
