@@ -39,7 +39,9 @@ def link_features(logs: Array, merit: Array, spare: int = 0) -> Array:
     np.tanh((own - np.maximum.reduce(own, 1, keepdims=True)) * 4, out=below_best)
     np.maximum(np.minimum(own, 6), -6, out=own)
     np.subtract(own, np.add.reduce(own, 1, keepdims=True) / n, out=features[k : 2 * k])
-    best_first = (-merit).argsort(axis=0, kind="stable")
+    # The stable sort is far slower on many links, and only ties need it.
+    distinct = n > FEW_LINKS and np.diff(np.sort(merit.T)).all()
+    best_first = (-merit).argsort(axis=0, kind=None if distinct else "stable")
     if count == 1:
         features[3 * k].put(best_first, _places(n))
     else:

@@ -18,9 +18,15 @@ class SetLayers(nn.Module):
             self.last.weight.mul_(0.1)
             self.last.bias.zero_()
 
-    def forward(self, links: Tensor) -> Tensor:
-        hidden = functional.silu(self.first(links))
+    def forward(self, links: Tensor, axis: int = 1) -> Tensor:
+        """With the links along `axis` 0, `[N, M, inputs]`, a batch of few links is faster."""
+        acting = not torch.is_grad_enabled()
+        hidden = functional.silu(self.first(links), inplace=acting)
         for own, pooled in zip(self.own, self.pooled, strict=True):
-            context = pooled(torch.cat([hidden.mean(dim=1), hidden.amax(dim=1)], dim=-1))
-            hidden = hidden + functional.silu(own(hidden).add_(context[:, None]))
+            top = hidden
+            while axis == 0 and (half := (len(top) + 1) // 2) > 64:  # `amax` is slow on many links
+                top = torch.maximum(top[:half], top[-half:])
+            context = pooled(torch.cat([hidden.mean(axis), top.amax(axis)], dim=-1))
+            change = functional.silu(own(hidden).add_(context.unsqueeze(axis)), inplace=acting)
+            hidden = change.add_(hidden)
         return self.last(hidden)

@@ -39,8 +39,8 @@ class NumpySetLayers:
                 ..., None
             ]
         with torch_threads(1), torch.inference_mode():
-            links = torch.from_numpy(features[:-1].T).contiguous()
-            return np.ascontiguousarray(self._in_torch(links).numpy().T)
+            links = torch.from_numpy(features[:-1]).permute(1, 2, 0).contiguous()
+            return self._in_torch(links, axis=0).permute(2, 0, 1).contiguous().numpy()
 
     def _one(self, links: Array) -> Array:
         hidden = -_negated_silu(links.dot(self._first))
