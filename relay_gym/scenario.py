@@ -126,9 +126,8 @@ class Scenario(BatterySettings, SelectionSettings):
 
 def all_keywords() -> list[str]:
     *fields, _ = (field.name for field in dataclasses.fields(Scenario))
-    return list(
-        dict.fromkeys([*fields, *(key for kind in TASKS.values() for key in kind.keywords)])
-    )
+    own = (key for kind in TASKS.values() for key in kind.keywords)
+    return list(dict.fromkeys([*fields, *own]))
 
 
 def keywords_for(kind: type[Task]) -> list[str]:

@@ -15,10 +15,8 @@ from relay_gym.scenario import Scenario
 
 class DirectLearner(ModelBased):
     def _update(self, progress: float) -> None:
-        rng, gain = self.env.np_random, resolve_name(self.learning.gain)
-        ascend(
-            self.optimizers()[0], gain(self.scenario, self.actor, rng, self.batch_steps, progress)
-        )
+        arguments = self.scenario, self.actor, self.env.np_random, self.batch_steps, progress
+        ascend(self.model.policy.optimizer, resolve_name(self.learning.gain)(*arguments))
 
 
 def gain(

@@ -32,9 +32,8 @@ class PPOModel(LibraryLearner):
         if isinstance(policy.action_net, DeepSetsActor):
             self.actor = policy.action_net
         else:
-            self.actor = MlpActor.sharing(
-                [policy.mlp_extractor.policy_net, policy.action_net], "tanh", False
-            )
+            parts = [policy.mlp_extractor.policy_net, policy.action_net]
+            self.actor = MlpActor.sharing(parts, "tanh", False)
 
     def _keywords(self) -> dict[str, Any]:
         return {"n_steps": 1, "n_epochs": 1}

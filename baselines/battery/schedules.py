@@ -3,11 +3,11 @@
 import numpy as np
 
 from relay_gym.common.arrays import Array
-from relay_gym.common.compiling import entry_point, on_arrays
+from relay_gym.common.compiling import entry_point, for_kernels
 from relay_gym.model.harvest import next_level
 
 _SURELY_ON = 0.97
-_next_level = on_arrays(next_level)
+_next_level = for_kernels(next_level)
 
 
 @entry_point

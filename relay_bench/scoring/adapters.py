@@ -3,9 +3,10 @@
 import dataclasses
 import functools
 import os
+import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,20 +40,6 @@ class Session(NamedTuple):
         return self
 
 
-@runtime_checkable
-class StoredAgent(Protocol):
-    """What `agents.load` returns, described here so that other policies need no torch."""
-
-    record: dict[str, Any]
-    remembers: bool
-
-    def predict(self, observation: Any, state: Any, episode_start: Any) -> tuple[Any, Any]: ...
-
-    def prepared_for(self, scenario: Scenario) -> "StoredAgent": ...
-
-    def check_fits(self, scenario: Scenario) -> None: ...
-
-
 @dataclasses.dataclass(frozen=True)
 class PolicyAdapter:
     """`check` raises ValueError for a scenario that the policy does not apply to."""
@@ -81,11 +68,9 @@ class PolicyAdapter:
 
     def with_pool(self, pool: WorkerPool) -> "PolicyAdapter":
         def enter(eval_env: EvalEnv) -> Session:
-            if not (self.baseline and self.is_slow(eval_env.scenario)):
-                return self.enter(eval_env)
-            return Session(
-                functools.partial(pool.play, self.baseline, eval_env.scenario), warms_up=False
-            )
+            shared = functools.partial(pool.play, self.baseline or "", eval_env.scenario)
+            slow = self.is_slow(eval_env.scenario)
+            return Session(shared, warms_up=False) if slow else self.enter(eval_env)
 
         return dataclasses.replace(self, enter=enter)
 
@@ -121,11 +106,8 @@ def adapt_all(policies: Any) -> list[PolicyAdapter]:
             dataclasses.replace(adapt(each), name=str(key)) for key, each in policies.items()
         ]
     else:
-        several = (
-            isinstance(policies, Iterable)
-            and not isinstance(policies, str)
-            and not callable(policies)
-        )
+        several = isinstance(policies, Iterable)
+        several &= not (isinstance(policies, str) or callable(policies))
         adapters = [adapt(each) for each in (policies if several else [policies])]
     taken, distinct = {"optimal", ceiling().name}, []
     for adapter in adapters:
@@ -149,7 +131,8 @@ def adapt(policy: Any, folder: Path | None = None) -> PolicyAdapter:
         return _named(policy)
     if isinstance(policy, type):
         policy = policy()
-    if isinstance(policy, StoredAgent):
+    # Without that module loaded there can be no agent, and others need not wait for torch.
+    if "agents.agent" in sys.modules and isinstance(policy, sys.modules["agents.agent"].Agent):
         return _agent(policy.record["algo"], policy)
     if isinstance(policy, BaselinePolicy):
         return PolicyAdapter(
@@ -197,7 +180,7 @@ def _users(user: UserPolicy, policy: Any) -> PolicyAdapter:
     return PolicyAdapter(str(name), kind, enter, home=home, uses_wrappers=True)
 
 
-def _raw_session(policy: StoredAgent | BaselinePolicy) -> Session:
+def _raw_session(policy: Any) -> Session:
     """The project's own policies see the raw environment, whatever wrappers the user has."""
 
     def play_raw(episodes: FixedEpisodes, _: np.random.Generator) -> Played:
@@ -207,7 +190,7 @@ def _raw_session(policy: StoredAgent | BaselinePolicy) -> Session:
     return Session(play_raw, warms_up=not isinstance(policy, BaselinePolicy))
 
 
-def _agent(name: str, agent: StoredAgent, *, from_folder: bool = False) -> PolicyAdapter:
+def _agent(name: str, agent: Any, *, from_folder: bool = False) -> PolicyAdapter:
     def enter(eval_env: EvalEnv) -> Session:
         return _raw_session(agent.prepared_for(eval_env.known) if from_folder else agent)
 

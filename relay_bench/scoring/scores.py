@@ -55,9 +55,8 @@ def score(
     label = scenario_label(asked.describe())
     reference = next(metrics.rates for metrics in all_metrics if metrics.name == "optimal")
     rows = [metrics.row(label, reference, dependent) for metrics in all_metrics]
-    settings = scenario.describe() | {
-        key: getattr(asked, key) for key in asked.task_model.derived()
-    }
+    as_asked = {key: getattr(asked, key) for key in asked.task_model.derived()}
+    settings = scenario.describe() | as_asked
     mean_gap = None if baseline_for("optimal", scenario).usual_gap else float(gaps.mean())
     return Scores(label, settings, count, float(gaps.max()), notes, rows, mean_gap)
 
@@ -78,11 +77,8 @@ def _fair_part(adapters: Sequence[PolicyAdapter], eval_env: EvalEnv, notes: list
                 trained.add(key)
             else:
                 notes.append(f"{adapter.name}: it trained on rows that it is scored on.")
-    tuned = [
-        each.name
-        for each in adapters
-        if each.baseline and baseline_for(each.baseline, scenario).tuned
-    ]
+    named = filter(None, (each.baseline for each in adapters))
+    tuned = [name for name in named if baseline_for(name, scenario).tuned]
     if tuned and files.keys() - trained:
         notes.append(f"Tuned on the rows that are scored: {', '.join(tuned)}.")
     if not trained:

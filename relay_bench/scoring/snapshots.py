@@ -11,7 +11,9 @@ from typing import Any
 
 import numpy as np
 
-_SHAPELESS = (type, types.ModuleType, types.FunctionType, types.MethodType)
+from relay_gym.scenario import Scenario
+
+_STATELESS = (type, types.ModuleType, types.FunctionType, types.MethodType, Scenario)
 
 
 @contextlib.contextmanager
@@ -51,7 +53,7 @@ def _parts(thing: Any) -> Iterator[tuple[Callable[[], Any], Iterable[Any]]]:
     elif isinstance(thing, random.Random) and not isinstance(thing, random.SystemRandom):
         yield functools.partial(thing.setstate, thing.getstate()), ()
     elif "torch" in sys.modules and isinstance(thing, sys.modules["torch"].Tensor):
-        yield functools.partial(setattr, thing, "data", thing.data.clone()), ()
+        yield functools.partial(_reset_tensor, thing, thing.detach().clone()), ()
     elif _is_plain_object(thing):
         yield tuple, [getattr(thing, "__dict__", None)]
         for name in (each for each in getattr(thing, "__slots__", ()) if not each.startswith("__")):
@@ -63,8 +65,13 @@ def _is_plain_object(thing: Any) -> bool:
     """Python's own files, locks, queues and loggers stand for what cannot be taken back."""
     is_pythons = type(thing).__module__.partition(".")[0] in sys.stdlib_module_names
     return isinstance(thing, types.SimpleNamespace) or not (
-        is_pythons or isinstance(thing, _SHAPELESS)
+        is_pythons or isinstance(thing, _STATELESS)
     )
+
+
+def _reset_tensor(tensor: Any, before: Any) -> None:
+    if not tensor.equal(before):
+        tensor.data = before
 
 
 def _refill(container: Any, content: Any) -> None:

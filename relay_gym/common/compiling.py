@@ -1,15 +1,15 @@
 """How kernels are compiled. Importing this loads numba."""
 
-import functools
 import hashlib
 import inspect
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from types import FunctionType, ModuleType
+from types import ModuleType
 from typing import Any, TypeVar
 
 import numba
+import numba.extending
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -35,14 +35,9 @@ def entry_point(function: Function, **options: Any) -> Function:
         return numba.njit(**_OPTIONS, **options)(function)
 
 
-@functools.cache
-def on_arrays(formula: Function) -> Function:
-    """A formula of plain arithmetic, compiled to one loop over its arrays."""
-    if not hasattr(sys.modules.get(formula.__module__), "__file__"):  # typed at a prompt
-        return numba.njit(**_OPTIONS)(formula)
-    code, closure = formula.__code__, formula.__closure__
-    twin: Any = FunctionType(code, formula.__globals__, None, formula.__defaults__, closure)
-    return entry_point(twin)  # of a copy, since that renames it
+def for_kernels(formula: Function) -> Function:
+    """Let compiled code call a function of plain arithmetic, which stays as it is for Python."""
+    return numba.extending.register_jitable(error_model="numpy", forceinline=True)(formula)
 
 
 def kernel(function: Function, **options: Any) -> Function:

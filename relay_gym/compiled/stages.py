@@ -1,12 +1,14 @@
 """Twins of the functions in `tasks.stages`, which say what each one does."""
 
 import math
-from functools import partial
+import zlib
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
 from relay_gym.common.arrays import Array
-from relay_gym.common.compiling import entry_point, on_arrays
+from relay_gym.common.compiling import entry_point, for_kernels
 from relay_gym.compiled.elementary import expm1, inlined, log1p, short_log
 from relay_gym.compiled.ranking import falling_order
 from relay_gym.model.amplify import required_snr
@@ -82,6 +84,19 @@ def _scattered(order: Array, shares: Array, rates: Array) -> tuple[Array, Array,
     return sums, physical_rates, physical_shares, pairing
 
 
+def in_g_order(links: Links, values: Array) -> Array:
+    return values if links.order is None else _in_g_order(links.order, values)
+
+
+@entry_point
+def _in_g_order(order: Array, values: Array) -> Array:
+    result = np.empty(values.shape)
+    for row in range(len(values)):
+        for i in range(values.shape[1]):
+            result[row, np.uint64(order[row, 0, i])] = values[row, i]
+    return result
+
+
 def decode_shares(weights: Array) -> Array:
     rows = _plain(weights, np.float32 if weights.dtype == np.float32 else float)
     return _decoded(rows.reshape(-1, weights.shape[-1])).reshape(weights.shape)
@@ -102,27 +117,26 @@ def _decoded(weights: Array) -> Array:
 
 
 def link_rates(protocol: RelayProtocol, full_snr: Array, shares: Array) -> Array:
-    return _to_rates(on_arrays(protocol.snr)(*_hop_snrs(_plain(full_snr), shares)))
+    return _rates_kernel(protocol.snr)(_plain(full_snr), shares)
 
 
-@entry_point
-def _hop_snrs(full_snr: Array, shares: Array) -> tuple[Array, Array]:
-    count, _, n = full_snr.shape
-    u, v = np.empty((count, n)), np.empty((count, n))
-    for row in range(count):
-        for i in range(n):
-            u[row, i] = full_snr[row, 0, i] * shares[row, 0, i]
-            v[row, i] = full_snr[row, 1, i] * shares[row, 1, i]
-    return u, v
+@cache
+def _rates_kernel(snr: Any) -> Any:
+    def rates_of(full_snr: Array, shares: Array) -> Array:
+        rates = np.empty((len(full_snr), full_snr.shape[2]))
+        for row in range(len(full_snr)):
+            for i in range(full_snr.shape[2]):
+                u = full_snr[row, 0, i] * shares[row, 0, i]
+                rates[row, i] = snr(u, full_snr[row, 1, i] * shares[row, 1, i])
+        flat = rates.reshape(-1)
+        for i in range(len(flat)):
+            flat[i] = log1p(flat[i]) * BITS_PER_NAT
+        return rates
 
-
-@_fused
-def _to_rates(snr: Array) -> Array:
-    """In place."""
-    flat = snr.reshape(-1)
-    for i in range(len(flat)):
-        flat[i] = log1p(flat[i]) * BITS_PER_NAT
-    return snr
+    # The cache on disk must also follow a protocol from outside the package.
+    code = for_kernels(snr).__code__
+    rates_of.__qualname__ = f"rates_{zlib.crc32(code.co_code + repr(code.co_consts).encode())}"
+    return _fused(rates_of)
 
 
 def targets_at(full_snr: Array, alpha: Array, delta: Array | float) -> Targets:

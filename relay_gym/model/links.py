@@ -33,8 +33,9 @@ class Outcome(NamedTuple):
         return Outcome(self.sum_rate, self.rates, self.alpha, self.beta, self.pairing, extra)
 
     def info(self) -> dict[str, Array]:
-        info = dict(zip(self._fields[:-1], self, strict=False))
-        return info | self.extra if self.extra else info  # type: ignore[return-value]
+        total, rates, alpha, beta, pairs, extra = self
+        info = {"sum_rate": total, "rates": rates, "alpha": alpha, "beta": beta, "pairing": pairs}
+        return info | extra if extra else info
 
 
 def pair_up(sorts: bool, true: Array, estimate: Array | None = None) -> Links:

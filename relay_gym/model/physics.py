@@ -63,6 +63,7 @@ def source_targets(full_snr: Array, source: str, delta: float) -> Targets:
     return targets_at(full_snr, source_shares(full_snr[..., 0, :], source), delta)
 
 
+@np.errstate(all="ignore")
 def targets_at(full_snr: Array, alpha: Array, delta: Array | float) -> Targets:
     """The rates `gamma = delta log2(1 + u)` and their least relay shares (the paper's tilde-beta).
 
@@ -71,6 +72,5 @@ def targets_at(full_snr: Array, alpha: Array, delta: Array | float) -> Targets:
     first, second = full_snr[..., 0, :], full_snr[..., 1, :]
     u = alpha * first
     nats = delta * np.log1p(u)
-    with np.errstate(all="ignore"):
-        cost = required_snr(u, np.expm1(nats)) / second
+    cost = required_snr(u, np.expm1(nats)) / second
     return Targets(alpha, nats * _TO_BITS, np.where(cost >= _ZERO, cost, _INFINITY))

@@ -2,6 +2,7 @@
 
 import abc
 from collections.abc import Mapping
+from functools import cached_property
 from importlib import import_module
 from typing import Any, ClassVar, NamedTuple
 
@@ -54,7 +55,10 @@ class Task(abc.ABC):
         self.observation_size = self.observation_layout.size(self.n)
         self.action_size = self.action_layout.size(self.n)
 
-    @property
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "stages"}
+
+    @cached_property
     def stages(self) -> Any:
         return import_module("relay_gym.compiled.stages") if self.compiled else stages
 

@@ -13,7 +13,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from relay_gym.common.arrays import ONE, Array, operand
-from relay_gym.model.links import Links, Outcome, in_g_order
+from relay_gym.model.links import Links, Outcome
 from relay_gym.model.physics import Targets
 from relay_gym.model.sampling import Realizations
 from relay_gym.model.selection import efficiency
@@ -75,7 +75,7 @@ class Source(Task):
         """`info` adds the rates that were `sent`, in the order of g."""
         targets = self.targets(links, decision)
         outcome = self.stages.outcome_of(links, *self._answered(targets))
-        return outcome.adding(sent=in_g_order(links, targets.gamma))
+        return outcome.adding(sent=self.stages.in_g_order(links, targets.gamma))
 
     def encode(self, state: State, decision: Array) -> Array:
         return np.hstack([encode_shares(decision[:, 0]), encode_fractions(decision[:, 1])])

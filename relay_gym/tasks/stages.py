@@ -1,6 +1,7 @@
 """The stages that tasks are made of. `compiled.stages` has a twin of each, for large batches."""
 
 from relay_gym.channels.base import exponential as exponential
+from relay_gym.model.links import in_g_order as in_g_order
 from relay_gym.model.links import outcome_of as outcome_of
 from relay_gym.model.links import pair_up as pair_up
 from relay_gym.model.physics import link_rates as link_rates

@@ -100,17 +100,19 @@ def test_a_wrapper_and_a_policy_share_their_objects_during_and_after():
         def __init__(self, env, board):
             super().__init__(env)
             self.board, self.rng = board, np.random.default_rng(0)
+            self.steps = torch.zeros(1)
 
         def observation(self, observation):
             self.board["newest"] = observation
             self.board["sum"] += self.rng.random()
             self.board["log"].append(1)
+            self.steps += 1
             return 0 * observation
 
     board = {"sum": np.zeros(1), "log": collections.deque()}
     env = Telling(make(), board)
     rate = scored(lambda _: strongest(board["newest"]), env)
-    assert env.board is board
+    assert (env.board is board, env.steps.item()) == (True, 0)
     assert (list(board), board["sum"], len(board["log"])) == (["sum", "log"], 0, 0)
     assert env.rng.random() == np.random.default_rng(0).random()
     assert rate == by_hand(lambda _: strongest(board["newest"]), env)
