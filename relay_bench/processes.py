@@ -28,7 +28,7 @@ def process_pool(workers: int) -> Iterator[Any]:
     """Pebble's pool: a killed worker costs only its own job, and leaving stops all at once."""
     import pebble
 
-    pool = pebble.ProcessPool(workers, 0, _prepare, (), multiprocessing.get_context("spawn"))
+    pool = pebble.ProcessPool(workers, context=multiprocessing.get_context("spawn"))
     try:
         yield pool
     finally:
@@ -55,12 +55,13 @@ def in_processes(
                 yield running.pop(future), error or future.result()
 
 
-def _prepare() -> None:
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # lets temporary folders be removed
-
-
 def _run(work: bytes) -> Any:
+    usual = signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # removes temporary folders
     try:
         return pickle.loads(work)()
+    except SystemExit:  # which the pool would take for a result
+        os._exit(1)
     except Exception as error:  # as text, since not every exception can be pickled
         raise ChildProcessError(f"{type(error).__name__}: {error}") from None
+    finally:
+        signal.signal(signal.SIGTERM, usual)
