@@ -86,7 +86,7 @@ def run() -> Iterator[Figure]:
         yield Figure(f"{csi} CSI: N = 3,300 over N = 100", ratio)
     for pair in (("df", "af"), ("dsf", "asf")):
         ours, twin = (oracle("global", 10_000, relaying=each) for each in pair)
-        yield Figure("{} over {}".format(*pair).upper(), time_ratio(ours, twin), most=1)
+        yield Figure("{} over {}".format(*map(str.upper, pair)), time_ratio(ours, twin), most=1)
     ratio = time_ratio(oracle("global", 500, 1000, 1, "df"), oracle("global", 5000, 100, 1, "df"))
     yield Figure("DF: N = 1,000 over N = 100", 10 * ratio, most=20)
     yield Figure(

@@ -3,25 +3,24 @@
 import contextlib
 from collections.abc import Iterator
 from pathlib import Path
+from pkgutil import resolve_name
 
-from relay_gym.files.hdf5_files import read_hdf5
-from relay_gym.files.matlab_files import read_mat
-from relay_gym.files.numpy_files import read_npy, read_npz
-from relay_gym.files.text_files import read_text
 from relay_gym.files.variables import Contents, TextOptions
 
+# As text, so that importing the package does not wait for them.
+TEXT = "text_files:read_text"
 READERS = {
-    ".npz": read_npz,
-    ".npy": read_npy,
-    ".mat": read_mat,
-    **dict.fromkeys([".h5", ".hdf5"], read_hdf5),
-    **dict.fromkeys([".csv", ".tsv", ".txt", ".dat"], read_text),
+    ".npz": "numpy_files:read_npz",
+    ".npy": "numpy_files:read_npy",
+    ".mat": "matlab_files:read_mat",
+    **dict.fromkeys([".h5", ".hdf5"], "hdf5_files:read_hdf5"),
+    **dict.fromkeys([".csv", ".tsv", ".txt", ".dat"], TEXT),
 }
 SPREADSHEETS = (".xlsx", ".xlsm", ".xls", ".ods")
 
 
 def opened(path: Path, options: TextOptions) -> contextlib.AbstractContextManager[Contents]:
-    return READERS[path.suffix.lower()](path, options)
+    return resolve_name(f"relay_gym.files.{READERS[path.suffix.lower()]}")(path, options)
 
 
 @contextlib.contextmanager

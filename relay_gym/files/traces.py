@@ -9,7 +9,7 @@ import numpy as np
 from relay_gym.common.arrays import Array
 from relay_gym.files.names import plain_name
 from relay_gym.files.quantities import single
-from relay_gym.files.readers import READERS, explained, opened
+from relay_gym.files.readers import READERS, TEXT, explained, opened
 from relay_gym.files.text_columns import (
     Columns,
     column_names,
@@ -17,7 +17,6 @@ from relay_gym.files.text_columns import (
     read_columns,
     refuse_gaps,
 )
-from relay_gym.files.text_files import read_text
 from relay_gym.files.text_numbers import looks_numeric
 from relay_gym.files.text_rows import TextRows
 from relay_gym.files.variables import AmbiguousError, Contents, TextOptions, with_members
@@ -30,7 +29,7 @@ _FEWEST_RISES = 4  # fewer happen by chance
 
 def read_trace(path: Path, names: Sequence[str], decimal: str | None) -> Columns:
     """The columns `names`. Without names, the file must plainly hold one or two harvests."""
-    is_text, offered = READERS.get(path.suffix.lower()) is read_text, list[str]()
+    is_text, offered = READERS.get(path.suffix.lower()) == TEXT, list[str]()
     with explained(path, "harvest"):
         try:
             if is_text:

@@ -10,7 +10,6 @@ import numpy as np
 from relay_gym.common.arrays import Array
 from relay_gym.common.checks import allowed_text, check_choice, check_numeric
 from relay_gym.common.recording import Recording, digest_of_files
-from relay_gym.files.traces import read_trace
 
 MAX_UNITS = 1e9
 Shape = tuple[int, int, int]
@@ -54,6 +53,8 @@ def load_harvest(
     Returns:
         The trace, with each column scaled to a mean of 1 unit of energy a step.
     """
+    from relay_gym.files.traces import read_trace
+
     check_choice("decimal", decimal, (None, ".", ","))
     if not isinstance(clip_negative, bool | np.bool_):
         raise ValueError(f"clip_negative must be True or False, got {clip_negative!r}")
