@@ -19,7 +19,7 @@ class EpisodePPOLearner(ModelBased):
 
     Several copies play each episode's channels and harvests. Rewards and values are taken
     relative to the copies' mean, which removes the luck of the episode. The weights affect only
-    their own step, and are credited link by link as in the other tasks.
+    their own step, and get an advantage for each link as in the other tasks.
     """
 
     fewest_episodes = _COPIES

@@ -14,7 +14,7 @@ _TEMPERATURE = (0.1, 0.01)
 
 
 def objective(batch: Batch, action: Tensor, progress: float) -> Tensor:
-    """Funding is discrete, so this is REINFORCE on a Plackett-Luce model of the priorities.
+    """The selection is discrete, so this is REINFORCE on a Plackett-Luce model of the priorities.
 
     Each of several orders is weighed by its gain over the others on the same channel.
     """

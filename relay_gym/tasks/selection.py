@@ -45,7 +45,7 @@ class SelectionSettings(SystemSettings):
 
 
 class SubchannelSelection(Task):
-    name = "funding"
+    name = "funding"  # stored policies hold it
     title = "local CSI"
     ids = "Relay{}LocalCSI-v0"
     selector: ClassVar[Mapping[str, str]] = {"csi": "local"}
