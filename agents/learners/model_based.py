@@ -43,7 +43,8 @@ class ModelBased(PPOModel):
     def _spread(self, mean: torch.Tensor, progress: float) -> torch.Tensor:
         """The standard deviation with which to explore each entry of an action."""
         noise = anneal(*self.hyper.noise, progress)
-        return noise * (mean + 1.02 if self.hyper.relative_noise else torch.ones_like(mean))
+        size = mean.clamp(-1, 1) + 1.02  # a flat network's mean may leave the box
+        return noise * (size if self.hyper.relative_noise else torch.ones_like(mean))
 
     def rest(self) -> None:
         super().rest()

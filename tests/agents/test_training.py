@@ -2,6 +2,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import stable_baselines3
+import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import agents
@@ -189,3 +190,10 @@ def test_the_users_hyperparameters_are_honoured(tmp_path, keywords, settings, ne
     learner = _learner_class(scenario, settings)(scenario, settings)
     learner.advance(learner.batch_steps, 0.5, np.random.default_rng(0))
     assert {each.param_groups[0]["lr"] for each in learner.optimizers()} == {0.01}
+
+
+def test_relative_noise_stays_positive_outside_the_box():
+    scenario, settings = Scenario(relaying="df"), TrainSettings(policy="mlp")
+    learner = _learner_class(scenario, settings)(scenario, settings)
+    spread = learner._spread(torch.tensor([-3, -1.02, -1, 1, 5]), progress=0)
+    assert spread.tolist() == pytest.approx([0.006] * 3 + [0.606] * 2, rel=1e-4)
