@@ -91,7 +91,7 @@ class Agent:
         return Agent(actor, self.record)
 
     def check_fits(self, scenario: Scenario) -> None:
-        """Raise unless this agent can act in `scenario`. AF and ASF share their spaces."""
+        """Raise unless this agent can act in `scenario`. All relayings share their spaces."""
         if scenario.task_model.name != self._task.name:
             raise ValueError(
                 f"the agent was trained for {self._task.title}, and {scenario.env_id} is for "

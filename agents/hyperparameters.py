@@ -21,7 +21,7 @@ class Hyperparameters:
     depth: int | None = 3
     noise: tuple[float, float] = (0.25, 0.03)  # the actions' spread; for sac, the entropy weight
     relative_noise: bool = False  # whether `ppo` explores a weight in proportion to its size
-    amount_noise: tuple[float, float] | None = None  # the same for what a battery spends
+    amount_noise: tuple[float, float] | None = None  # the spread of what a battery spends
     discount: float = 0.0
     gae_lambda: float = 0.95
     epochs: int = 1  # over each batch

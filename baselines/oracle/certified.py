@@ -3,10 +3,10 @@
     maximise  sum log2(1 + snr(u_i, v_i)),   u_i = alpha_i a_i,  v_i = beta_i b_i
     under     sum alpha_i <= 1,  sum beta_i <= 1.
 
-Amplifying makes the objective non-concave, so this is a branch and bound.
-Pricing the budgets separates the
-links (`link`) and bounds a region (`dual`) at the best prices found (`prices`). The region with
-the highest bound is split (`branching`) until none exceeds the best point by more than the gap.
+Amplifying makes the objective non-concave, so this is a branch and bound. Pricing the budgets
+separates the links (`link`) and bounds a region (`dual`) at the best prices found (`prices`, or
+`uncoupled` for decoding). The region with the highest bound is split (`branching`) until none
+exceeds the best point by more than the gap.
 """
 
 import heapq

@@ -100,7 +100,7 @@ def ceiling() -> PolicyAdapter:
 
 
 def adapt_all(policies: Any) -> list[PolicyAdapter]:
-    """Players with distinct names. "optimal" is left out, because it is always scored."""
+    """Adapters with distinct names. "optimal" is left out, because it is always scored."""
     if isinstance(policies, Mapping):
         adapters = [
             dataclasses.replace(adapt(each), name=str(key)) for key, each in policies.items()

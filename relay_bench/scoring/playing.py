@@ -39,9 +39,9 @@ def play_all(
                 # The oracle releases the GIL, and alone keeps nothing from chunk to chunk.
                 each: Any = threads.map if adapter.is_reference and keep else map
                 try:
-                    if adapter.name not in sessions and not metrics.error:
-                        sessions[adapter.name] = adapter.enter(eval_env).warmed_up(chunks[0])
                     if not metrics.error:
+                        if adapter.name not in sessions:
+                            sessions[adapter.name] = adapter.enter(eval_env).warmed_up(chunks[0])
                         played = each(sessions[adapter.name].play, chunks, itertools.repeat(rng))
                         for pair in zip(chunks, played, strict=True):
                             metrics.add(*pair)
