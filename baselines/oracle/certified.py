@@ -31,6 +31,7 @@ from baselines.oracle.dual import Work, new_work
 from baselines.oracle.link import end_to_end
 from baselines.oracle.prices import first_prices, tighten
 from baselines.oracle.uncoupled import uncoupled_prices
+from baselines.tuning import ROUGH
 from relay_gym.common.arrays import Array
 from relay_gym.common.compiling import entry_point, kernel
 from relay_gym.model.physics import BITS_PER_NAT
@@ -59,6 +60,12 @@ def best_shares(
     full_snr = np.require(full_snr, float, ["C", "W"])
     _solve_rows(full_snr, COUPLINGS[protocol.name], gap, new_work(n), new_bundle(n), nodes, out)
     return Answer(shares, bounds * BITS_PER_NAT * (1 + 1e-13))
+
+
+def rough_optimum(protocol: RelayProtocol, full_snr: Array) -> Array:
+    """The best sum rate of each of `[..., 2, N]`, to about a thousandth."""
+    bounds = best_shares(protocol, full_snr.reshape(-1, *full_snr.shape[-2:]), **ROUGH).upper_bound
+    return np.asarray(bounds).reshape(full_snr.shape[:-2])
 
 
 @entry_point
