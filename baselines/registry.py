@@ -22,6 +22,8 @@ class Baseline(NamedTuple):
     remembers: bool = False  # it carries `memory` from step to step
     usual_gap: float | None = DEFAULT_GAP  # a wider one is noted; None if always printed
     tuned: bool = False  # on the statistics of the scenario that it is given
+    learns: bool = False  # so much that a channel file's scored rows are held out, as for an agent
+    ceiling: str | None = None  # module:function, for a bound on those who lack what it `knows`
     knows: str | None = None  # what no policy can know, if it uses that
     plays_as: Mapping[str, Any] | None = None  # the keywords of another task, whose rules it has
     protocols: Collection[str] | None = None  # by name, if it is not for all
@@ -50,6 +52,9 @@ def _dynamic_programming_note(scenario: Scenario) -> str:
 BASELINES = {
     "shares": {
         "optimal": _on_oracle("baselines.oracle.certified:allocate"),
+        "mmse": _on_oracle(
+            "baselines.mmse:allocate", tuned=True, applies=lambda each: not each.perfect_csi
+        ),
         "smoothed": _on_oracle(
             "baselines.smoothed:allocate",
             remembers=True,
@@ -77,11 +82,18 @@ BASELINES = {
             "baselines.battery.foresight:allocate",
             plans=True,
             usual_gap=None,
+            ceiling="baselines.ceilings.battery:bound_for",
             knows="has foresight of the whole episode, so it is not causal",
             note=lambda _: _FORESIGHT,
         ),
         "dynamic-programming": _on_oracle(
             "baselines.battery.dynamic:allocate", tuned=True, note=_dynamic_programming_note
+        ),
+        "markov-dp": _on_oracle(
+            "baselines.battery.markov:allocate",
+            tuned=True,
+            learns=True,
+            applies=lambda each: each.episode_length > 1 and not each.hops.memoryless,
         ),
         "fixed-fraction": _on_oracle("baselines.battery.rules:fixed_fraction", tuned=True),
         "steady": _on_oracle("baselines.battery.rules:steady"),
@@ -91,6 +103,7 @@ BASELINES = {
     "source": {
         "optimal": _on_oracle(
             "baselines.oracle.certified:allocate",
+            ceiling="baselines.ceilings.source:bound_for",
             knows="knows h, and the source does not",
             plays_as={"task": "paper", "csi": "global"},
             note=lambda _: "100% knows the second hop, so no source can reach it.",

@@ -50,6 +50,16 @@ class ModelHops:
     def mean_power(self, n: int) -> Array:
         return np.stack([np.broadcast_to(_mean_power(model, n), n) for model in self._models])
 
+    def gaussian_correlation(self, lag: int) -> Array | None:
+        """Each channel's over `lag` steps, if all are Gaussian without a line of sight."""
+        from scipy.special import j0
+
+        models = [model for model in map(_built_in, self._models) if model and not model._in_sight]
+        if len(models) < len(self._models):
+            return None
+        shifts = (model._cycles_per_step for model in models)
+        return np.array([float(not lag) if f is None else j0(2 * np.pi * f * lag) for f in shifts])
+
     def describe(self) -> dict[str, Any]:
         return dict(zip("gh", map(_describe, self._pair), strict=True))
 
