@@ -17,9 +17,9 @@ import numpy as np
 
 from baselines.battery.rules import spread
 from baselines.battery.schedules import feasible, round_links
-from baselines.method import COUPLINGS, Answer, Problem
+from baselines.method import Answer, Problem
 from baselines.oracle.certified import best_shares
-from baselines.oracle.episode_dual import Episode, Response, new_response
+from baselines.oracle.episode_dual import Episode, Response, first_prices, new_episode, new_response
 from baselines.oracle.episode_prices import lower_bound
 from relay_gym.common.arrays import Array
 from relay_gym.model.physics import BITS_PER_NAT, link_rates
@@ -67,19 +67,7 @@ class _Search:
         self._full_snr, self._arrivals, self._capacity = full_snr, arrivals, capacity
         self._protocol = protocol
         self._best, self._decision = 0.0, np.zeros(full_snr.shape)
-        most = np.minimum(arrivals.cumsum(axis=0), capacity)
-        ceiling = protocol.snr(*(full_snr * most[..., None]).swapaxes(0, 1))
-        live = ceiling > 1e-100
-        self._dead_rate = ceiling[~live].sum()
-        inverse = 1 / np.where(live[:, None], full_snr, 1.0)
-        self._root = Episode(
-            inverse=np.ascontiguousarray(inverse),
-            coupling=COUPLINGS[protocol.name] * np.sqrt(inverse[:, 0]) * np.sqrt(inverse[:, 1]),
-            low=np.zeros(ceiling.shape),
-            high=ceiling * live,
-            arrivals=arrivals,
-            room=most - arrivals,
-        )
+        self._root, self._dead_rate = new_episode(protocol, full_snr, arrivals, capacity)
 
     def run(self, gap: float | None, work_limit: int | None) -> tuple[Array, float]:
         self._gap = max(_GAP if gap is None else gap, 1e-9)
@@ -97,9 +85,7 @@ class _Search:
     def _branch(self, regions: int) -> float:
         """The highest bound left, after searching the highest region first."""
         root, numbers = self._root, itertools.count()
-        # A node's energy is worth about as much as the rate that it buys.
-        prices = np.log1p(root.high).sum() / self._arrivals.sum(axis=0) / 8
-        queue = [(-np.inf, 0, root, np.tile(prices, (len(root.high), 1)))]
+        queue = [(-np.inf, 0, root, first_prices(root))]
         settled = 0.0
         for searched in range(max(1, regions)):
             if not queue or -queue[0][0] <= self._enough:

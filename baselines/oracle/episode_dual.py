@@ -15,6 +15,10 @@ steers Newton's method, and the bound itself is read off along the way:
 - A link's gain g from leaving the low end of its interval becomes `g - e log(1 + g / e)`, with e a
   few times `mu`. Its slope, `g / (g + e)`, is how far the link is on.
 
+A ceiling charges for the energy c that is kept. The `room` term of step t is then the largest of
+`l[t] level(c) - l[t-1] c - charge(c)` over the corners c. Its smoothed copy is the least of
+`z - mu mean log(z - corner's term)` over z.
+
 Derivatives are in relative changes of the prices. The Hessian is block-tridiagonal over the steps.
 """
 
@@ -23,9 +27,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.method import COUPLINGS
 from baselines.oracle.link import best_in, peak_snr, profit, response_curvature
 from relay_gym.common.arrays import Array
 from relay_gym.common.compiling import kernel
+from relay_gym.model.protocol import RelayProtocol
 
 # The gain over which a link switches on, in barrier weights.
 _RAMP = 3.0
@@ -38,6 +44,14 @@ class Episode(NamedTuple):
     high: Array
     arrivals: Array  # [T, 2]: E
     room: Array  # [T, 2]
+    carries: Array  # [T - 1, 2, corners, 3]: c, the next level and the charge; empty for no charge
+
+    def with_carries(self, carries: Array) -> "Episode":
+        """Their levels hold the harvests, so `room` becomes the whole level."""
+        later = self.arrivals * (np.arange(len(self.arrivals)) > 0)[:, None]
+        return self._replace(
+            arrivals=self.arrivals - later, room=self.room + later, carries=carries
+        )
 
 
 class Response(NamedTuple):
@@ -49,6 +63,32 @@ class Response(NamedTuple):
     gradient: Array  # [T, 2]
     block: Array  # [T, 3]: a step's Hessian as source, mixed, relay
     chain: Array  # [T, 2]: the Hessian between a node's prices at t and t - 1
+
+
+def new_episode(
+    protocol: RelayProtocol, full_snr: Array, arrivals: Array, capacity: float
+) -> tuple[Episode, float]:
+    """Also a bound on what the links that are left out as dead could carry."""
+    most = np.minimum(arrivals.cumsum(axis=0), capacity)
+    highest = protocol.snr(*(full_snr * most[..., None]).swapaxes(0, 1))
+    live = highest > 1e-100
+    inverse = 1 / np.where(live[:, None], full_snr, 1.0)
+    episode = Episode(
+        inverse=np.ascontiguousarray(inverse),
+        coupling=COUPLINGS[protocol.name] * np.sqrt(inverse[:, 0]) * np.sqrt(inverse[:, 1]),
+        low=np.zeros(highest.shape),
+        high=highest * live,
+        arrivals=arrivals,
+        room=most - arrivals,
+        carries=np.empty((0, 2, 0, 3)),
+    )
+    return episode, highest[~live].sum()
+
+
+def first_prices(episode: Episode) -> Array:
+    """A node's energy is worth about as much as the rate that it buys."""
+    rate, energy = np.log1p(episode.high).sum(), episode.arrivals.sum(axis=0)
+    return np.tile(max(rate, 1e-100) / np.where(energy > 0, energy, 1) / 8, (len(episode.high), 1))
 
 
 def new_response(steps: int, n: int) -> Response:
@@ -71,7 +111,10 @@ def evaluate(episode: Episode, prices: Array, mu: float, out: Response) -> tuple
             if income > 0.0 or room > 0.0:  # else the price would rise for ever
                 smooth -= mu * math.log(price)
                 out.gradient[t, node] -= mu
-            if room > 0.0:
+            if room > 0.0 and episode.carries.size:
+                exact, smoothed = _charged(episode.carries[t - 1, node], prices, t, node, mu, out)
+                bound, smooth, size = bound + exact, smooth + smoothed, size + price * room
+            elif room > 0.0:
                 before = prices[t - 1, node]
                 rise = room * (price - before)
                 s = math.hypot(rise, 2.0 * mu)
@@ -86,6 +129,49 @@ def evaluate(episode: Episode, prices: Array, mu: float, out: Response) -> tuple
                 out.chain[t, node] = -stiffness * price * before
     # Widen by far more than the rounding in the terms summed.
     return bound + 1e-12 * (abs(bound) + size), smooth
+
+
+@kernel
+def _charged(
+    corners: Array, prices: Array, t: int, node: int, mu: float, out: Response
+) -> tuple[float, float]:
+    """The best of a node's ways into step t, exact and smoothed."""
+    before, price, weight = prices[t - 1, node], prices[t, node], mu / len(corners)
+    best = -math.inf
+    for j in range(len(corners)):
+        best = max(best, _corner(corners, j, before, price))
+    # Newton's method on 1 / (the shares' sum) = 1 climbs to z from below.
+    above = weight
+    for _ in range(30):
+        total = squares = 0.0
+        for j in range(len(corners)):
+            share = weight / (above + (best - _corner(corners, j, before, price)))
+            total, squares = total + share, squares + share * share
+        if total < 1.0 + 1e-9:
+            break
+        above += weight * total * (total - 1.0) / squares
+    smooth, x, y, xx, xy, yy = best + above, 0.0, 0.0, 0.0, 0.0, 0.0
+    for j in range(len(corners)):
+        slack = above + (best - _corner(corners, j, before, price))
+        share, kept, level = weight / slack, -before * corners[j, 0], price * corners[j, 1]
+        smooth -= weight * math.log(slack)
+        out.gradient[t - 1, node] += share * kept
+        out.gradient[t, node] += share * level
+        x, y = x + share * share * kept / squares, y + share * share * level / squares
+    for j in range(len(corners)):
+        stiffness = weight / (above + (best - _corner(corners, j, before, price))) ** 2
+        kept, level = -before * corners[j, 0] - x, price * corners[j, 1] - y
+        xx, yy = xx + stiffness * kept * kept, yy + stiffness * level * level
+        xy += stiffness * kept * level
+    out.block[t - 1, 2 * node] += xx
+    out.block[t, 2 * node] += yy
+    out.chain[t, node] = xy
+    return best, smooth
+
+
+@kernel
+def _corner(corners: Array, j: int, before: float, price: float) -> float:
+    return price * corners[j, 1] - before * corners[j, 0] - corners[j, 2]
 
 
 @kernel
