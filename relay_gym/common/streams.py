@@ -18,6 +18,7 @@ class Stream(enum.IntEnum):
     SOLVE = 8
     TUNING = 9
     OPEN_SUITE = 10
+    CEILING = 11
 
 
 def generator(stream: Stream, seed: int = 0, part: int = 0) -> np.random.Generator:
