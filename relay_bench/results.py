@@ -3,8 +3,9 @@
 import dataclasses
 import os
 from pathlib import Path
+from typing import Any
 
-from relay_bench.scoring.records import FORMAT, RESULTS, Record, Row, Scores
+from relay_bench.scoring.records import FORMAT, RESULTS, Ceiling, Record, Row, Scores
 from relay_gym.common.storage import read_json, reading
 
 
@@ -49,10 +50,7 @@ class Results(Record):
         with reading(file):
             fields = {field.name: stored[field.name] for field in dataclasses.fields(cls)}
             for key in ("scores", "snr_profile"):
-                fields[key] = [
-                    Scores(**{**each, "rows": [Row(**row) for row in each["rows"]]})
-                    for each in stored[key]
-                ]
+                fields[key] = list(map(_read_scores, stored[key]))
             return cls(**fields)
 
     def __repr__(self) -> str:
@@ -66,3 +64,8 @@ class Results(Record):
         from relay_bench.output.score_tables import score_tables
 
         return render("tables.html", tables=score_tables(self))
+
+
+def _read_scores(stored: dict[str, Any]) -> Scores:
+    rows, ceiling = [Row(**row) for row in stored["rows"]], stored.get("ceiling")
+    return dataclasses.replace(Scores(**stored), rows=rows, ceiling=ceiling and Ceiling(**ceiling))

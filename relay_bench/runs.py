@@ -106,11 +106,14 @@ class Run:
         *,
         alone: bool = False,
         pool: WorkerPool | None = None,
+        ceiling: bool = False,
     ) -> Results:
         """Score the trained agent beside every baseline, or `alone` beside the optimum."""
         rivals = [] if alone else applicable_baselines([self.scenario])
         policies = {self.training.algo: folder, **{name: name for name in rivals}}
-        evaluation = Evaluation(policies, self.scenario, self.realizations, self.evaluation_seed)
+        evaluation = Evaluation(
+            policies, self.scenario, self.realizations, self.evaluation_seed, ceiling=ceiling
+        )
         results = evaluation.run(advance, profile=not alone, pool=pool)
         write_file(folder / "curve.png", png(learning_curves(titled_curves(results))))
         write_results(results, folder)

@@ -50,6 +50,11 @@ def add_realizations(
     parser.add_argument("--realizations", type=int, metavar="M", help=help)
 
 
+def add_ceiling(parser: argparse.ArgumentParser) -> None:
+    help = "also bound what any policy can expect; up to 3 minutes for batteries and the source"
+    parser.add_argument("--ceiling", action="store_true", help=help)
+
+
 def add_seed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, help="seeds the realizations (default: 0)")
 

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, PercentFormatter
 
 from relay_bench.output.drawing import COLOURS, legend, panels
+from relay_bench.output.score_tables import ceiling_row
 from relay_bench.scoring.labels import scenario_label
 from relay_bench.scoring.records import Record, Row, Scores
 from relay_gym.envs.rendering import RELAY_COLOUR, SOURCE_COLOUR, draw_shares
@@ -18,11 +19,12 @@ RATE_LABEL, SNR_LABEL = "mean sum rate (bits/s/Hz)", "total SNR (dB)"
 _MAX_PANELS = 24
 # A log axis has no zero. This is the gap that the optimum is certified to.
 _LEAST_LOSS = 1e-6
+_CEILING = "the ceiling's mean"
 
 
 def _styles(results: Record) -> dict[str, dict[str, Any]]:
     looks = itertools.cycle(itertools.product(("-", "-."), COLOURS))
-    styles = dict[str, dict[str, Any]]()
+    styles: dict[str, dict[str, Any]] = {_CEILING: {"color": "black", "linestyle": ":", "lw": 1.2}}
     for row in results.rows:
         if _is_reference(row):
             dashes = ":" if row.kind == "ceiling" else "--"
@@ -88,6 +90,8 @@ def _against_snr(
             for row in scores.rows:
                 if (value := height(row)) is not None:
                     points[row.title].append((scores.settings["snr_db"], value))
+            if (ceiling := ceiling_row(scores)) and (value := height(ceiling)) is not None:
+                points[_CEILING].append((scores.settings["snr_db"], value))
         for name, line in points.items():
             axes.plot(*zip(*sorted(line), strict=True), marker="o", ms=3, **styles[name])
         legend(axes, list(points), beside=beside)
@@ -118,14 +122,18 @@ def loss_distributions(results: Record) -> Figure | None:
         return None
     figure, all_axes = panels([each.scenario for each, _ in shown], "rate lost against optimal", "")
     styles = _styles(results)
-    for axes, (_, rows) in zip(all_axes, shown, strict=True):
+    for axes, (scores, rows) in zip(all_axes, shown, strict=True):
         for row in rows:
             losses = np.maximum(row.loss_percentiles or [], _LEAST_LOSS)
             axes.plot(losses, np.linspace(0, 1, 101), **styles[row.title])
+        titles = [row.title for row in rows]
+        if ceiling := ceiling_row(scores):
+            axes.axvline(max(1 - (ceiling.share or 0), _LEAST_LOSS), **styles[_CEILING])
+            titles.append(_CEILING)
         samples = "episodes" if rows[0].timeline else "realizations"
         axes.set(xscale="log", ylabel=f"share of {samples} that lose less")
         _label_losses(axes.xaxis)
-        legend(axes, [row.title for row in rows], beside=True)
+        legend(axes, titles, beside=True)
     return figure
 
 

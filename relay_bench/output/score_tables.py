@@ -3,9 +3,10 @@
 import dataclasses
 
 from relay_bench.output.tables import Table, as_csv, figure
-from relay_bench.scoring.records import Record, Row, Scores
+from relay_bench.scoring.records import Ceiling, Record, Row, Scores
 
 _HEADINGS = ("policy", "rate", "of optimal", "95% CI", "5th pct", "unused", "time")
+_SHARES_END = 4  # where the share of the ceiling goes
 
 
 def score_tables(results: Record) -> list[Table]:
@@ -19,8 +20,37 @@ def _table(scores: Scores) -> Table:
         f"{scores.realizations:,} realizations. Mean rate and its 5th percentile in bits/s/Hz, "
         f"power left unused, time per decision. {_certificate(scores)}"
     )
-    return Table(
-        scores.scenario, _HEADINGS, list(map(_cells, ranked)), [units, *scores.notes, *failures]
+    rows, notes = list(map(_cells, ranked)), [units, *scores.notes, *failures]
+    if not scores.ceiling or not scores.ceiling.share:
+        return Table(scores.scenario, _HEADINGS, rows, notes)
+    for cells, row in zip(rows, ranked, strict=True):
+        cells.insert(_SHARES_END, figure(share_of_ceiling(scores, row), ".2%"))
+    if (ceiling := ceiling_row(scores)) is not None:
+        cells = _cells(ceiling)
+        rows.insert(1, [*cells[:_SHARES_END], "100.00%", *cells[_SHARES_END:]])
+    headings = [*_HEADINGS[:_SHARES_END], "of ceiling", *_HEADINGS[_SHARES_END:]]
+    notes.insert(1, f"No policy can expect more than the ceiling. It knows {scores.ceiling.knows}.")
+    return Table(scores.scenario, headings, rows, notes)
+
+
+def ceiling_row(scores: Scores) -> Row | None:
+    """The ceiling as a row, where it lies below `optimal`. Otherwise it is a row already."""
+    ceiling = scores.ceiling
+    if not (ceiling and ceiling.share and ceiling.share < 1) or scores.rows[0].kind == "ceiling":
+        return None
+    share, low, high, _ = dataclasses.astuple(ceiling)
+    rate = share * (scores.rows[0].mean_rate or 0)
+    return Row(scores.scenario, "ceiling", "bound", rate, share, low, high)
+
+
+def share_of_ceiling(scores: Scores, row: Row) -> float | None:
+    """None for an `optimal` that knows more than the ceiling."""
+    if not (scores.ceiling and scores.ceiling.share) or row.share is None:
+        return None
+    return (
+        None
+        if row.policy == "optimal" and ceiling_row(scores)
+        else row.share / scores.ceiling.share
     )
 
 
@@ -54,6 +84,7 @@ def _duration(seconds: float | None) -> str:
 def scores_csv(results: Record) -> str:
     settings = ("env", "n_subchannels", "snr_db", "tau", "csi_error", "csi_delay", "delta_value")
     figures = [field.name for field in dataclasses.fields(Row) if field.repr]
+    ceiling = [f"ceiling_{field.name}" for field in dataclasses.fields(Ceiling)]
     rows = (
         [
             *(getattr(row, name) for name in figures),
@@ -61,8 +92,11 @@ def scores_csv(results: Record) -> str:
             scores.realizations,
             scores.certified_gap,
             " ".join(scores.notes),
+            *(dataclasses.astuple(scores.ceiling) if scores.ceiling else [None] * len(ceiling)),
+            share_of_ceiling(scores, row),
         ]
         for scores in results.scores
         for row in scores.rows
     )
-    return as_csv([*figures, *settings, "realizations", "certified_gap", "notes"], rows)
+    of_table = ["realizations", "certified_gap", "notes", *ceiling]
+    return as_csv([*figures, *settings, *of_table, "share_of_ceiling"], rows)

@@ -86,7 +86,7 @@ def baseline(name: str) -> PolicyAdapter:
     )
 
 
-def ceiling() -> PolicyAdapter:
+def perfect_csi() -> PolicyAdapter:
     """The optimum for nodes that know the true channel, and pair the subchannels by it."""
 
     def enter(eval_env: EvalEnv) -> Session:
@@ -109,7 +109,7 @@ def adapt_all(policies: Any) -> list[PolicyAdapter]:
         several = isinstance(policies, Iterable)
         several &= not (isinstance(policies, str) or callable(policies))
         adapters = [adapt(each) for each in (policies if several else [policies])]
-    taken, distinct = {"optimal", ceiling().name}, []
+    taken, distinct = {"optimal", perfect_csi().name}, []
     for adapter in adapters:
         if adapter.name == "optimal" and adapter.is_reference:
             continue

@@ -6,7 +6,9 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal
 
-from baselines.registry import all_names
+import numpy as np
+
+from baselines.registry import all_names, baseline_for
 from relay_bench.results import Results
 from relay_bench.scoring.adapters import PolicyAdapter, adapt_all, baseline
 from relay_bench.scoring.borrowing import IN_USE
@@ -19,6 +21,7 @@ from relay_bench.scoring.realizations import (
 )
 from relay_bench.scoring.records import Scores
 from relay_bench.scoring.scores import score
+from relay_bench.scoring.suite_ceilings import shipped_ceiling
 from relay_bench.scoring.suites import SUITES
 from relay_bench.scoring.worker_pool import WorkerPool
 from relay_gym.common.checks import check_choice, check_integer
@@ -38,6 +41,7 @@ def evaluate(
     seed: int | None = None,
     suite: Literal["standard", "open"] | None = None,
     wrapper: Wrapper | Sequence[Wrapper] = (),
+    ceiling: bool = False,
 ) -> Results:
     """Score `policies` beside "optimal", on realizations that no training run draws.
 
@@ -56,13 +60,15 @@ def evaluate(
         seed: By default 0.
         suite: Fixes the three arguments above, so that results compare.
         wrapper: One or several functions that take a scenario's environment and wrap it.
+        ceiling: Whether to bound what any policy can expect, in `Scores.ceiling`. On batteries and
+            the source that takes up to a few minutes. A suite always has its own, at no cost.
 
     Returns:
         A table for each scenario, with a row for "optimal" and one for each policy. A policy that
         raises has its `error` in its row, and the others are kept.
     """
     with IN_USE:
-        evaluation = Evaluation(policies, scenarios, realizations, seed, suite, wrapper)
+        evaluation = Evaluation(policies, scenarios, realizations, seed, suite, wrapper, ceiling)
     return evaluation.run()
 
 
@@ -77,7 +83,11 @@ class Evaluation:
         seed: int | None = None,
         suite: str | None = None,
         wrapper: Wrapper | Sequence[Wrapper] = (),
+        ceiling: bool = False,
     ) -> None:
+        if not isinstance(ceiling, bool | np.bool_):
+            raise ValueError(f"ceiling must be True or False, got {ceiling!r}")
+        self._ceiling = bool(ceiling)
         check_choice("suite", suite, (None, *SUITES))
         self._stream, self._settings = Stream.EVALUATION, dict[str, Any](suite=suite)
         self._realizations: int | list[int] | None = check_realizations(realizations)
@@ -149,7 +159,9 @@ class Evaluation:
             def scaled(part: float, weight: float = size / sum(sizes)) -> None:
                 advance(part * weight)
 
-            scores.append(score(adapters, *job, self._stream, self._seed, scaled))
+            suite = self._settings["suite"]
+            ceiling = (shipped_ceiling(suite, job[0].scenario) or True) if suite else self._ceiling
+            scores.append(score(adapters, *job, self._stream, self._seed, scaled, ceiling))
         _explain_misfits([eval_env.scenario for eval_env, _ in jobs], scores)
         main = len(self._eval_envs)
         names = [adapter.name for adapter in self._adapters]
@@ -181,8 +193,15 @@ def _explain_misfits(scenarios: Sequence[Scenario], scores: Sequence[Scores]) ->
 
 
 def applicable_baselines(scenarios: Iterable[Scenario]) -> list[str]:
+    """Without one that would have every policy scored on only a part of a file."""
     scenarios = list(scenarios)
-    return [name for name in all_names() if any(map(baseline(name).applies_to, scenarios))]
+
+    def is_usual(name: str) -> bool:
+        places = list(filter(baseline(name).applies_to, scenarios))
+        files = [each for each in places if "channel" in each.recordings()]
+        return bool(places) and not any(baseline_for(name, each).learns for each in files)
+
+    return list(filter(is_usual, all_names()))
 
 
 def _at_home(adapters: list[PolicyAdapter]) -> tuple[list[Scenario], list[PolicyAdapter]]:

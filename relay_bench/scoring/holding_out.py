@@ -53,7 +53,7 @@ def rows_trained_on(settings: Mapping[str, Any], scenario: Scenario) -> dict[str
 
 def held_out_notes(training: Scenario, scored: Scenario, keys: Collection[str]) -> Iterator[str]:
     yield (
-        "Scored on the file's last fifth alone, because an agent here trained on the rest. Rules "
+        "Scored on the file's last fifth alone, because a policy here trained on the rest. Rules "
         "are tuned on the rest too."
     )
     for key in sorted(keys):

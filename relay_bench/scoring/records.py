@@ -53,6 +53,24 @@ class Row:
 
 
 @dataclasses.dataclass(frozen=True)
+class Ceiling:
+    """A bound on the expected rate of every policy that sees only its observations.
+
+    Attributes:
+        share: Its estimate on the scored episodes, over the mean sum rate of "optimal", as a
+            fraction. None where "optimal" earns nothing.
+        share_low: The lower end of its paired 95% confidence interval.
+        share_high: The upper end.
+        knows: What the bound is still told, in words.
+    """
+
+    share: float | None
+    share_low: float | None
+    share_high: float | None
+    knows: str
+
+
+@dataclasses.dataclass(frozen=True)
 class Scores:
     """All policies in one scenario.
 
@@ -64,6 +82,7 @@ class Scores:
         notes: What stands under the table.
         rows: One for each policy.
         mean_gap: With batteries, that gap's mean over the episodes.
+        ceiling: What no policy can pass; None unless it was asked for, or this is a suite.
     """
 
     scenario: str
@@ -73,6 +92,7 @@ class Scores:
     notes: list[str]
     rows: list[Row]
     mean_gap: float | None = None
+    ceiling: Ceiling | None = None
 
 
 @dataclasses.dataclass(frozen=True)

@@ -5,15 +5,21 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from baselines.registry import baseline_for
-from relay_bench.scoring.adapters import PolicyAdapter, baseline, ceiling
+from relay_bench.scoring.adapters import PolicyAdapter, baseline, perfect_csi
 from relay_bench.scoring.borrowing import IN_USE
+from relay_bench.scoring.ceilings import (
+    bound_for,
+    ceiling_from_bounds,
+    ceiling_from_rows,
+    sampled_bounds,
+)
 from relay_bench.scoring.dependence import rows_are_alike
 from relay_bench.scoring.eval_envs import EvalEnv
 from relay_bench.scoring.holding_out import held_out_notes, held_out_rows, hold_out, rows_trained_on
 from relay_bench.scoring.labels import scenario_label
 from relay_bench.scoring.playing import play_all
 from relay_bench.scoring.realizations import count_for
-from relay_bench.scoring.records import Scores
+from relay_bench.scoring.records import Ceiling, Scores
 from relay_gym.common.streams import Stream
 from relay_gym.envs.layers import scenario_of
 from relay_gym.scenario import Scenario
@@ -23,6 +29,7 @@ NOT_INDEPENDENT = (
     "block means, and speak of this trace alone."
 )
 IMPERFECT = "Every policy but the ceiling acts on the same imperfect estimates."
+_CEILING_WORK = 0.7  # roughly its part of the time, for the progress bar
 
 
 def score(
@@ -32,15 +39,19 @@ def score(
     stream: Stream,
     seed: int,
     advance: Callable[[float], None],
+    ceiling: Ceiling | bool = False,
 ) -> Scores:
-    """`advance` hears of each part of the work done; the parts sum to 1."""
+    """`advance` hears of each part of the work done; the parts sum to 1.
+
+    `ceiling` says whether to find it, or is one that is known already.
+    """
     asked = scenario = eval_env.scenario
     playing = [baseline("optimal"), *(each for each in adapters if each.applies_to(scenario))]
     dependent, notes = rows_are_alike(scenario), _baseline_notes(playing, scenario)
     eval_env = _fair_part(playing, eval_env, notes)
     scenario = eval_env.scenario
     if not scenario.perfect_csi:
-        playing.insert(0, ceiling())
+        playing.insert(0, perfect_csi())
         notes.append(IMPERFECT)
     if dependent:
         notes.append(NOT_INDEPENDENT)
@@ -48,7 +59,11 @@ def score(
     count = count_for(scenario, realizations)
     notes += _count_notes(scenario, realizations, count)
 
-    all_metrics = play_all(playing, eval_env, count, stream, seed, advance)
+    bound = bound_for(scenario) if ceiling is True else None
+    work = _CEILING_WORK if bound else 0.0
+    all_metrics = play_all(
+        playing, eval_env, count, stream, seed, lambda part: advance(part * (1 - work))
+    )
     gaps = np.concatenate([gaps for each in all_metrics for gaps in each.gaps] or [np.zeros(1)])
     notes += gap_notes(scenario, float(gaps.max()))
     notes += [note for metrics in all_metrics for note in metrics.notes()]
@@ -58,7 +73,13 @@ def score(
     as_asked = {key: getattr(asked, key) for key in asked.task_model.derived()}
     settings = scenario.describe() | as_asked
     mean_gap = None if baseline_for("optimal", scenario).usual_gap else float(gaps.mean())
-    return Scores(label, settings, count, float(gaps.max()), notes, rows, mean_gap)
+    found = ceiling if isinstance(ceiling, Ceiling) else None
+    if bound:
+        values = sampled_bounds(bound, scenario, count, stream, seed, lambda x: advance(x * work))
+        found = ceiling_from_bounds(bound, values, reference, dependent=dependent)
+    if ceiling and not found:
+        found = ceiling_from_rows(scenario, rows)
+    return Scores(label, settings, count, float(gaps.max()), notes, rows, mean_gap, found)
 
 
 def gap_notes(scenario: Scenario, gap: float) -> list[str]:
@@ -79,6 +100,9 @@ def _fair_part(adapters: Sequence[PolicyAdapter], eval_env: EvalEnv, notes: list
                 notes.append(f"{adapter.name}: it trained on rows that it is scored on.")
     named = filter(None, (each.baseline for each in adapters))
     tuned = [name for name in named if baseline_for(name, scenario).tuned]
+    learners = [name for name in tuned if baseline_for(name, scenario).learns]
+    if learners and "channel" in files:
+        trained.add("channel")
     if tuned and files.keys() - trained:
         notes.append(f"Tuned on the rows that are scored: {', '.join(tuned)}.")
     if not trained:

@@ -13,6 +13,11 @@ class Suite(NamedTuple):
     realizations: int | list[int]  # for every scenario, or for each
     scenarios: tuple[Scenario, ...]
 
+    @property
+    def counts(self) -> list[int]:
+        steps = self.realizations
+        return steps if isinstance(steps, list) else [steps] * len(self.scenarios)
+
 
 _CSI: tuple[Literal["global", "local"], ...] = ("global", "local")
 _TDL_C = TDL("c", delay_spread=300e-9, subcarrier_spacing=120e3)

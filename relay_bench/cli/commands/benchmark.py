@@ -21,6 +21,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     flags.add_wrapper(parser)
     parser.add_argument("--suite", choices=SUITES, help="a fixed set of scenarios and seeds")
     flags.add_realizations(parser)
+    flags.add_ceiling(parser)
     flags.add_seed(parser)
     flags.add_out(parser, "a new folder (default: a dated one under results/)")
     flags.add_scenario(parser, grid=True)
@@ -46,7 +47,7 @@ def run(given: dict[str, Any]) -> int:
         from relay_bench.output.saving import REPORT, write_results
 
         policies = [*given.get("agent", ["pretrained"]), *rivals]
-        evaluation = Evaluation(policies, *sample, flags.wrappers(given))
+        evaluation = Evaluation(policies, *sample, flags.wrappers(given), "ceiling" in given)
         with claim(given.get("out") or fresh_folder("results", "benchmark")) as folder:
             say_what_was_read(scenarios or ())
             with progress_bar("scoring") as advance:

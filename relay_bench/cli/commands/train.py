@@ -21,12 +21,14 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     flags.add_out(parser, "a new run folder (default: a dated one under runs/)")
     parser.add_argument("--resume", type=Path, metavar="DIR", help="go on with an interrupted run")
     flags.add_realizations(parser, f"{flags.USUAL_REALIZATIONS} last fifth")
+    flags.add_ceiling(parser)
     flags.add_settings(parser, "training", TrainSettings)
     flags.add_scenario(parser)
 
 
 def run(given: dict[str, Any]) -> int:
     out, resume = given.pop("out", None), given.pop("resume", None)
+    ceiling = given.pop("ceiling", False)
     options = ScenarioOptions(**pick(ScenarioOptions, given)).anchored(Path.cwd())
     training = TrainSettings(**pick(TrainSettings, given))
     if not resume:
@@ -54,15 +56,19 @@ def run(given: dict[str, Any]) -> int:
         if (folder / RESULTS).exists():
             say(f"{folder} has already finished.")
             results = Results.load(folder)
+            if ceiling and not results.scores[0].ceiling:
+                raise ValueError(
+                    "--ceiling comes too late for a finished run; use relay-gym benchmark"
+                )
         else:
             say(f"Training {plan.training.algo} for {plan.training.timesteps:,} steps in {folder}")
-            results = _train_and_score(plan, folder)
+            results = _train_and_score(plan, folder, ceiling)
     show(score_tables(results))
     say(f"Report: {folder / REPORT}")
     return 0
 
 
-def _train_and_score(plan: "Run", folder: Path) -> "Results":
+def _train_and_score(plan: "Run", folder: Path, ceiling: bool) -> "Results":
     from relay_bench.output.terminal import progress_bar
     from relay_bench.scoring.worker_pool import WorkerPool
 
@@ -79,7 +85,8 @@ def _train_and_score(plan: "Run", folder: Path) -> "Results":
             with progress_bar("training") as advance:
                 plan.train(folder, report)
             with progress_bar("scoring") as advance:
-                return plan.score(folder, advance, pool=pool)
+                return plan.score(folder, advance, pool=pool, ceiling=ceiling)
     except KeyboardInterrupt as interrupt:
-        interrupt.add_note(f"go on with: relay-gym train --resume {shlex.quote(str(folder))}")
+        again = f"--resume {shlex.quote(str(folder))}{' --ceiling' * ceiling}"
+        interrupt.add_note(f"go on with: relay-gym train {again}")
         raise

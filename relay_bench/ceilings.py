@@ -1,0 +1,66 @@
+"""Recomputes the ceilings that the suites ship with: `python -m relay_bench.ceilings`."""
+
+import argparse
+import dataclasses
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from relay_bench.output.terminal import progress_bar, say
+from relay_bench.scoring.ceilings import bound_for, pieces_of
+from relay_bench.scoring.eval_envs import EvalEnv
+from relay_bench.scoring.realizations import evaluation_episodes
+from relay_bench.scoring.scores import score
+from relay_bench.scoring.suite_ceilings import FILE
+from relay_bench.scoring.suites import SUITES
+from relay_gym.common.storage import write_file
+from relay_gym.common.streams import Stream, generator
+from relay_gym.scenario import Scenario
+
+
+def first_piece(scenario: Scenario, count: int, stream: Stream) -> float:
+    """The bound on a suite's first few episodes, which shows in seconds if a value is stale."""
+    bound = bound_for(scenario)
+    assert bound
+    episodes = next(pieces_of(next(evaluation_episodes(scenario, count, stream, 0))))
+    return float(bound.sample(episodes, generator(Stream.CEILING)).sum())
+
+
+def recompute(advance: Callable[[float], None]) -> dict[str, dict[str, Any]]:
+    jobs = [
+        (name, scenario, count, suite.stream)
+        for name, suite in SUITES.items()
+        for scenario, count in zip(suite.scenarios, suite.counts, strict=True)
+        if bound_for(scenario)
+    ]
+    found: dict[str, dict[str, Any]] = {}
+    for name, scenario, count, stream in jobs:
+        scores = score(
+            [], EvalEnv(scenario), count, stream, 0, lambda x: advance(x / len(jobs)), True
+        )
+        assert scores.ceiling
+        found.setdefault(name, {})[scores.scenario] = {
+            "ceiling": dataclasses.asdict(scores.ceiling),
+            "first_piece": first_piece(scenario, count, stream),
+        }
+    return found
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m relay_bench.ceilings", description=__doc__)
+    parser.add_argument(
+        "--out", type=Path, help=f"a file to write, such as the package's {FILE.name}"
+    )
+    out = parser.parse_args().out
+    with progress_bar("ceilings") as advance:
+        found = recompute(advance)
+    for name, entries in found.items():
+        for label, entry in entries.items():
+            say(f"{name}: {label}: {entry['ceiling']['share']:.2%}")
+    if out:
+        write_file(out, json.dumps(found, indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    main()

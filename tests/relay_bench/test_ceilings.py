@@ -1,0 +1,74 @@
+import csv
+
+import numpy as np
+import pytest
+
+from relay_bench import Results, evaluate
+from relay_bench.ceilings import first_piece
+from relay_bench.cli import main
+from relay_bench.output.figures import loss_against_snr, loss_distributions
+from relay_bench.scoring.ceilings import bound_for
+from relay_bench.scoring.labels import scenario_label
+from relay_bench.scoring.suite_ceilings import shipped
+from relay_bench.scoring.suites import SUITES
+from relay_gym import Scenario
+
+
+def scored(scenario, **keywords):
+    return evaluate([], scenario, realizations=64, **keywords).scores[0]
+
+
+def test_without_a_better_bound_the_ceiling_is_a_row_of_the_table():
+    assert scored(Scenario()).ceiling is None
+    assert scored(Scenario(), ceiling=True).ceiling.share == 1
+    noisy = scored(Scenario(csi_error=0.3), ceiling=True)
+    assert noisy.ceiling.share == noisy.rows[0].share > 1.1
+    trace = scored(Scenario(task="battery", harvest=np.arange(9), episode_length=8), ceiling=True)
+    assert (trace.ceiling.share, "foresight" in trace.ceiling.knows) == (1, True)
+    with pytest.raises(ValueError, match="ceiling must be True or False"):
+        scored(Scenario(), ceiling="yes")
+
+
+def test_every_output_shows_the_ceiling_and_each_policys_share_of_it(tmp_path, capsys):
+    flags = "--env RelayASFSource-v0 --n-subchannels 8 --realizations 20 --baseline random"
+    assert main(["benchmark", *flags.split(), "--ceiling", "--out", str(tmp_path)]) == 0
+    results = Results.load(tmp_path)
+    ceiling, rows = results.scores[0].ceiling, results.rows
+    assert [row.policy for row in rows] == ["optimal", "pretrained", "random"]
+    share = rows[1].share / ceiling.share
+    pages = [(tmp_path / name).read_text() for name in ("results.tex", "report.html")]
+    for text in (capsys.readouterr().out, *pages):
+        for part in (
+            "of ceiling",
+            f"{100 * ceiling.share:.2f}",
+            f"{100 * share:.2f}",
+            ceiling.knows,
+        ):
+            assert part in text
+    with (tmp_path / "results.csv").open() as file:
+        assert float(list(csv.DictReader(file))[1]["share_of_ceiling"]) == pytest.approx(share)
+    assert loss_distributions(results).axes[0].lines[-1].get_xdata()[0] == 1 - ceiling.share
+    assert any(1 - ceiling.share in x.get_ydata() for x in loss_against_snr(results).axes[0].lines)
+
+
+def test_every_slow_ceiling_of_a_suite_is_shipped_and_shown(monkeypatch):
+    for name, suite in SUITES.items():
+        labels = [scenario_label(each.describe()) for each in suite.scenarios if bound_for(each)]
+        assert list(shipped().get(name, ())) == labels
+    suite = SUITES["open"]
+    monkeypatch.setitem(
+        SUITES, "open", suite._replace(realizations=8, scenarios=suite.scenarios[6:8])
+    )
+    tracking, source = evaluate([], suite="open").scores
+    assert tracking.ceiling.share == tracking.rows[0].share
+    assert source.ceiling.share == shipped()["open"][source.scenario]["ceiling"]["share"]
+
+
+@pytest.mark.parametrize("index", [1, 5, 7, 9])
+def test_a_shipped_ceiling_is_what_the_code_gives(index):
+    suite = SUITES["open"]
+    scenario = suite.scenarios[index]
+    stored = shipped()["open"][scenario_label(scenario.describe())]["first_piece"]
+    assert first_piece(scenario, suite.counts[index], suite.stream) == pytest.approx(
+        stored, rel=1e-3
+    )
