@@ -30,6 +30,7 @@ BENCHMARKS = {module.__name__.rpartition(".")[2]: module.run for module in MODUL
 # These take many minutes, and run only when named.
 _LEARNERS = ("batteries", "tracking", "sources", "leaderboard", "first_try")
 LONG = dict.fromkeys(_LEARNERS, "learners") | {"wide_batteries": "pretrained"}
+LONG |= dict.fromkeys(["ceilings", "other_ceilings"], "ceilings")
 
 
 def main(names: list[str]) -> int:

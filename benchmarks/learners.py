@@ -13,6 +13,7 @@ from agents.agent import Agent
 from agents.settings import TrainSettings
 from agents.threads import torch_threads
 from agents.training import train
+from benchmarks.ceilings import SLOW
 from benchmarks.measuring import Figure
 from relay_bench import evaluate
 from relay_bench.processes import in_processes, worker_count
@@ -24,7 +25,6 @@ from relay_bench.scoring.suites import SUITES
 from relay_gym import Scenario
 from relay_gym.tasks.table import all_ids
 
-_SLOW = "tdl-a:delay_spread=30e-9,doppler_hz=30"
 _NONE = float("-inf")
 Job = tuple[Scenario, TrainSettings]
 
@@ -79,9 +79,10 @@ def _gains(
 
 
 def batteries() -> Iterator[Figure]:
-    plain, slow = Scenario(task="battery"), Scenario(task="battery", channel=_SLOW)
-    for scenario, least in ((plain, 2.0), (slow, _NONE)):
-        policies = ["dynamic-programming", "fixed-fraction"]
+    plain, slow = Scenario(task="battery"), Scenario(task="battery", channel=SLOW)
+    rivals = [(plain, "dynamic-programming", 2.0), (slow, "dynamic-programming", _NONE)]
+    for scenario, rival, least in [*rivals, (slow, "markov-dp", 7.0)]:
+        policies = [rival, "fixed-fraction"]
         _, ours, rule = (
             row.share or 0 for row in evaluate(policies, scenario, realizations=32_000).rows
         )
@@ -131,19 +132,19 @@ def sources() -> Iterator[Figure]:
 def leaderboard() -> Iterator[Figure]:
     """The open suite's columns for agents that train on the scenario that they are scored on."""
     suite = SUITES["open"]
-    assert isinstance(suite.realizations, list)
     jobs = {
         scenario: [
             (scenario, TrainSettings(algo="stock-ppo")),
+            (scenario, TrainSettings(algo="td3")),
             (scenario, TrainSettings(algo="direct", memory=not scenario.hops.memoryless)),
         ]
         for scenario in suite.scenarios
     }
-    trained = train_all([job for pair in jobs.values() for job in pair])
-    for (scenario, pair), steps in zip(jobs.items(), suite.realizations, strict=True):
-        adapters = adapt_all([trained[job].agent for job in pair])
+    trained = train_all([job for each in jobs.values() for job in each])
+    for (scenario, each), steps in zip(jobs.items(), suite.counts, strict=True):
+        adapters = adapt_all([trained[job].agent for job in each])
         scores = score(adapters, EvalEnv(scenario), steps, suite.stream, 0, lambda _: None)
-        for row in scores.rows[-2:]:
+        for row in scores.rows[-len(each) :]:
             yield Figure(f"{scores.scenario}: {row.policy}", 100 * (row.share or 0))
 
 
