@@ -11,6 +11,7 @@ from relay_gym.common.arrays import Array
 from relay_gym.common.checks import check_coefficients
 from relay_gym.common.streams import Stream, generator
 from relay_gym.model.physics import power_gain
+from relay_gym.model.topology import Topology
 
 
 def _built_in(model: ChannelModel) -> Fading | None:
@@ -22,8 +23,9 @@ def _built_in(model: ChannelModel) -> Fading | None:
 class ModelHops:
     """Draws arrays `[episodes, steps, channels, N]`, each channel from the model of its hop."""
 
-    def __init__(self, g: ChannelModel, h: ChannelModel, hops: tuple[int, ...]) -> None:
-        self._pair, self._models = (g, h), [(g, h)[hop] for hop in hops]
+    def __init__(self, g: ChannelModel, h: ChannelModel, topology: Topology) -> None:
+        self._pair, self._models = (g, h), [(g, h)[hop] for hop in topology.hops]
+        self._gains = None if topology.gains is None else np.array(topology.gains)[:, None]
         known = [model for model in map(_built_in, self._pair) if model]
         self.immutable = len(known) == 2
         self.memoryless = self.immutable and all(model.doppler_hz is None for model in known)
@@ -36,7 +38,8 @@ class ModelHops:
         self._scale = None if np.all(powers == 1) else powers
 
     def coefficients(self, rng: np.random.Generator, shape: Shape) -> Array:
-        return np.stack([_sample(model, rng, shape) for model in self._models], axis=-2)
+        drawn = np.stack([_sample(model, rng, shape) for model in self._models], axis=-2)
+        return drawn if self._gains is None else drawn * np.sqrt(self._gains)
 
     def power_gains(
         self, rng: np.random.Generator, shape: Shape, scale: float, exponential: Exponential
@@ -48,7 +51,9 @@ class ModelHops:
         return gains if self._scale is None else gains * self._scale
 
     def mean_power(self, n: int) -> Array:
-        return np.stack([np.broadcast_to(_mean_power(model, n), n) for model in self._models])
+        powers = {id(model): np.broadcast_to(_mean_power(model, n), n) for model in self._pair}
+        means = np.stack([powers[id(model)] for model in self._models])
+        return means if self._gains is None else means * self._gains
 
     def gaussian_correlation(self, lag: int) -> Array | None:
         """Each channel's over `lag` steps, if all are Gaussian without a line of sight."""

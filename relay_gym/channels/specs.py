@@ -13,6 +13,7 @@ from relay_gym.channels.replay import ReplayChannel
 from relay_gym.channels.tdl import TDL
 from relay_gym.files.loading import load_channels
 from relay_gym.files.readers import READERS, SPREADSHEETS
+from relay_gym.model.topology import Topology
 
 TwoHops = ModelHops | ReplayChannel
 
@@ -23,8 +24,7 @@ MODELS: dict[str, Callable[..., ChannelModel]] = {
 }
 
 
-def resolve_channel(channel: Any, hops: tuple[int, ...]) -> TwoHops:
-    """`hops` says of each channel to draw which hop's model it follows."""
+def resolve_channel(channel: Any, topology: Topology) -> TwoHops:
     if isinstance(channel, ReplayChannel):
         return channel
     if is_file(channel):
@@ -36,7 +36,7 @@ def resolve_channel(channel: Any, hops: tuple[int, ...]) -> TwoHops:
         return load_channels(*pair)
     if any(map(is_file, pair)):
         raise ValueError("channel must be models on both hops or files on both, not one of each")
-    return ModelHops(_model(pair[0]), _model(pair[1]), hops)
+    return ModelHops(_model(pair[0]), _model(pair[1]), topology)
 
 
 def hashable(channel: Any) -> Any:

@@ -14,4 +14,8 @@ def required_snr(u: Any, target: Any) -> Any:
     return target * ((1 + u) / (u - target))
 
 
-AMPLIFY = RelayProtocol("amplify", snr)
+def beyond_direct(u: Any, w: Any) -> Any:
+    return u  # maximum-ratio combining adds the two SNRs
+
+
+AMPLIFY = RelayProtocol("amplify", snr, beyond_direct=beyond_direct)

@@ -9,4 +9,8 @@ def snr(u: Any, v: Any) -> Any:
     return u * (u <= v) + v * (v < u)  # min(u, v), which the libraries each spell their own way
 
 
-DECODE = RelayProtocol("decode", snr, balanced=True)
+def beyond_direct(u: Any, w: Any) -> Any:
+    return (u - w) * (u > w)  # so that the destination has max(w, min(u, w + v))
+
+
+DECODE = RelayProtocol("decode", snr, balanced=True, beyond_direct=beyond_direct)

@@ -13,3 +13,5 @@ class RelayProtocol(NamedTuple):
     snr: Callable[[Any, Any], Any]
     # Whether power is wasted unless both hops of a link have the same SNR.
     balanced: bool = False
+    # From u and a direct link's SNR w, the part of u with which `snr` adds to w at the destination.
+    beyond_direct: Callable[[Any, Any], Any] | None = None

@@ -52,7 +52,7 @@ def draw_independent(
     # The project's channels look alike at every step. A user's may not, so take a random step.
     steps = 1 if settings.hops.immutable else settings.episode_length
     parts = []
-    for rows in row_chunks(count, (steps + settings.csi_delay) * settings.n, 2**20):
+    for rows in row_chunks(count, (steps + settings.csi_delay) * settings.n_links, 2**20):
         size = rows.stop - rows.start
         picked = (np.arange(size), rng.integers(steps, size=size))
         parts.append(take_rows(draw(settings, rng, size, steps), picked))

@@ -10,7 +10,7 @@ import numpy as np
 
 from relay_gym.channels.replay import ReplayChannel
 from relay_gym.channels.specs import TwoHops, hashable, resolve_channel
-from relay_gym.common.arrays import MAX_SUBCHANNELS, MAX_VALUES, Array
+from relay_gym.common.arrays import MAX_SUBCHANNELS, MAX_VALUES, Array, check_size
 from relay_gym.common.checks import check_choice, check_integer, check_number
 from relay_gym.model.protocol import RelayProtocol
 from relay_gym.model.relayings import RELAYINGS
@@ -78,12 +78,17 @@ class SystemSettings:
 
     @cached_property
     def hops(self) -> TwoHops:
-        return resolve_channel(self.channel, self.topology.hops)
+        return resolve_channel(self.channel, self.topology)
 
     @cached_property
     def n(self) -> int:
         assert self.n_subchannels is not None
         return self.n_subchannels
+
+    @cached_property
+    def n_links(self) -> int:
+        """The subchannels of all relays, by which memory and work grow."""
+        return self.n * (self.topology.nodes - 1)
 
     @cached_property
     def perfect_csi(self) -> bool:
@@ -106,7 +111,7 @@ class SystemSettings:
 
     @cached_property
     def even_budget(self) -> float | None:
-        """Each node's budget, if both always have the same."""
+        """Each node's budget, if all always have the same."""
         is_even = not np.ptp(self.budget_split) and not isinstance(self.snr_db, tuple)
         return float(self.budgets[0, 0]) if is_even else None
 
@@ -116,6 +121,14 @@ class SystemSettings:
         if isinstance(self.snr_db, tuple):
             raise ValueError(f"snr_db must be one number here, not the range {self.snr_db}")
         return np.repeat(10 ** (self.snr_db / 10) * self.budget_split, self.n, axis=1)
+
+
+def check_links(what: str, shape: tuple[int, ...], settings: SystemSettings) -> None:
+    """That `shape` realizations, whose axes are called `what`, are within the limit on size."""
+    relays = settings.topology.relay_axis
+    check_size(
+        f"{what}{' x n_relays' * len(relays)} x n_subchannels", (*shape, *relays, settings.n)
+    )
 
 
 def _check_snr(snr_db: Any) -> float | tuple[float, float]:

@@ -38,9 +38,9 @@ def encode_fractions(fractions: Array) -> Array:
 
 
 def observe_gains(full_snr: Array) -> Array:
-    """Each hop's SNR under equal power, as logarithms `[M, 2N]`."""
-    rows, _, n = full_snr.shape
-    features = np.minimum(full_snr.reshape(rows, 2 * n) * (1 / n), _HUGE).astype(np.float32)
+    """Each channel's SNR under equal power, as logarithms `[M, channels N]`."""
+    rows, channels, n = full_snr.shape
+    features = np.minimum(full_snr.reshape(rows, channels * n) * (1 / n), _HUGE).astype(np.float32)
     return _bounded_logs(features)
 
 
