@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import inspect
 import numbers
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from relay_gym.common.checks import check_keywords
 from relay_gym.common.recording import Recording
@@ -40,7 +40,7 @@ class Scenario(BatterySettings, SelectionSettings):
 
     Args:
         task: "paper" for the paper's four cases, which `relaying` and `csi` choose among;
-            "battery"; or "source". The last two imply their `csi`.
+            "battery"; "source"; or "network". The last three imply their `csi`.
         relaying: "af" (amplify-and-forward) or "df" (decode-and-forward), on the same subchannel;
             "asf" and "dsf" pair the subchannels of both hops by rank.
         csi: Channel state information: "global" if the source knows both hops, and "local" if it
@@ -61,19 +61,28 @@ class Scenario(BatterySettings, SelectionSettings):
         initial_charge: Battery only. The share of the capacity that an episode starts with.
         harvest: Battery only. "bursty", "exponential", "constant", "none", or a trace: an array
             or a file with one column or two, or the result of `load_harvest`.
+        n_relays: Network only. K, from 1 to 32; by default 4. Each has the budget `P_R / K`.
+        direct_db: Network only. The direct link's mean power gain in dB; by default there is none.
+        mean_gains_db: Network only. Each relay's mean power gain on its two hops in dB, `(K, 2)`
+            or one number; by default 0.
     """
 
-    task: Literal["paper", "battery", "source"] = "paper"
+    task: Literal["paper", "battery", "source", "network"] = "paper"
     csi: Literal["global", "local"] = "global"
     # The task's keywords that are no fields, so that they too are compared, hashed and replaced.
     task_keywords: tuple[tuple[str, Any], ...] = ()
+    if TYPE_CHECKING:  # so that a user's type checker knows those of the project's own tasks
+        n_relays: int = 4
+        direct_db: float | None = None
+        mean_gains_db: Any = 0.0
 
     def __post_init__(self) -> None:
         kind, added = task_chosen(self.task, self.csi), dict(self.task_keywords)
         if (implied := kind.defaults.get("csi", self.csi)) != self.csi:
             raise ValueError(f"{kind.title} implies csi={implied!r}; leave csi out")
         for name, owner in _foreign_keywords(kind).items():
-            default = getattr(Scenario, name, owner.defaults.get(name))
+            # A field cannot tell that it was given. Another keyword can, and only None is neutral.
+            default = getattr(Scenario, name, None)
             value = added.pop(name, getattr(self, name, default))
             if not isinstance(value, str | numbers.Real | None) or value != default:
                 raise ValueError(
@@ -103,6 +112,13 @@ class Scenario(BatterySettings, SelectionSettings):
     def env_id(self) -> str:
         return self.task_model.ids.format(self.relaying.upper())
 
+    def spaces(self) -> tuple[str, str]:
+        """Equal for scenarios that have equal spaces."""
+        return self.task_model.name, self.sizes()
+
+    def sizes(self) -> str:
+        return f"N = {self.n}" + "".join(f", n_relays = {k}" for k in self.topology.relay_axis)
+
     def recordings(self) -> dict[str, Recording]:
         """The keywords that hold rows of a file."""
         return {
@@ -112,8 +128,7 @@ class Scenario(BatterySettings, SelectionSettings):
     def describe(self) -> dict[str, Any]:
         """Every setting that applies, as JSON."""
         own = self.keywords() | {key: each.describe() for key, each in self.recordings().items()}
-        if isinstance(self.snr_db, tuple):
-            own["snr_db"] = list(self.snr_db)
+        own |= {key: _as_lists(each) for key, each in own.items() if key != "channel"}
         if self.task == Scenario.task:  # sweep cells are named by a hash of this description
             del own["task"]
         found = {f"{key}_value": value for key, value in self.task_model.derived().items()}
@@ -122,6 +137,10 @@ class Scenario(BatterySettings, SelectionSettings):
     def keywords(self) -> dict[str, Any]:
         """Those that apply to the task."""
         return {name: getattr(self, name) for name in keywords_for(type(self.task_model))}
+
+
+def _as_lists(value: Any) -> Any:
+    return list(map(_as_lists, value)) if isinstance(value, tuple) else value
 
 
 def all_keywords() -> list[str]:

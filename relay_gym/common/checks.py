@@ -83,18 +83,6 @@ def check_coefficients(name: str, value: Any, first_row: int = 0) -> Array:
     return array
 
 
-def check_hop_shapes(g: Any, h: Any, n_subchannels: int) -> tuple[Array, Array]:
-    g, h = check_numeric("g", g, "iufc"), check_numeric("h", h, "iufc")
-    if g.shape != h.shape:
-        raise ValueError(f"g and h must have the same shape, got {g.shape} and {h.shape}")
-    if g.ndim not in (1, 2) or g.shape[-1] != n_subchannels:
-        raise ValueError(
-            f"g and h must have shape (N,) or (M, N) with N = n_subchannels = {n_subchannels}, "
-            f"got {g.shape}"
-        )
-    return g, h
-
-
 def check_episodes(name: str, values: Array, shape: tuple[int, int], count: int) -> Array:
     """One episode's array of `shape`, or one for each of `count` episodes, as the latter."""
     if values.shape not in (shape, (count, *shape)):

@@ -11,6 +11,7 @@ from relay_gym.common.checks import check_integer
 from relay_gym.envs.keywords import Given, check_options
 from relay_gym.model.links import Links, Outcome
 from relay_gym.model.sampling import Realizations, draw, draw_from
+from relay_gym.model.settings import check_links
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.base import State
 from relay_gym.tasks.layout import check_action
@@ -53,10 +54,10 @@ class Episodes:
         """Use `scenario` from the next start on."""
         if not isinstance(scenario, Scenario):
             raise TypeError(f"scenario must be a Scenario, got {scenario!r}")
-        if (scenario.task_model.name, scenario.n) != (self.task.name, self.scenario.n):
+        if scenario.spaces() != self.scenario.spaces():
             raise ValueError(
-                f"scenario has other spaces ({scenario.env_id}, N = {scenario.n}) than this "
-                f"environment ({self.scenario.env_id}, N = {self.scenario.n}); make a new one"
+                f"scenario has other spaces ({scenario.env_id}, {scenario.sizes()}) than this "
+                f"environment ({self.scenario.env_id}, {self.scenario.sizes()}); make a new one"
             )
         self.upcoming = self._checked(scenario)
 
@@ -129,13 +130,13 @@ class Episodes:
         steps = scenario.episode_length if scenario.task_model.stateful else 1
         check_size("num_envs x episode_length", (self.count, steps))
         steps = _span(scenario) + scenario.csi_delay
-        check_size("num_envs x steps x n_subchannels", (self.count, steps, scenario.n))
+        check_links("num_envs x steps", (self.count, steps), scenario)
         scenario.task_model.derived()  # paid for once here, before any copy or worker is made
         return scenario
 
     def _adopt(self, scenario: Scenario) -> None:
         self.scenario, self.task, self._span = scenario, scenario.task_model, _span(scenario)
-        if self._may_compile and self.count > 1 and self.count * scenario.n >= _COMPILED_FROM:
+        if self._may_compile and self.count > 1 and self.count * scenario.n_links >= _COMPILED_FROM:
             from relay_gym.common.compiling import can_compile
 
             self.task = type(self.task)(scenario, can_compile())

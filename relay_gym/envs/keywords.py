@@ -6,14 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relay_gym.common.arrays import Array
+from relay_gym.common.batches import take_rows
 from relay_gym.common.checks import (
     allowed_text,
     check_choice,
     check_episodes,
-    check_hop_shapes,
     check_numeric,
     stack_hops,
 )
+from relay_gym.model.given import check_channels, join_channels
 from relay_gym.scenario import Scenario, all_keywords, keywords_for
 from relay_gym.tasks.table import task_chosen
 
@@ -37,15 +38,16 @@ def scenario_from(
 class Given(NamedTuple):
     """What `reset(options=...)` fixes, with one row per environment."""
 
-    coefficients: Array | None  # [count, 1 or T, 2, N]
+    coefficients: Array | None  # [count, 1 or T, channels, N]
     own: dict[str, Array]  # the task's options
 
 
 def check_options(scenario: Scenario, options: Mapping[str, Any], count: int) -> Given:
     task = scenario.task_model
     hops = options.keys() - set(task.options)
-    if hops and hops != {"g", "h"}:
+    if hops and hops - ({"d"} if scenario.topology.relay_axis else set()) != {"g", "h"}:
         more = f"may hold {', '.join(task.options)}" if task.options else "no more"
+        more = "d, exactly when direct_db is given" if scenario.topology.relay_axis else more
         raise ValueError(f"options must hold both g and h and {more}, got {list(options)}")
     own = task.check_options({key: options[key] for key in options.keys() - hops}, count)
     if not hops:
@@ -59,7 +61,8 @@ def check_options(scenario: Scenario, options: Mapping[str, Any], count: int) ->
             check_episodes(hop, each, whole, count) for hop, each in zip("gh", (g, h), strict=True)
         )
         return Given(stack_hops(g, h), own)
-    first = stack_hops(*check_hop_shapes(g, h, scenario.n))
-    if first.ndim == 3 and len(first) != count:
-        raise ValueError(f"g and h must have one row per environment ({count}), got {len(first)}")
-    return Given(np.broadcast_to(first, (count, 2, scenario.n))[:, None], own)
+    arrays, leading = check_channels(scenario, {key: options[key] for key in hops})
+    if leading not in ((), (count,)):
+        raise ValueError(f"g and h must have one row per environment ({count}), got {leading[0]}")
+    first = join_channels(arrays if leading else take_rows(arrays, None))
+    return Given(np.broadcast_to(first, (count, *first.shape[1:]))[:, None], own)

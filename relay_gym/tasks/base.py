@@ -44,9 +44,9 @@ class Task(abc.ABC):
     protocols: ClassVar[tuple[str, ...] | None] = None  # by name, if it does not serve all
     keywords: ClassVar[tuple[str, ...]] = ()  # those that only some tasks take
     defaults: ClassVar[Mapping[str, Any]] = {}  # of new keywords, or other than `Scenario`'s
-    observation_layout: ClassVar[Layout] = Layout(2)
-    action_layout: ClassVar[Layout]
-    weight_blocks: ClassVar[int] = 0  # how many of the action's blocks are weights for shares
+    observation_layout: Layout = Layout(2)  # these three may also be set for each instance
+    action_layout: Layout
+    weight_blocks: int = 0  # how many of the action's blocks are weights for shares
     stateful: ClassVar[bool] = False  # whether an action affects later steps
     options: ClassVar[tuple[str, ...]] = ()  # what `begin` may be given
 
@@ -74,6 +74,13 @@ class Task(abc.ABC):
     @classmethod
     def serves(cls, relaying: Relaying) -> bool:
         return cls.protocols is None or relaying.protocol.name in cls.protocols
+
+    @classmethod
+    def layouts_for(cls, observation_size: int, action_size: int) -> tuple[Layout, Layout] | None:
+        """The observation's and the action's, if its spaces can have these sizes."""
+        n = cls.observation_layout.subchannels(observation_size)
+        fits = n and cls.action_layout.size(n) == action_size
+        return (cls.observation_layout, cls.action_layout) if fits else None
 
     def observation_space(self) -> Box:
         return Box(-LOG_LIMIT, LOG_LIMIT, (self.observation_size,), np.float32)

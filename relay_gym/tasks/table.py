@@ -6,12 +6,13 @@ from relay_gym.common.checks import check_choice
 from relay_gym.model.relayings import RELAYINGS
 from relay_gym.tasks.base import Task
 from relay_gym.tasks.battery import Battery
+from relay_gym.tasks.network import Network
 from relay_gym.tasks.power_allocation import PowerAllocation
 from relay_gym.tasks.selection import SubchannelSelection
 from relay_gym.tasks.source import Source
 
 TASKS: dict[str, type[Task]] = {
-    kind.name: kind for kind in (PowerAllocation, SubchannelSelection, Battery, Source)
+    kind.name: kind for kind in (PowerAllocation, SubchannelSelection, Battery, Source, Network)
 }
 
 

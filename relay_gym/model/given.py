@@ -1,0 +1,45 @@
+"""Checks the channel coefficients that a user gives, and joins them as the topology orders them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from relay_gym.common.arrays import Array
+from relay_gym.common.checks import check_coefficients, check_numeric
+from relay_gym.model.settings import SystemSettings
+
+
+def check_channels(
+    settings: SystemSettings, given: Mapping[str, Any]
+) -> tuple[dict[str, Array], tuple[int, ...]]:
+    """`g`, `h` and perhaps `d`, for one realization or M; and their leading shape, () or (M,)."""
+    relays, n = settings.topology.relay_axis, settings.n
+    if ("d" in given) != settings.topology.has_direct:
+        has = (
+            "has a direct link, so give d"
+            if "d" not in given
+            else "has no direct link, so leave d out"
+        )
+        raise ValueError(f"d is given exactly when direct_db is: this scenario {has}")
+    arrays = {key: check_numeric(key, given[key], "iufc") for key in "ghd" if key in given}
+    shape = arrays["g"].shape
+    if shape != arrays["h"].shape:
+        raise ValueError(f"g and h must have the same shape, got {shape} and {arrays['h'].shape}")
+    leading, own = shape[: -1 - len(relays)], shape[-1 - len(relays) :]
+    if own != (*relays, n) or len(leading) > 1:
+        shapes = (
+            f"(K, N) or (M, K, N) with K = n_relays = {relays[0]} and"
+            if relays
+            else "(N,) or (M, N) with"
+        )
+        raise ValueError(f"g and h must have shape {shapes} N = n_subchannels = {n}, got {shape}")
+    if "d" in arrays and arrays["d"].shape != (*leading, n):
+        raise ValueError(f"d must have shape {(*leading, n)}, got {arrays['d'].shape}")
+    return arrays, leading
+
+
+def join_channels(arrays: Mapping[str, Array], first_row: int = 0) -> Array:
+    """Arrays with one row for each realization as `[M, channels, N]`, checked to be finite."""
+    parts = [check_coefficients(key, each, first_row) for key, each in arrays.items()]
+    return np.concatenate([each if each.ndim == 3 else each[:, None] for each in parts], axis=1)
