@@ -1,0 +1,1 @@
+"""Baselines for several relays and a direct link."""
