@@ -11,7 +11,7 @@ from relay_gym.model.physics import Targets
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.base import State
 
-DEFAULT_GAP = 1e-6
+DEFAULT_GAP, NETWORK_GAP = 1e-6, 5e-4
 # The protocols whose links' response to prices `oracle.link` knows, and each one's factor there.
 COUPLINGS = {"amplify": 1.0, "decode": 0.0}
 

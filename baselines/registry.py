@@ -6,7 +6,7 @@ import pkgutil
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
-from baselines.method import COUPLINGS, DEFAULT_GAP, Method
+from baselines.method import COUPLINGS, DEFAULT_GAP, NETWORK_GAP, Method
 from relay_gym.common.checks import check_choice
 from relay_gym.envs.layers import scenario_of
 from relay_gym.scenario import Scenario
@@ -110,6 +110,14 @@ BASELINES = {
         ),
         "paper-equal": Baseline("baselines.paper_source:equal", tuned=True),
         "paper-waterfilling": Baseline("baselines.paper_source:waterfilling", tuned=True),
+        "random": _RANDOM,
+    },
+    "network": {
+        "optimal": _on_oracle("baselines.network.certified:allocate", usual_gap=NETWORK_GAP),
+        "max-min": _on_oracle("baselines.network.rules:max_min"),
+        "max-min-equal": Baseline("baselines.network.rules:max_min_equal"),
+        "single-relay": _on_oracle("baselines.network.rules:single_relay"),
+        "local-best": Baseline("baselines.network.local_best:allocate", tuned=True),
         "random": _RANDOM,
     },
 }
