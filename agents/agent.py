@@ -16,7 +16,7 @@ from relay_gym.tasks.layout import check_observation, running_state
 from relay_gym.tasks.table import TASKS
 
 Actor = DeepSetsActor | MlpActor
-_LINKS_AT_ONCE = 2048  # so that a layer stays in the cache
+_ENTRIES_AT_ONCE = 4096  # so that a layer stays in the cache
 
 
 class Agent:
@@ -37,9 +37,14 @@ class Agent:
             # These keep the weights as they are now.
             self._quick = actor.quick_forward()
             self._forward = actor if self._quick else actor.with_quick_parts()
-        self._blocks, self._n = self._task.observation_layout.blocks, None
+        self._n: int | None = None
         if isinstance(actor, MlpActor):
-            self._n = self._task.observation_layout.subchannels(actor.config["sizes"][0])
+            inputs, *_, outputs = actor.config["sizes"]
+            layouts = self._task.layouts_for(inputs, outputs)
+            assert layouts
+            self._layout, self._n = layouts[0], layouts[0].subchannels(inputs)
+        else:
+            self._layout = self._task.observation_layout._replace(blocks=actor.blocks)
 
     def predict(
         self,
@@ -59,14 +64,14 @@ class Agent:
         Returns:
             The action in [-1, 1], and the next `state`, which is None without memory.
         """
-        batch, single = check_observation(observation, self._task.observation_layout, self._n)
+        batch, single = check_observation(observation, self._layout, self._n)
         batch = batch.astype(np.float32, copy=False)
         if self._quick is None:
             action, state = self._by_torch(batch, state, episode_start)
             return action[0] if single else action, state
         if single:
             return self._quick(batch)[0], None
-        chunks = row_chunks(len(batch), batch.shape[1] // self._blocks, _LINKS_AT_ONCE)
+        chunks = row_chunks(len(batch), batch.shape[1], _ENTRIES_AT_ONCE)
         return np.ascontiguousarray(np.concatenate([self._quick(batch[x]) for x in chunks])), None
 
     def _by_torch(self, batch: Array, state: Any, episode_start: Any) -> tuple[Array, Array | None]:
@@ -78,9 +83,13 @@ class Agent:
                 memory = None if state is None else inputs.new_tensor(state)
                 inputs, memory = self._actor.recall(inputs[:, None], memory)
                 inputs = inputs[:, 0]
-            chunks = row_chunks(len(batch), batch.shape[1] // self._blocks, _LINKS_AT_ONCE)
+            chunks = row_chunks(len(batch), batch.shape[1], _ENTRIES_AT_ONCE)
             action = torch.cat([self._forward(inputs[rows]) for rows in chunks]).clamp(-1, 1)
         return action.cpu().numpy(), None if memory is None else memory.cpu().numpy()
+
+    def reads(self, scenario: Scenario) -> bool:
+        """Whether it parts an observation into the blocks that `scenario` makes it of."""
+        return self._layout == scenario.task_model.observation_layout
 
     def prepared_for(self, scenario: Scenario) -> "Agent":
         """A copy that is told what its network needs to know of `scenario`."""
@@ -99,3 +108,5 @@ class Agent:
             )
         if self._n not in (None, scenario.n):
             raise ValueError(f"the agent is an MLP for {self._n} subchannels, not {scenario.n}")
+        if self._n and not self.reads(scenario):
+            raise ValueError(f"the agent is an MLP for n_relays = {self._layout.blocks // 2}")

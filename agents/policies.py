@@ -24,7 +24,7 @@ from torch import Tensor, nn
 from agents.networks.actor import DeepSetsActor
 from agents.networks.critics import ActionValue, StateValue
 from agents.registry import LEARNING, learning
-from relay_gym.tasks.base import Task
+from relay_gym.tasks.layout import Layout
 from relay_gym.tasks.table import TASKS
 
 
@@ -62,28 +62,33 @@ class _SetSizes(BaseModel):
         observation, action = self.observation_space.shape, self.action_space.shape
         return int(torch.Size(observation or ()).numel()), int(torch.Size(action or ()).numel())
 
-    def _task(self) -> type[Task]:
+    def _task(self) -> tuple[str, Layout, Layout]:
+        """Its name, and the layouts of an observation and an action."""
         observation, action = self._sizes()
         named = getattr(self.action_space, "relay_task", None)
         for name in [named] if named else LEARNING:
-            n = TASKS[name].observation_layout.subchannels(observation)
-            if n and TASKS[name].action_layout.size(n) == action:
-                return TASKS[name]
+            if layouts := TASKS[name].layouts_for(observation, action):
+                return name, *layouts
         raise ValueError(
             f"a set policy needs a relay-gym environment's own spaces, got {observation} "
             f"observations and {action} actions"
         )
 
     def _network(self) -> type[DeepSetsActor]:
-        return resolve_name(learning(self._task().name).network)
+        return resolve_name(learning(self._task()[0]).network)
+
+    def _view(self) -> Any:
+        return self._network().critics_view(self._task()[1].blocks)
 
     def _set_actor(self) -> DeepSetsActor:
         balanced = getattr(self.action_space, "relay_balanced", False)
-        return self._network()(self.width, self.depth, balanced)
+        actor = self._network()(self.width, self.depth, balanced)
+        actor.observe_in(self._task()[1].blocks)
+        return actor
 
     def _with_set_critics(self, critic: ContinuousCritic) -> ContinuousCritic:
         for index in range(critic.n_critics):
-            network = ActionValue(self._network(), self._sizes()[0], self.width)
+            network = ActionValue(self._view(), self._sizes()[0], self.width)
             critic.q_networks[index] = network
             critic.add_module(f"qf{index}", network)
         return critic.to(self.device)
@@ -137,9 +142,9 @@ class SetPPOPolicy(_SetSizes, ActorCriticPolicy):
     def _build(self, lr_schedule: Schedule) -> None:
         self.mlp_extractor = MlpExtractor(self.features_dim, [], nn.Identity, self.device)
         self.action_net, self.action_dist = self._set_actor(), _Gaussian(self._sizes()[1])
-        self.value_net = StateValue(self._network())  # type: ignore[assignment]
+        self.value_net = StateValue(self._view())  # type: ignore[assignment]
         # One spread for all links, to stay equivariant, then one for each other entry.
-        spreads = 1 + self._task().action_layout.extras
+        spreads = 1 + self._task()[2].extras
         self.log_std = nn.Parameter(torch.full((spreads,), float(self.log_std_init)))
         options: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)

@@ -21,7 +21,7 @@ class DeepSetsActor(nn.Module):
     """
 
     kind: ClassVar[str] = "set"  # in policy.json
-    blocks: ClassVar[int] = 2  # of an observation
+    blocks: int = 2  # of an observation
     value_inputs: ClassVar[int] = 2
     critic_inputs: ClassVar[int] = 6
     critic_depth: ClassVar[int] = 1
@@ -39,6 +39,10 @@ class DeepSetsActor(nn.Module):
 
     def prepare_for(self, scenario: Scenario) -> None:
         """Take from `scenario` what the network needs to know, and cannot observe."""
+        self.observe_in(scenario.task_model.observation_layout.blocks)
+
+    def observe_in(self, blocks: int) -> None:
+        """Be told how many blocks an observation has, where the task's keywords decide that."""
 
     def quick_forward(self) -> Callable[[Array], Array] | None:
         """`forward` for float32 arrays, where a subclass has `in_numpy(layers, observation)`."""
@@ -54,6 +58,11 @@ class DeepSetsActor(nn.Module):
             id(each): _OnArrays(quick) for each in parts if (quick := each.quick_forward())
         }
         return copy.deepcopy(self, stand_ins)
+
+    @classmethod
+    def critics_view(cls, blocks: int) -> Any:
+        """What has the sizes above and the methods below, for observations of `blocks`."""
+        return cls
 
     @classmethod
     def value_features(cls, observation: Tensor) -> Tensor:

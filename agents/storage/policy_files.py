@@ -41,6 +41,7 @@ def load(path: str | os.PathLike[str], env: Any = None) -> Agent:
     Args:
         path: A run folder.
         env: An environment, an id or a `Scenario`. A policy that cannot act there is refused.
+            A network's agent needs it to act for another number of relays than it trained with.
 
     Returns:
         The agent, with Stable-Baselines3's `predict`.
@@ -98,10 +99,11 @@ def _empty_actor(task: str, network: dict[str, Any]) -> Actor:
         if network["kind"] in networks:
             width = check_integer("width", network["width"], 1, 2**16)
             depth = check_integer("depth", network["depth"], 0, 256)
-            return networks[network["kind"]](width, depth, network.get("balanced") is True)
+            actor = networks[network["kind"]](width, depth, network.get("balanced") is True)
+            actor.observe_in(check_integer("blocks", network.get("blocks", actor.blocks), 1, 2**8))
+            return actor
         check_integer("the number of layer sizes", len(network["sizes"]), 2, 256)
         sizes = [check_integer("sizes", size, 1, 2**24) for size in network["sizes"]]
-        n = TASKS[task].observation_layout.subchannels(sizes[0])
-        if not n or TASKS[task].action_layout.size(n) != sizes[-1]:
+        if not TASKS[task].layouts_for(sizes[0], sizes[-1]):
             raise ValueError(f"its layer sizes do not fit {TASKS[task].title}")
         return MlpActor(sizes, network["activation"], network["squash"])
