@@ -31,7 +31,7 @@ class EvalCallback:
 
     def __init__(self, scenario: Scenario, seed: int, *, in_episodes: bool) -> None:
         rng, task = generator(Stream.LEARNING_CURVE, seed), scenario.task_model
-        self._scenario, count = scenario, max(8, _LINKS // scenario.n)
+        self._scenario, count = scenario, max(8, _LINKS // scenario.n_links)
         if in_episodes:
             self._fixed = FixedEpisodes.drawn(
                 task, rng, max(2, 2 * count // scenario.episode_length)

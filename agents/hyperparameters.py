@@ -16,7 +16,7 @@ class Hyperparameters:
 
     learning_rate: float  # the first; it falls linearly to 0
     links_per_batch: int
-    links_per_run: int  # the default of `timesteps`, times N
+    links_per_run: int  # the default of `timesteps`, times N, and K in a network
     width: int | None = 32  # None leaves a flat network at Stable-Baselines3's own size
     depth: int | None = 3
     noise: tuple[float, float] = (0.25, 0.03)  # the actions' spread; for sac, the entropy weight
@@ -44,6 +44,8 @@ TABLE: list[tuple[str, dict[str, Any]]] = [
     # Under decoding a strong hop has a tiny weight, which even noise would swamp.
     ("ppo decode", {"relative_noise": True, "noise": (0.3, 0.12)}),
     ("ppo decode shares", {"links_per_run": 14_000_000}),
+    ("ppo network set", {"noise": (0.1, 0.05), "relative_noise": False}),
+    ("ppo network set", {"learning_rate": 3e-3, "links_per_batch": 5_120}),
     ("funding", {"noise": (0.2, 0.02)}),
     ("source", {"noise": (0.15, 0.02)}),
     ("battery", {"discount": 0.95}),

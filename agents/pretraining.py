@@ -51,7 +51,7 @@ class _MixLearner(Learner):
             gains = []
             for index in rng.integers(len(pool), size=recipe.scenarios_per_update):
                 self.actor.prepare_for(pool[index])
-                count = recipe.links_per_scenario // pool[index].n + 1
+                count = recipe.links_per_scenario // pool[index].n_links + 1
                 gains.append(self._gain(pool[index], self.actor, rng, count, done))
             ascend(self._optimizer, torch.stack(gains).mean())
 

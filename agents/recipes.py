@@ -106,6 +106,26 @@ def _any_battery(pair: Pair, rng: np.random.Generator) -> Scenario:
     )
 
 
+def _network(relaying: str, rng: np.random.Generator) -> Scenario:
+    wide = rng.random() < 0.4
+    relays = round(2 ** (rng.uniform(0, 5) if wide else rng.uniform(0.8, 3.3)))
+    n = round(2 ** (rng.uniform(0.5, 7.5) if wide else rng.normal(4.3, 0.4)))
+    uneven = rng.random() < 0.3
+    own: dict[str, Any] = {
+        "n_relays": relays,
+        "direct_db": None if rng.random() < 0.4 else rng.uniform(-20, 15 if wide else 3),
+        "mean_gains_db": rng.normal(0, 6, (relays, 2)) if uneven else 0.0,
+    }
+    return Scenario(
+        task="network",
+        relaying=relaying,
+        **_sized(n, rng.uniform(-15, 30) if wide else rng.uniform(-6, 18)),
+        tau=2 ** rng.uniform(-2, 2) if wide else 1,
+        channel=_random_channel(n, rng) if rng.random() < 0.6 else Rayleigh(),
+        **own,
+    )
+
+
 def _independent_steps(rng: np.random.Generator) -> Any:
     return Rayleigh() if rng.random() < 0.85 else [Rician(), TDL("c")][rng.integers(2)]
 
@@ -163,4 +183,6 @@ RECIPES = {
     "battery-df": Recipe(partial(_any_battery, _DF), 2_000, **_WIDE),
     "source-af": Recipe(partial(_source, "af"), 16_000),
     "source-asf": Recipe(partial(_source, "asf"), 14_000),
+    "network-af": Recipe(partial(_network, "af"), 6_000, learning_rate=7e-3),
+    "network-df": Recipe(partial(_network, "df"), 6_000, learning_rate=7e-3),
 }

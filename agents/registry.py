@@ -37,6 +37,11 @@ LEARNING = {
         network="agents.networks.source:SourceActor",
         model="agents.learners.source",
     ),
+    "network": TaskLearning(
+        network="agents.networks.network:NetworkActor",
+        gain="agents.learners.network:gain",
+        learners={"ppo": "agents.learners.network:NetworkPPOLearner"},
+    ),
 }
 
 

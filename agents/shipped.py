@@ -15,6 +15,7 @@ from relay_gym.scenario import Scenario
 _SNR = "the SNR per subchannel in dB"
 _ONE_STEP = {"n_subchannels": (1, 512), _SNR: (-35, 55), "tau": (0.01, 100)}
 _SOURCE = {"n_subchannels": (3, 315), _SNR: (-13, 24), "tau": (0.4, 2.5)}
+_NETWORK = {"n_subchannels": (1, 181), _SNR: (-15, 30), "tau": (0.25, 4)}
 _NEAR_DEFAULTS = {"n_subchannels": (6, 64), _SNR: (-6, 20), "tau": (0.5, 2)}
 _DEFAULT_BATTERY = {
     **_NEAR_DEFAULTS,
@@ -39,6 +40,8 @@ COVERAGE: dict[str, dict[str, Any]] = {
     },
     "source-af": _SOURCE,
     "source-asf": _SOURCE,
+    "network-af": _NETWORK,
+    "network-df": _NETWORK,
 }
 _FOR_DECODING = {"global": "global-df", "tracking": "tracking-df"}
 _FOR_DECODING |= dict.fromkeys(["battery", "battery-slow", "battery-wide"], "battery-df")
@@ -77,6 +80,7 @@ _CHOICES: dict[str, Callable[[Scenario], str]] = {
     "funding": lambda _: "local",
     "battery": _for_battery,
     "source": lambda scenario: f"source-{scenario.relaying}",
+    "network": lambda scenario: f"network-{scenario.relaying}",
 }
 
 

@@ -41,7 +41,7 @@ def resolve(scenario: Scenario, settings: TrainSettings) -> TrainSettings:
         raise ValueError(f"memory does not apply to {scenario.env_id}; leave it out")
     if settings.memory and scenario.episode_length == 1:
         raise ValueError("memory lasts for one episode, so it needs an episode_length above 1")
-    default = max(1, hyperparameters_for(scenario, settings).links_per_run // scenario.n)
+    default = max(1, hyperparameters_for(scenario, settings).links_per_run // scenario.n_links)
     return dataclasses.replace(settings, timesteps=settings.timesteps or default)
 
 

@@ -27,7 +27,7 @@ class LibraryLearner(Learner):
         self.scenario, self.settings, self.is_set = scenario, settings, settings.policy == "set"
         self.learning = learning(scenario.task_model.name)
         self.hyper = hyperparameters_for(scenario, settings)
-        self.rows = self.hyper.links_per_batch // scenario.n  # realizations in a batch
+        self.rows = self.hyper.links_per_batch // scenario.n_links  # realizations in a batch
         # Where rewards are delayed, a few copies play a whole episode each.
         span = scenario.episode_length if self.hyper.discount else 1
         self.env = RelayVecEnv(scenario, max(4, self.rows // min(span, self.hyper.fewer_copies)))

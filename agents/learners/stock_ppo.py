@@ -12,7 +12,7 @@ class StockPPOLearner(PPOModel):
         return {
             "n_epochs": self.hyper.epochs,
             "n_steps": self.batch_steps // self.env.num_envs,
-            "batch_size": max(2, math.ceil(self.hyper.links_per_batch / self.scenario.n / 2)),
+            "batch_size": max(2, math.ceil(self.hyper.links_per_batch / self.scenario.n_links / 2)),
             "gae_lambda": self.hyper.gae_lambda,
         }
 
