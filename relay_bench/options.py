@@ -14,10 +14,20 @@ from relay_gym.common.settings import setting
 from relay_gym.files.loading import VALUES
 from relay_gym.model.harvest import MODELS as HARVESTS
 from relay_gym.model.harvest import is_trace_file
+from relay_gym.scenario import all_keywords
 from relay_gym.tasks.table import all_ids, id_keywords
 
 # These take several values where a command scores a grid.
-GRID_KEYS = ("env", "n_subchannels", "snr_db", "tau", "channel", "csi_error", "csi_delay")
+GRID_KEYS: tuple[str, ...] = (
+    "env",
+    "n_subchannels",
+    "snr_db",
+    "tau",
+    "channel",
+    "csi_error",
+    "csi_delay",
+)
+GRID_KEYS += ("n_relays", "direct_db")
 _PATHS = {"channel": is_file, "channel_h": is_file, "harvest": is_trace_file}
 
 
@@ -77,21 +87,29 @@ class ModelOptions:
         None, "a harvest file's column, or the source's and the relay's", metavar="NAME"
     )
     harvest_clip_negative: bool = setting(False, "take a harvest file's negative values as 0")
+    n_relays: int | None = setting(None, "network: the relays, 1 to 32 (default: 4)", metavar="K")
+    direct_db: float | str | None = setting(
+        None, "network: the direct link's mean gain, or none (the default)", metavar="DB"
+    )
+    mean_gains_db: float | tuple | None = setting(
+        None, "network: one mean gain, or each relay's on its two hops in turn", metavar="DB"
+    )
 
 
 @dataclasses.dataclass(frozen=True)
 class ScenarioOptions(FileOptions, ModelOptions):
     def __post_init__(self) -> None:
-        if isinstance(names := self.harvest_column, list):  # as flags and JSON give it
-            object.__setattr__(self, "harvest_column", names[0] if len(names) == 1 else (*names,))
+        for key in ("harvest_column", "mean_gains_db"):
+            if isinstance(given := getattr(self, key), list):  # as flags and JSON give it
+                object.__setattr__(self, key, given[0] if len(given) == 1 else _as_tuple(given))
 
     def build(self) -> Scenario:
         case = id_keywords(self.env)
-        keywords = {
-            key: getattr(self, key) for key in _keys(ModelOptions) if hasattr(Scenario, key)
-        }
+        keywords = {key: getattr(self, key) for key in _keys(ModelOptions) if key in all_keywords()}
         keywords |= {"snr_db": _snr(self.snr_db), "channel": self._channel()}
-        keywords["harvest"] = self._harvest()
+        keywords |= {"harvest": self._harvest(), "mean_gains_db": _in_pairs(self.mean_gains_db)}
+        if str(self.direct_db).lower() == "none":
+            keywords["direct_db"] = None
         return Scenario(
             **case, **{key: value for key, value in keywords.items() if value is not None}
         )
@@ -129,6 +147,17 @@ class ScenarioOptions(FileOptions, ModelOptions):
 
 def _keys(options: type) -> list[str]:
     return [field.name for field in dataclasses.fields(options)]
+
+
+def _as_tuple(values: Any) -> Any:
+    return tuple(map(_as_tuple, values)) if isinstance(values, list) else values
+
+
+def _in_pairs(gains: Any) -> Any:
+    """A flag's flat numbers as rows of two. Anything else is for the scenario to check."""
+    if not isinstance(gains, tuple) or len(gains) % 2 or any(isinstance(x, tuple) for x in gains):
+        return gains
+    return tuple(zip(gains[::2], gains[1::2], strict=True))
 
 
 def _snr(snr_db: float | str) -> Any:

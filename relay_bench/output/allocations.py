@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from scipy.io import savemat
 
 from relay_bench.output.tables import as_csv
@@ -15,16 +16,16 @@ _FORMAT = "relay-gym allocations"
 
 
 def write_allocations(path: Path, arrays: Mapping[str, Array], record: Mapping[str, Any]) -> None:
-    """`arrays` are `[M]` or `[M, N]`. The path's ending chooses the format."""
+    """`arrays` are `[M]`, `[M, N]` or `[M, K, N]`. The path's ending chooses the format."""
     writers = {".csv": _as_csv, ".json": _as_json, ".mat": _as_mat}
     write_file(path, writers[path.suffix.lower()](arrays, record))
 
 
 def _as_csv(arrays: Mapping[str, Array], _: Mapping[str, Any]) -> bytes:
     headings = [
-        name if values.ndim == 1 else f"{name}{column}"
+        name + "_".join(map(str, index))
         for name, values in arrays.items()
-        for column in range(values[0].size)
+        for index in np.ndindex(values.shape[1:])
     ]
     tables = [values.reshape(len(values), -1) for values in arrays.values()]
     rows = (

@@ -192,7 +192,8 @@ def _raw_session(policy: Any) -> Session:
 
 def _agent(name: str, agent: Any, *, from_folder: bool = False) -> PolicyAdapter:
     def enter(eval_env: EvalEnv) -> Session:
-        return _raw_session(agent.prepared_for(eval_env.known) if from_folder else agent)
+        is_ready = not from_folder and agent.reads(eval_env.scenario)
+        return _raw_session(agent if is_ready else agent.prepared_for(eval_env.known))
 
     kind = "agent, model-based" if agent.record["model_based"] else "agent"
     return PolicyAdapter(name, kind, enter, agent.check_fits, agent.record["settings"])

@@ -15,6 +15,7 @@ from relay_bench.scoring.scores import gap_notes
 from relay_gym.common.arrays import Array
 from relay_gym.common.batches import join_rows
 from relay_gym.common.streams import Stream
+from relay_gym.model.network import split_channels
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.fixed_episodes import FixedEpisodes
 
@@ -60,4 +61,6 @@ def _columns(scenario: Scenario, episodes: FixedEpisodes, played: Played) -> dic
         steps = len(gains) // len(played.proof.upper_bound)
         name = "upper_bound" if steps == 1 else "episode_upper_bound"
         first[name] = played.proof.upper_bound.repeat(steps)
-    return {**first, **info, "g_power": gains[:, 0], "h_power": gains[:, 1]}
+    g, h, d = split_channels(gains)
+    hops = {"g_power": g.reshape(info["beta"].shape), "h_power": h.reshape(info["beta"].shape)}
+    return first | info | hops | ({"d_power": d[:, 0]} if scenario.topology.has_direct else {})

@@ -21,7 +21,7 @@ class Metrics:
         self._rates: list[Array] = []
         self.gaps: list[Array] = []
         self._seconds, self._failures = 0.0, 0
-        self._spent, self._supplied = np.zeros(2), np.zeros(2)
+        self._spent, self._supplied = np.zeros((2, scenario.topology.nodes))
         self._example: list[list[float]] | None = None
         self._timeline: dict[str, list[list[float]]] | None = None
         self.error: str | None = None
@@ -35,12 +35,12 @@ class Metrics:
         outcome, seconds, proof, failures = played
         self._failures += failures
         if not self._rates:
-            self._example = [outcome.alpha[0].tolist(), outcome.beta[0].tolist()]
+            self._example = [outcome.alpha[0].tolist(), *np.atleast_2d(outcome.beta[0]).tolist()]
             series = episodes.task.timeline(take_rows(outcome, slice(episodes.steps)))
             self._timeline = {label: values.tolist() for label, values in series.items()} or None
         self._rates.append(outcome.sum_rate)
         self._seconds += seconds
-        self._spent += outcome.alpha.sum(), outcome.beta.sum()
+        self._spent += np.append(outcome.alpha.sum(), outcome.beta.sum(axis=(0, -1)))
         self._supplied += len(outcome.sum_rate) * episodes.task.supply(episodes.state)
         if proof:
             self.gaps.append(relative_gaps(proof))

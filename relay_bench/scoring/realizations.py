@@ -7,11 +7,12 @@ from functools import partial
 import numpy as np
 
 from relay_gym.channels.replay import ReplayChannel
-from relay_gym.common.arrays import MAX_BATCH, check_size, row_chunks
+from relay_gym.common.arrays import MAX_BATCH, row_chunks
 from relay_gym.common.batches import join_rows, split_leading, take_rows
 from relay_gym.common.checks import check_integer
 from relay_gym.common.streams import Stream, generator
 from relay_gym.model.sampling import Realizations, draw, draw_independent, estimate
+from relay_gym.model.settings import check_links
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.fixed_episodes import FixedEpisodes
 
@@ -30,7 +31,7 @@ def check_realizations(wanted: int | None) -> int | None:
 def count_for(scenario: Scenario, wanted: int | None) -> int:
     """The steps to score: `wanted`, rounded up to whole episodes. A file is played once."""
     length, stateful = scenario.episode_length, scenario.task_model.stateful
-    check_size("An episode to score (episode_length x n_subchannels)", (length, scenario.n))
+    check_links("An episode to score: episode_length", (length,), scenario)
     if isinstance(scenario.hops, ReplayChannel):
         rows = len(scenario.hops) - scenario.csi_delay
         rows = max(length, rows - rows % length) if stateful else rows
@@ -57,7 +58,7 @@ def evaluation_episodes(
 def _independent(scenario: Scenario, count: int, rng_of: Rngs) -> Iterator[Realizations]:
     """The same realizations at every episode length."""
     length, held = scenario.episode_length, []
-    chunks = row_chunks(count, scenario.n * (1 + scenario.csi_delay), _CHUNK_LINKS)
+    chunks = row_chunks(count, scenario.n_links * (1 + scenario.csi_delay), _CHUNK_LINKS)
     for part, rows in enumerate(chunks):
         held.append(draw_independent(scenario, rng_of(part), rows.stop - rows.start))
         size = sum(len(each.true) for each in held)
@@ -69,7 +70,7 @@ def _independent(scenario: Scenario, count: int, rng_of: Rngs) -> Iterator[Reali
 
 def _correlated(scenario: Scenario, count: int, rng_of: Rngs) -> Iterator[Realizations]:
     length = scenario.episode_length
-    links = scenario.n * (length + scenario.csi_delay)
+    links = scenario.n_links * (length + scenario.csi_delay)
     for part, rows in enumerate(row_chunks(count // length, links, _CHUNK_LINKS)):
         yield draw(scenario, rng_of(part), rows.stop - rows.start, length)
 

@@ -24,7 +24,7 @@ class Row:
         seconds_per_decision: On one thread.
         error: Why it failed.
         percentiles: The sum rate's, from 0 to 100.
-        example: `alpha` and `beta` on the first realization.
+        example: `alpha`, and `beta` of each relay, on the first realization.
         loss_percentiles: Of `1 - rate / optimal's`, over realizations; with batteries, episodes.
         timeline: With batteries, the first episode's series `(T, 2)`, by label.
     """

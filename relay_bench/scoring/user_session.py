@@ -104,13 +104,10 @@ class UserSession:
         trained_under = wrapper_names(held) if held is not None and scenarios_in(held) else []
         if env is None and trained_under:
             own = scenarios_in(held)[0]
-            if (own.task_model.name, own.n) != (
-                eval_env.scenario.task_model.name,
-                eval_env.scenario.n,
-            ):
+            if own.spaces() != eval_env.scenario.spaces():
                 raise MisfitError(
                     f"its wrappers ({', '.join(trained_under)}) are for {own.env_id} with "
-                    f"N = {own.n}; give an environment that is wrapped for this scenario"
+                    f"{own.sizes()}; give an environment that is wrapped for this scenario"
                 )
             env = held
         elif not eval_env.wrappers:

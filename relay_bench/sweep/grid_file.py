@@ -91,7 +91,7 @@ def _with_kept_budget(run: Run, cell: dict[str, Any], kept: Collection[str]) -> 
     links = _EARLIER_DEFAULT_LINKS.get(run.training.algo)
     if "timesteps" in cell or links is None:
         return run
-    training = dataclasses.replace(run.training, timesteps=max(1, links // run.scenario.n))
+    training = dataclasses.replace(run.training, timesteps=max(1, links // run.scenario.n_links))
     earlier = dataclasses.replace(run, training=training)
     return earlier if any(f"-{group_of(earlier)}-" in name for name in kept) else run
 

@@ -39,7 +39,8 @@ def run(given: dict[str, Any]) -> int:
     scenario = ScenarioOptions(**pick(ScenarioOptions, given)).build()
     seed, wrappers = check_integer("seed", given.get("seed", 0), 0), flags.wrappers(given)
     count = count_for(scenario, check_realizations(given.get("realizations")))
-    check_size("The allocations", (count, scenario.budgets.shape[-1]))  # refuses a range of SNRs
+    channels, n = scenario.budgets.shape  # refuses a range of SNRs
+    check_size("The allocations", (count, channels // 2 * n))
     name = given.get("baseline", "optimal")
     adapter = adapt(given["agent"]) if "agent" in given else baseline(name)
     adapter.check(scenario)
