@@ -20,7 +20,7 @@ def round_selection(region: Region, at: Response, fixed: Region) -> int:
     everywhere take turns.
     """
     n, relays = region.low.shape
-    credit, total, digest = np.zeros(relays + 1), np.zeros(relays), 0
+    credit, total, digest = np.zeros(relays + 1), np.zeros(relays), 1
     fixed.low[:], fixed.high[:] = 0.0, 0.0
     for i in range(n):
         points, chosen = at.points[i], -1
