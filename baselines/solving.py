@@ -116,7 +116,7 @@ def solve(
 
     def solve_episodes(chunk: slice) -> int:
         rows = slice(chunk.start * steps, chunk.stop * steps)
-        full_snr = power_gain(join_channels(take_rows(given, rows), rows.start)) * budgets
+        full_snr = power_gain(join_channels(take_rows(given, rows), 1, rows.start)) * budgets
         realizations = split_leading(Realizations(full_snr), steps)
         episodes = FixedEpisodes(task, realizations, take_rows(state, chunk))
         outcome, _, proof, failures = play(name, scenario, episodes, rng, gap, work_limit)

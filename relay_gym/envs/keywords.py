@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relay_gym.common.arrays import Array
-from relay_gym.common.batches import take_rows
 from relay_gym.common.checks import (
     allowed_text,
     check_choice,
@@ -64,5 +63,5 @@ def check_options(scenario: Scenario, options: Mapping[str, Any], count: int) ->
     arrays, leading = check_channels(scenario, {key: options[key] for key in hops})
     if leading not in ((), (count,)):
         raise ValueError(f"g and h must have one row per environment ({count}), got {leading[0]}")
-    first = join_channels(arrays if leading else take_rows(arrays, None))
-    return Given(np.broadcast_to(first, (count, *first.shape[1:]))[:, None], own)
+    first = join_channels(arrays, len(leading))
+    return Given(np.broadcast_to(first, (count, *first.shape[-2:]))[:, None], own)

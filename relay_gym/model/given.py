@@ -39,7 +39,8 @@ def check_channels(
     return arrays, leading
 
 
-def join_channels(arrays: Mapping[str, Array], first_row: int = 0) -> Array:
-    """Arrays with one row for each realization as `[M, channels, N]`, checked to be finite."""
+def join_channels(arrays: Mapping[str, Array], leading_axes: int, first_row: int = 0) -> Array:
+    """As `[..., channels, N]`, checked to be finite."""
     parts = [check_coefficients(key, each, first_row) for key, each in arrays.items()]
-    return np.concatenate([each if each.ndim == 3 else each[:, None] for each in parts], axis=1)
+    parts = [each if each.ndim > leading_axes + 1 else each[..., None, :] for each in parts]
+    return np.concatenate(parts, axis=-2)
