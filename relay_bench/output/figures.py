@@ -13,7 +13,7 @@ from relay_bench.output.drawing import COLOURS, legend, panels
 from relay_bench.output.score_tables import ceiling_row
 from relay_bench.scoring.labels import scenario_label
 from relay_bench.scoring.records import Record, Row, Scores
-from relay_gym.envs.rendering import RELAY_COLOUR, SOURCE_COLOUR, draw_shares
+from relay_gym.envs.rendering import RELAY_COLOUR, SOURCE_COLOUR, draw_shares, tallest_bar
 
 RATE_LABEL, SNR_LABEL = "mean sum rate (bits/s/Hz)", "total SNR (dB)"
 _MAX_PANELS = 24
@@ -186,7 +186,7 @@ def example_allocation(scores: Scores) -> Figure:
     rows = [row for row in scores.rows if row.example and row.kind != "ceiling"]
     shown: list[Row] = [rows[0], *sorted(rows[1:], key=_agents_first)[:2]]
     figure, all_axes = panels([row.title for row in shown], "subchannel", "")
-    reach = 105 * max(np.max(row.example or 0) for row in shown) or 1
+    reach = 105 * max(tallest_bar(np.array(row.example)) for row in shown) or 1
     for axes, row in zip(all_axes, shown, strict=True):
         draw_shares(axes, np.array(row.example), reach)
         axes.xaxis.get_major_locator().set_params(integer=True)

@@ -12,6 +12,16 @@ from relay_gym.scenario import Scenario
 from relay_gym.tasks.base import State
 
 SOURCE_COLOUR, RELAY_COLOUR, RATE_COLOUR = "#0072b2", "#d55e00", "#009e73"
+_RELAY_COLOURS = (
+    RELAY_COLOUR,
+    "#cc79a7",
+    "#e69f00",
+    "#6a3d9a",
+    "#56b4e9",
+    "#8c510a",
+    "#999933",
+    "#444444",
+)
 _LOST_COLOUR = "#bbbbbb"
 
 
@@ -31,11 +41,12 @@ class Frame(NamedTuple):
     title: str
     sorted_pairs: bool
     subchannels: Array  # [2, N]
-    gain_db: Array  # [2, N], as the SNR under equal power; NaN for a dead subchannel
-    shares: Array  # [2, N]
+    gain_db: Array  # [channels, N], as the SNR under equal power; NaN for a dead subchannel
+    shares: Array  # [nodes, N]
     rates: Array  # [N]
     sent: Array | None  # [N]
     gauges: tuple[tuple[str, float, float], ...]
+    relay: Array | None  # [N] in a network: who carries each subchannel, or -1
 
 
 def frame_of(moment: Moment, row: int) -> Frame:
@@ -43,14 +54,21 @@ def frame_of(moment: Moment, row: int) -> Frame:
     n, task, step = scenario.n, scenario.task_model, take_rows(moment.outcome, row)
     order = np.tile(np.arange(n), (2, 1)) if links.order is None else links.order
     gain_db = 10 * np.log10(np.where(links.true > 0, links.true / n, np.nan))
+    nodes = scenario.topology.nodes
     gauges, sent = task.display(step, take_rows(moment.state, row))
-    status, shares, rates = "waiting for an action", np.zeros((2, n)), np.zeros(n)
+    status, shares, rates = "waiting for an action", np.zeros((nodes, n)), np.zeros(n)
     if step is not None:
         status = f"sum rate {step.sum_rate:.3f} bits/s/Hz"
-        shares, rates = np.stack([step.alpha[order[0]], step.beta[order[1]]]), step.rates[order[0]]
+        shares, rates = (
+            np.vstack([step.alpha[order[0]], step.beta[..., order[1]]]),
+            step.rates[order[0]],
+        )
     sent = None if sent is None else sent[order[0]]
     title = f"{scenario.env_id}: {status}"
-    return Frame(title, links.order is not None, order, gain_db, shares, rates, sent, gauges)
+    relay = None
+    if scenario.topology.relay_axis:
+        relay = step.extra["relay"] if step and step.extra else np.full(n, -1)
+    return Frame(title, links.order is not None, order, gain_db, shares, rates, sent, gauges, relay)
 
 
 def as_text(frame: Frame) -> str:
@@ -66,27 +84,46 @@ def as_text(frame: Frame) -> str:
     return "\n".join([frame.title, *gauges, heading, *rows]) + "\n"
 
 
-def draw_bars(axes: Any, values: Array, colour: str, label: str | None = None) -> None:
+def draw_bars(axes: Any, values: Array, colour: str, label: str | None = None) -> Any:
     """One bar per link, as a single shape so that thousands of links draw quickly."""
     n = len(values)
     half = 0.4 if n <= 64 else 0.5
     edges = (np.arange(n)[:, None] + [-half, half]).ravel()
     heights = np.stack([values, np.zeros(n)], axis=1).ravel()[:-1]
-    axes.stairs(heights, edges, fill=True, color=colour, label=label, linewidth=0)
+    return axes.stairs(heights, edges, fill=True, color=colour, label=label, linewidth=0)
+
+
+def relay_colours(relays: int) -> list[Any]:
+    from matplotlib import colormaps
+
+    if relays <= len(_RELAY_COLOURS):
+        return list(_RELAY_COLOURS[:relays])
+    return list(colormaps["turbo"](np.linspace(0.2, 1, relays)))
 
 
 def draw_shares(axes: Any, shares: Array, reach: float) -> None:
-    """The source's shares upwards and the relay's downwards, in percent up to `reach`."""
+    """The source's shares upwards and the relays' downwards, in percent up to `reach`."""
     draw_bars(axes, 100 * shares[0], SOURCE_COLOUR, "source")
-    draw_bars(axes, -100 * shares[1], RELAY_COLOUR, "relay")
+    relays, stacked = len(shares) - 1, shares[1:].cumsum(axis=0)
+    for k, colour in enumerate(relay_colours(relays)):
+        label = "relay" if relays == 1 else f"relay {k}" if relays <= len(_RELAY_COLOURS) else None
+        draw_bars(axes, -100 * stacked[k], colour, label).set_zorder(1 - k / relays)
     axes.set(ylabel="power (% of budget)", ylim=(-reach, reach))
     axes.yaxis.set_major_formatter(lambda value, _: f"{abs(value):g}")
 
 
-def draw_frame(figure: Any, frame: Frame) -> None:
+def tallest_bar(shares: Array) -> float:
+    return max(shares[0].max(), shares[1:].sum(axis=0).max())
+
+
+def three_panels(figure: Any) -> Any:
     figure.clear()
-    gains, powers, rates = figure.subplots(3, sharex=True)
     figure.subplots_adjust(left=0.11, right=0.84, top=0.93, bottom=0.08, hspace=0.12)
+    return figure.subplots(3, sharex=True)
+
+
+def draw_frame(figure: Any, frame: Frame) -> None:
+    gains, powers, rates = three_panels(figure)
     n = len(frame.rates)
     marker = "o" if n <= 64 else None
     for hop, (gain, colour) in enumerate(
