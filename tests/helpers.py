@@ -13,6 +13,7 @@ DATA = ROOT / "tests" / "data"
 IDS = ["RelayAF-v0", "RelayAFLocalCSI-v0", "RelayASF-v0", "RelayASFLocalCSI-v0"]
 IDS += [f"Relay{each}{task}-v0" for task in ("Battery", "Source") for each in ("AF", "ASF")]
 IDS += [f"Relay{each}{task}-v0" for task in ("", "Battery") for each in ("DF", "DSF")]
+IDS += ["RelayAFNetwork-v0", "RelayDFNetwork-v0"]
 UNSORTED_IDS = [name for name in IDS if "SF" not in name]
 CASES = [{"relaying": each, "csi": csi} for each in ("af", "asf") for csi in ("global", "local")]
 CASES += [{"relaying": each, "csi": "global"} for each in ("df", "dsf")]
@@ -28,6 +29,14 @@ def rayleigh(*shape, seed=0):
     return (rng.normal(size=(2, *shape)) + 1j * rng.normal(size=(2, *shape))) / np.sqrt(2)
 
 
+def as_options(name, g, h):
+    """For `reset`. A network's relays each get them, turned by their index."""
+    hops = {"g": g, "h": h}
+    if "Network" in name:
+        return {key: np.stack([np.roll(x, k, -1) for k in range(4)], -2) for key, x in hops.items()}
+    return hops
+
+
 def budgets(snr_db, tau):
     source = 10 ** (snr_db / 10) / (1 + tau)
     return source, tau * source
@@ -40,6 +49,16 @@ def link_rates(scenario, g, h, alpha, beta, pairing):
     v = np.take_along_axis(beta * relay * np.abs(h) ** 2, pairing, axis=-1)
     snr = np.minimum(u, v) if scenario.relaying in ("df", "dsf") else u * v / (u + v + 1)
     return np.log1p(snr) / np.log(2)
+
+
+def network_rates(scenario, alpha, beta, g, h, d=0.0):
+    """The same for several relays and a direct link."""
+    source, relays = budgets(scenario.snr_db, scenario.tau)
+    u, v = alpha[..., None, :] * source * abs(g) ** 2, beta * relays / g.shape[-2] * abs(h) ** 2
+    w = (alpha * source * abs(d) ** 2)[..., None, :]
+    decoded = np.maximum(w, np.minimum(u, w + v))
+    snr = decoded if scenario.relaying == "df" else w + u * v / (u + v + 1)
+    return np.log1p(snr.max(axis=-2)) / np.log(2)
 
 
 def reference_cases(csi):

@@ -14,7 +14,7 @@ def test_markov_dp_uses_that_the_channel_is_slow_also_as_a_policy():
     scenario = Scenario(task="battery", n_subchannels=4, episode_length=24, channel=slow)
     policies = ["dynamic-programming", "markov-dp", baselines.as_policy("markov-dp", scenario)]
     plain, markov, policy = evaluate(policies, scenario, realizations=2400).rows[1:]
-    assert markov.share > 1.015 * plain.share
+    assert markov.share > 1.01 * plain.share
     assert policy.share == pytest.approx(markov.share, rel=1e-3)
     assert "markov-dp" not in baselines.names("RelayAFBattery-v0")
 

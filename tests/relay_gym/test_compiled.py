@@ -10,7 +10,7 @@ import pytest
 from relay_gym.compiled import elementary
 from relay_gym.compiled.ranking import falling_order
 from relay_gym.envs import episodes
-from tests.helpers import IDS, rayleigh
+from tests.helpers import IDS, as_options, rayleigh
 
 
 @pytest.mark.parametrize(
@@ -46,7 +46,7 @@ def test_seeded_steps_are_numpys_to_rounding(name, own, monkeypatch):
     assert (compiled._episodes.task.compiled, plain._episodes.task.compiled) == (True, False)
     g, h = rayleigh(70, 20)
     g[0, :3], h[1], g[2], h[3, 4], g[4] = 0, 0, 1, 1e40, 1e-30
-    for options in (None, {"g": g, "h": h}):
+    for options in (None, as_options(name, g, h)):
         ours, theirs = (env.reset(seed=1, options=options)[0] for env in (compiled, plain))
         assert ours == pytest.approx(theirs, abs=1e-5)
         for step in range(3):

@@ -10,7 +10,7 @@ from stable_baselines3.common.env_checker import check_env as check_env_sb3
 from stable_baselines3.common.vec_env import SubprocVecEnv
 
 from relay_gym import Rayleigh, Scenario
-from tests.helpers import IDS, link_rates, own_keywords, rayleigh
+from tests.helpers import IDS, as_options, link_rates, own_keywords, rayleigh
 
 every_id = pytest.mark.parametrize("name", IDS)
 
@@ -51,7 +51,7 @@ def test_a_copy_in_mid_episode_goes_on_alike(name, clone, channel):
     assert data_equivalence(env.reset(), twin.reset(), exact=True)
 
 
-@pytest.mark.parametrize("names", [IDS[0:3:2], IDS[1:4:2], IDS[4:6], IDS[6:8], IDS[8:10]])
+@pytest.mark.parametrize("names", [IDS[0:3:2], IDS[1:4:2], IDS[4:6], IDS[6:8], IDS[8:10], IDS[12:]])
 def test_spawned_workers_match_this_process(names):
     workers = SubprocVecEnv([partial(gym.make, f"relay_gym:{name}") for name in names], "spawn")
     workers.seed(5)
@@ -65,7 +65,7 @@ def test_spawned_workers_match_this_process(names):
         assert env.step(action)[1] == pytest.approx(rewards[offset])
 
 
-@every_id
+@pytest.mark.parametrize("name", IDS[:12])  # networks have their own
 def test_info_explains_the_reward(name):
     env, (g, h) = gym.make(name, tau=2.0), rayleigh(20)
     env.reset(options={"g": g, "h": h})
@@ -118,7 +118,7 @@ def test_dead_and_extreme_subchannels_are_ordinary(name, h):
     keywords = own_keywords(name, shares={"csi_error": 0.1}, funding={"source": "waterfilling"})
     env = gym.make(name, n_subchannels=3, **keywords)
     for hops in ({"g": [1, 0, 1], "h": h}, {"g": h, "h": [1, 0, 1]}):
-        assert env.reset(options=hops)[0] in env.observation_space
+        assert env.reset(options=as_options(name, **hops))[0] in env.observation_space
         info = env.step(np.zeros(env.action_space.shape))[4]
         assert all(np.isfinite(values).all() for values in info.values())
 

@@ -15,7 +15,7 @@ def test_text_shows_the_step_just_taken():
     assert weak.split()[:3] == ["0", "1", "dead"]
 
 
-@pytest.mark.parametrize(("name", "n"), list(zip(IDS, (1, 4, 20, 256) * 3, strict=True)))
+@pytest.mark.parametrize(("name", "n"), list(zip(IDS, (1, 4, 20, 256) * 3 + (1, 20), strict=True)))
 def test_frames_have_one_size_and_follow_the_action(name, n):
     env = gym.make(name, render_mode="rgb_array", n_subchannels=n)
     env.reset(seed=0)

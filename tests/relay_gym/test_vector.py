@@ -6,7 +6,7 @@ from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
 
 from relay_gym.envs.vector import RelayVectorEnv
-from tests.helpers import IDS, Script, own_keywords, rayleigh
+from tests.helpers import IDS, Script, as_options, own_keywords, rayleigh
 
 
 @pytest.mark.parametrize("name", IDS)
@@ -31,7 +31,7 @@ def test_native_matches_sync(name, mode, length):
         return ours
 
     g, h = rayleigh(4)
-    agree(lambda env: env.reset(seed=0, options={"g": g, "h": h}))
+    agree(lambda env: env.reset(seed=0, options=as_options(name, g, h)))
     native.action_space.seed(0)
     for step in range(10):
         actions = native.action_space.sample()
