@@ -6,12 +6,22 @@ Importing the package registers its ids. Only the names in `__all__` are public.
 from relay_gym.channels.base import ChannelModel
 from relay_gym.channels.fading import Rayleigh, Rician
 from relay_gym.channels.tdl import TDL
+from relay_gym.envs.multiagent import parallel_env
 from relay_gym.envs.registration import register_environments
 from relay_gym.files.loading import load_channels
 from relay_gym.model.harvest import load_harvest
 from relay_gym.scenario import Scenario
 from relay_gym.version import __version__ as __version__
 
-__all__ = ["TDL", "ChannelModel", "Rayleigh", "Rician", "Scenario", "load_channels", "load_harvest"]
+__all__ = [
+    "TDL",
+    "ChannelModel",
+    "Rayleigh",
+    "Rician",
+    "Scenario",
+    "load_channels",
+    "load_harvest",
+    "parallel_env",
+]
 
 register_environments()

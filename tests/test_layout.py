@@ -67,6 +67,6 @@ def test_imports_run_one_way(package):
     ],
 )
 def test_heavy_libraries_wait_until_they_are_needed(code):
-    heavy = {"torch", "cvxpy", "numba", "matplotlib", "scipy", "h5py"}
+    heavy = {"torch", "cvxpy", "numba", "matplotlib", "scipy", "h5py", "pettingzoo"}
     script = f"{code}; import sys; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"

@@ -18,6 +18,7 @@ from relay_gym.model.topology import TWO_HOPS, Topology
 from relay_gym.tasks import stages
 from relay_gym.tasks.encoding import LOG_LIMIT, read_gains
 from relay_gym.tasks.layout import Layout
+from relay_gym.tasks.nodes import NodeView
 
 # A named tuple of arrays with one row per episode, or None where steps do not affect each other.
 State = Any
@@ -132,6 +133,10 @@ class Task(abc.ABC):
     def encode(self, state: State, decision: Array) -> Array:
         """Undo `decode`, so that a solver can act as a policy."""
         raise NotImplementedError(f"{self.title} has no way from a decision to an action")
+
+    def node_views(self) -> dict[str, NodeView]:
+        """Each node's part, by name; none unless every node chooses its own powers."""
+        return {}
 
     def supply(self, state: State) -> Array | float:
         """What each node can spend in a mean step of the episodes that begin in `state`."""

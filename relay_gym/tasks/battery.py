@@ -30,6 +30,7 @@ from relay_gym.model.settings import SystemSettings
 from relay_gym.tasks.base import Display
 from relay_gym.tasks.encoding import LOG_LIMIT, encode_fractions, encode_shares
 from relay_gym.tasks.layout import Layout
+from relay_gym.tasks.nodes import NodeView
 from relay_gym.tasks.power_allocation import PowerAllocation
 
 
@@ -128,6 +129,12 @@ class Battery(PowerAllocation):
         shares = decision / np.maximum(spent, 1e-300)[..., None]
         fractions = np.minimum(spent / np.maximum(state.level, 1e-300), 1.0)
         return np.hstack([encode_shares(shares), encode_fractions(fractions)])
+
+    def node_views(self) -> dict[str, NodeView]:
+        views, end = super().node_views(), 2 * self.n
+        for own, (name, (observes, acts_on)) in enumerate(views.items(), end):
+            views[name] = NodeView(np.r_[observes, own, own + 2, end + 4], np.r_[acts_on, own])
+        return views
 
     def supply(self, state: Charge) -> Array:
         assert state.arrivals is not None

@@ -24,6 +24,7 @@ from relay_gym.model.topology import Topology
 from relay_gym.tasks.base import State, Task
 from relay_gym.tasks.encoding import LOG_LIMIT, encode_shares, read_logs
 from relay_gym.tasks.layout import Layout
+from relay_gym.tasks.nodes import NodeView, entries
 
 MAX_RELAYS = 32
 _DEAD_DB = -3000.0  # stands for minus infinity, which JSON cannot hold
@@ -121,6 +122,13 @@ class Network(Task):
 
     def encode(self, state: State, decision: Array) -> Array:
         return encode_shares(decision)
+
+    def node_views(self) -> dict[str, NodeView]:
+        n, relays = self.n, self.relays
+        views = {"source": NodeView(entries(n, [*range(relays), 2 * relays]), entries(n, [0]))}
+        for k in range(relays):
+            views[f"relay_{k}"] = NodeView(entries(n, [k, relays + k]), entries(n, [1 + k]))
+        return views
 
     def _received(self, links: Links, shares: Array) -> tuple[Array, Array]:
         direct, added = received_snrs(

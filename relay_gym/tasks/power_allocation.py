@@ -12,6 +12,7 @@ from relay_gym.model.links import Links
 from relay_gym.tasks.base import State, Task
 from relay_gym.tasks.encoding import encode_shares
 from relay_gym.tasks.layout import Layout
+from relay_gym.tasks.nodes import NodeView, entries
 
 
 class PowerAllocation(Task):
@@ -31,3 +32,7 @@ class PowerAllocation(Task):
 
     def encode(self, state: State, decision: Array) -> Array:
         return encode_shares(decision)
+
+    def node_views(self) -> dict[str, NodeView]:
+        first, second, both = (entries(self.n, blocks) for blocks in ([0], [1], [0, 1]))
+        return {"source": NodeView(first, first), "relay": NodeView(both, second)}
