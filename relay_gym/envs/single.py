@@ -1,5 +1,6 @@
 """The Gymnasium environment."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import gymnasium
@@ -29,24 +30,28 @@ class RelayEnv(Host, gymnasium.Env[Array, Array]):
           those it cannot afford. A link at -1 is never selected.
         - Battery, `(2N + 2,)`: the weights, then how much of its level each node draws on.
         - Source, `(2N,)`: the source's weights, then each link's delta.
+        - Network, `((K + 1) N,)`: the source's weights, then each relay's.
 
     Observation:
         Blocks of N base-10 logarithms within +-15: each hop's signal-to-noise ratio under equal
         power. Local CSI adds each link's rate, and N times its cost. The source sees only the
         second hop's mean. Batteries add both levels, both last harvests and the steps left, as
-        plain numbers.
+        plain numbers. A network has K first hops, K second hops and the direct link.
 
     Reward:
         The sum rate in bits/s/Hz. `info` has `sum_rate`, `rates`, `alpha`, `beta`, `pairing`;
-        with batteries also `battery` and `harvest`, and for the source `sent`.
+        with batteries also `battery` and `harvest`, for the source `sent`, and in a network
+        `relay`, with `beta` as `(K, N)`.
 
     Episode:
         It terminates after `episode_length` steps, and repeats the last observed channel.
         `reset(options={"g": g, "h": h})` sets the first realization, or with batteries a whole
-        episode, which may have its `harvest`.
+        episode, which may have its `harvest`. A network takes `(K, N)` each, and `d` `(N,)` if it
+        has a direct link.
 
     Args:
-        render_mode: None, "human", "rgb_array" or "ansi".
+        render_mode: None, "human", "rgb_array" or "ansi". Or a dict of all keywords, as RLlib
+            passes its `env_config`.
         **keywords: Those of `Scenario`.
 
     Examples:
@@ -57,7 +62,12 @@ class RelayEnv(Host, gymnasium.Env[Array, Array]):
 
     metadata = {"render_modes": ["human", "rgb_array", "ansi"], "render_fps": RENDER_FPS}  # noqa: RUF012
 
-    def __init__(self, render_mode: str | None = None, **keywords: Any) -> None:
+    def __init__(self, render_mode: Any = None, **keywords: Any) -> None:
+        if isinstance(render_mode, Mapping):  # RLlib's `env_config`
+            for key in render_mode.keys() & keywords.keys():
+                raise TypeError(f"{key} is given twice: in the config dict, and as a keyword")
+            keywords = {**render_mode, **keywords}
+            render_mode = keywords.pop("render_mode", None)
         scenario = scenario_from(keywords, render_mode, self.metadata["render_modes"])
         self._host(Episodes(scenario, 1), render_mode)
         self.action_space = scenario.task_model.action_space()

@@ -1,0 +1,71 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from pettingzoo.test import parallel_api_test, parallel_seed_test
+from pettingzoo.test.state_test import test_parallel_env as check_state
+
+from relay_gym import parallel_env
+from relay_gym.env import RelayEnv
+from tests.helpers import IDS
+
+SERVED = [name for name in IDS if "Local" not in name and "Source" not in name]
+
+
+@pytest.mark.parametrize("name", SERVED)
+def test_pettingzoos_own_tests_pass(name):
+    parallel_api_test(parallel_env(name), num_cycles=100)
+    parallel_seed_test(lambda: parallel_env(name, episode_length=3))
+    check_state(parallel_env(name))
+
+
+@pytest.mark.parametrize("name", SERVED)
+def test_it_is_a_view_of_the_single_environment(name):
+    keywords = {"n_subchannels": 3, "episode_length": 2}
+    team, single = parallel_env(name, **keywords), gym.make(name, **keywords)
+    team.reset(seed=1)
+    assert (team.state() == single.reset(seed=1)[0]).all()
+    for last in (False, True):
+        actions = {agent: team.action_space(agent).sample() for agent in team.agents}
+        parts = [each[:3] for each in actions.values()] + [each[3:] for each in actions.values()]
+        observation, reward, *_ = single.step(np.concatenate(parts))
+        _, rewards, ended, _, _ = team.step(actions)
+        assert (set(rewards.values()), set(ended.values())) == ({reward}, {last})
+        assert (team.state() == observation).all()
+    assert not team.agents
+
+
+def test_each_node_observes_what_the_manual_says():
+    env = parallel_env("RelayAFBattery-v0", n_subchannels=2, harvest="exponential")
+    env.reset(seed=0)
+    seen = env.step({agent: env.action_space(agent).sample() for agent in env.agents})[0]
+    assert (seen["source"] == env.state()[[0, 1, 4, 6, 8]]).all()
+    assert (seen["relay"] == env.state()[[0, 1, 2, 3, 5, 7, 8]]).all()
+    env = parallel_env("RelayAFNetwork-v0", n_subchannels=1, n_relays=2, direct_db=0)
+    seen = env.reset(seed=0)[0]
+    for agent, entries in {"source": [0, 1, 4], "relay_0": [0, 2], "relay_1": [1, 3]}.items():
+        assert (seen[agent] == env.state()[entries]).all()
+
+
+def test_mistakes_are_named():
+    for name in set(IDS) - set(SERVED):
+        with pytest.raises(ValueError, match="only one node decides"):
+            parallel_env(name)
+    env = parallel_env("relay_gym:RelayAF-v0", n_subchannels=2)
+    with pytest.raises(gym.error.ResetNeeded):
+        env.step({})
+    with pytest.raises(ValueError, match="options must hold"):
+        env.reset(options={"G": 1})
+    env.reset()
+    with pytest.raises(ValueError, match="one for each of source, relay"):
+        env.step({"source": [0, 0]})
+    with pytest.raises(ValueError, match=r"action of relay must have shape \(2,\), got \(\)"):
+        env.step({"source": [0, 0], "relay": 0})
+
+
+def test_rllibs_config_dict_is_honoured():
+    env = RelayEnv({"task": "network", "n_relays": 2, "render_mode": "ansi"})
+    assert (env.action_space.shape, env.render_mode) == ((60,), "ansi")
+    with pytest.raises(TypeError, match="no keyword 'snr'"):
+        RelayEnv({"snr": 3})
+    with pytest.raises(TypeError, match="tau is given twice"):
+        RelayEnv({"tau": 3}, tau=2)
