@@ -9,6 +9,7 @@ import torch
 from agents.networks.actor import DeepSetsActor
 from agents.networks.memory import Remembering
 from agents.networks.mlp import MlpActor
+from agents.networks.team import TeamActor
 from agents.threads import torch_threads
 from relay_gym.common.arrays import Array, row_chunks
 from relay_gym.scenario import Scenario
@@ -31,6 +32,7 @@ class Agent:
         self._actor, self.record = actor, record
         self._task = TASKS[record["task"]]
         self.remembers = isinstance(actor, Remembering)
+        self.decentralized = isinstance(actor, TeamActor)
         self._device = next(actor.parameters()).device
         self._quick, self._forward = None, actor
         if isinstance(actor, DeepSetsActor) and self._device.type == "cpu":

@@ -29,7 +29,8 @@ class Hyperparameters:
 
 
 # A row applies if the run has all its words: an algorithm, a task's name, "set" or "mlp", "memory"
-# or "memoryless", a protocol's name, and "independent" for steps that are. Later rows win.
+# or "memoryless", "decentralized", a protocol's name, and "independent" for steps that are. Later
+# rows win.
 TABLE: list[tuple[str, dict[str, Any]]] = [
     ("direct", {"learning_rate": 1e-2, "links_per_batch": 5_120, "links_per_run": 8_000_000}),
     ("direct battery", {"links_per_batch": 30_720, "links_per_run": 40_000_000}),
@@ -44,6 +45,7 @@ TABLE: list[tuple[str, dict[str, Any]]] = [
     # Under decoding a strong hop has a tiny weight, which even noise would swamp.
     ("ppo decode", {"relative_noise": True, "noise": (0.3, 0.12)}),
     ("ppo decode shares", {"links_per_run": 14_000_000}),
+    ("decentralized", {"links_per_run": 16_000_000, "links_per_batch": 10_240}),
     ("ppo network set", {"noise": (0.1, 0.05), "relative_noise": False}),
     ("ppo network set", {"learning_rate": 3e-3, "links_per_batch": 5_120}),
     ("funding", {"noise": (0.2, 0.02)}),
@@ -76,6 +78,7 @@ def hyperparameters_for(scenario: Scenario, settings: TrainSettings) -> Hyperpar
     words = {settings.algo, settings.policy, scenario.task_model.name, scenario.protocol.name}
     words.add("memory" if settings.memory else "memoryless")
     words.add("independent" if scenario.hops.memoryless else "correlated")
+    words.add("decentralized" if settings.decentralized else "centralised")
     rows = [values for needs, values in TABLE if words.issuperset(needs.split())]
     own = {key: getattr(settings, key) for key in ("learning_rate", "width", "depth")}
     rows.append({key: value for key, value in own.items() if value is not None})

@@ -126,6 +126,11 @@ def _network(relaying: str, rng: np.random.Generator) -> Scenario:
     )
 
 
+def _team(relaying: str, rng: np.random.Generator) -> Scenario:
+    n = int(rng.integers(16, 25))
+    return Scenario(task="network", relaying=relaying, **_sized(n, rng.triangular(4, 7, 10)))
+
+
 def _independent_steps(rng: np.random.Generator) -> Any:
     return Rayleigh() if rng.random() < 0.85 else [Rician(), TDL("c")][rng.integers(2)]
 
@@ -168,6 +173,12 @@ _WIDE: dict[str, Any] = {
     "links_per_scenario": 8_000,
     "learning_rate": 7e-3,
 }
+_TEAM: dict[str, Any] = {
+    "network": "agents.networks.team:TeamActor",
+    "scenarios_per_update": 2,
+    "links_per_scenario": 5_000,
+    "learning_rate": 1e-2,
+}
 _TRACKING = "agents.networks.tracking:TrackingActor"
 
 RECIPES = {
@@ -185,4 +196,6 @@ RECIPES = {
     "source-asf": Recipe(partial(_source, "asf"), 14_000),
     "network-af": Recipe(partial(_network, "af"), 6_000, learning_rate=7e-3),
     "network-df": Recipe(partial(_network, "df"), 6_000, learning_rate=7e-3),
+    "team-af": Recipe(partial(_team, "af"), 3_000, **_TEAM),
+    "team-df": Recipe(partial(_team, "df"), 3_000, **_TEAM),
 }

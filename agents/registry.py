@@ -12,6 +12,7 @@ class TaskLearning(NamedTuple):
     gain: str = "agents.learners.direct:gain"  # what `direct` climbs
     model: str = ""  # the module with the usual gain's `objective`, and `ppo`'s `advantages`
     memory_network: str | None = None  # the set network for --memory
+    team_network: str | None = None  # the one for --decentralized
     other_networks: tuple[str, ...] = ()  # that stored policies may have
     learners: Mapping[str, str] = {}  # by algorithm, where the usual one does not serve
 
@@ -39,6 +40,7 @@ LEARNING = {
     ),
     "network": TaskLearning(
         network="agents.networks.network:NetworkActor",
+        team_network="agents.networks.team:TeamActor",
         gain="agents.learners.network:gain",
         learners={"ppo": "agents.learners.network:NetworkPPOLearner"},
     ),

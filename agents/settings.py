@@ -30,6 +30,9 @@ class TrainSettings:
     )
     policy: str = setting("set", "one network shared by all links, or a flat one", choices=POLICIES)
     memory: bool = setting(False, "direct and ppo: a set policy that remembers earlier steps")
+    decentralized: bool = setting(
+        False, "direct, in a network: a policy for each kind of node, on its own observation"
+    )
     timesteps: int | None = setting(
         None, "realizations to train on (default: by algorithm and N)", metavar="STEPS"
     )
@@ -48,6 +51,10 @@ class TrainSettings:
         if self.memory and (self.algo not in ("direct", "ppo") or self.policy != "set"):
             raise ValueError(
                 f"memory is for the set policy of direct and ppo, not {self.algo} ({self.policy})"
+            )
+        if self.decentralized and (self.algo, self.policy) != ("direct", "set"):
+            raise ValueError(
+                f"decentralized is for the set policy of direct, not {self.algo} ({self.policy})"
             )
         for name, most in (("timesteps", math.inf), ("width", 4096), ("depth", 64)):
             if getattr(self, name) is not None:

@@ -16,6 +16,14 @@ _SNR = "the SNR per subchannel in dB"
 _ONE_STEP = {"n_subchannels": (1, 512), _SNR: (-35, 55), "tau": (0.01, 100)}
 _SOURCE = {"n_subchannels": (3, 315), _SNR: (-13, 24), "tau": (0.4, 2.5)}
 _NETWORK = {"n_subchannels": (1, 181), _SNR: (-15, 30), "tau": (0.25, 4)}
+_TEAM = {
+    "n_subchannels": (16, 24),
+    _SNR: (4, 10),
+    "tau": (1, 1),
+    "n_relays": (4, 4),
+    "direct_db": {None},
+    "mean_gains_db": {0.0},
+}
 _NEAR_DEFAULTS = {"n_subchannels": (6, 64), _SNR: (-6, 20), "tau": (0.5, 2)}
 _DEFAULT_BATTERY = {
     **_NEAR_DEFAULTS,
@@ -46,15 +54,20 @@ COVERAGE: dict[str, dict[str, Any]] = {
 _FOR_DECODING = {"global": "global-df", "tracking": "tracking-df"}
 _FOR_DECODING |= dict.fromkeys(["battery", "battery-slow", "battery-wide"], "battery-df")
 COVERAGE |= {ours: COVERAGE[theirs] for theirs, ours in _FOR_DECODING.items()}
+_TEAMS = {"network-af": "team-af", "network-df": "team-df"}
+COVERAGE |= dict.fromkeys(_TEAMS.values(), _TEAM)
 _BY_PROTOCOL = {"amplify": {}, "decode": _FOR_DECODING}
 
 
-def shipped_for(scenario: Scenario) -> tuple[str, list[str]]:
+def shipped_for(scenario: Scenario, decentralized: bool = False) -> tuple[str, list[str]]:
     """The agent's folder, and a sentence if `scenario` lies outside what it was trained on."""
     check_choice("the task of a pretrained agent", scenario.task_model.name, _CHOICES)
     name = _CHOICES[scenario.task_model.name](scenario)
     check_choice("the protocol of a pretrained agent", scenario.protocol.name, _BY_PROTOCOL)
     name = _BY_PROTOCOL[scenario.protocol.name].get(name, name)
+    if decentralized and name not in _TEAMS:
+        raise ValueError(f"decentralized is for the network ids, and not for {scenario.env_id}")
+    name = _TEAMS[name] if decentralized else name
     if found := list(_outside(name, scenario)):
         advice = "It may do poorly here; compare it with a rule, or train an agent."
         return name, [f"this is outside what it was trained on: {'; '.join(found)}. {advice}"]
@@ -102,7 +115,7 @@ def _outside(name: str, scenario: Scenario) -> Iterator[str]:
     for key, trained in COVERAGE[name].items():
         if isinstance(trained, set):
             if (value := getattr(scenario, key)) not in trained:
-                yield f"{key} is {value!r}, and was one of {', '.join(sorted(trained))}"
+                yield f"{key} is {value!r}, and was one of {', '.join(sorted(map(str, trained)))}"
             continue
         values = np.add(scenario.snr_db, gain_db) if key == _SNR else getattr(scenario, key)
         for value in np.atleast_1d(values):

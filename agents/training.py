@@ -39,6 +39,8 @@ def resolve(scenario: Scenario, settings: TrainSettings) -> TrainSettings:
         ) from None
     if settings.memory and not registry.learning(scenario.task_model.name).memory_network:
         raise ValueError(f"memory does not apply to {scenario.env_id}; leave it out")
+    if settings.decentralized and not registry.learning(scenario.task_model.name).team_network:
+        raise ValueError(f"decentralized is for the network ids, and not for {scenario.env_id}")
     if settings.memory and scenario.episode_length == 1:
         raise ValueError("memory lasts for one episode, so it needs an episode_length above 1")
     default = max(1, hyperparameters_for(scenario, settings).links_per_run // scenario.n_links)
@@ -64,7 +66,7 @@ def train(
         learner = _learner_class(scenario, settings)(scenario, settings)
         callback = EvalCallback(scenario, settings.seed, in_episodes=in_episodes)
         total = learn(learner, callback, record, folder, report)
-    if not settings.memory:  # Stable-Baselines3's PPO cannot carry it
+    if not (settings.memory or settings.decentralized):  # Stable-Baselines3's PPO has neither
         _save_model(folder / "model.zip", learner, total)
     policy_files.save(folder, learner.actor, record)
     return policy_files.load(folder)

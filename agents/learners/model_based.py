@@ -16,13 +16,13 @@ class ModelBased(PPOModel):
     def _build(self) -> None:
         super()._build()
         self.batch_steps = max(4, self.rows)
-        if self.settings.memory:
-            assert self.learning.memory_network
-            policy = self.model.policy
+        if self.settings.memory or self.settings.decentralized:
+            own, policy = self.learning, self.model.policy
+            network = own.memory_network if self.settings.memory else own.team_network
+            assert network
             sizes = self.hyper.width, self.hyper.depth
-            actor = resolve_name(self.learning.memory_network)(
-                *sizes, self.scenario.protocol.balanced
-            )
+            actor = resolve_name(network)(*sizes, self.scenario.protocol.balanced)
+            actor.observe_in(self.scenario.task_model.observation_layout.blocks)
             self.actor = policy.action_net = actor.to(policy.device)
             policy.optimizer = torch.optim.Adam(policy.parameters(), **ADAM)
         if self.settings.memory or self.scenario.task_model.stateful:

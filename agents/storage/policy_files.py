@@ -68,30 +68,35 @@ def load(path: str | os.PathLike[str], env: Any = None) -> Agent:
     return agent if env is None else agent.prepared_for(scenario_of(env))
 
 
-def pretrained(env: Any) -> Agent:
+def pretrained(env: Any, *, decentralized: bool = False) -> Agent:
     """The shipped agent for an environment. It warns outside what that agent was trained on.
 
     Args:
         env: An environment, an id or a `Scenario`.
+        decentralized: In a network, the agent in which each node acts on its own observation.
 
     Returns:
         The agent, with Stable-Baselines3's `predict`. It is model-based, and calls no solver.
     """
-    agent, caveats = pretrained_with_caveats(scenario_of(env))
+    if not isinstance(decentralized, bool):
+        raise ValueError(f"decentralized must be True or False, got {decentralized!r}")
+    agent, caveats = pretrained_with_caveats(scenario_of(env), decentralized)
     for caveat in caveats:
         warnings.warn(f"pretrained: {caveat}", stacklevel=2)
     return agent
 
 
-def pretrained_with_caveats(scenario: Scenario) -> tuple[Agent, list[str]]:
-    name, caveats = shipped_for(scenario)
+def pretrained_with_caveats(
+    scenario: Scenario, decentralized: bool = False
+) -> tuple[Agent, list[str]]:
+    name, caveats = shipped_for(scenario, decentralized)
     return load(PRETRAINED / name, scenario), caveats
 
 
 def _empty_actor(task: str, network: dict[str, Any]) -> Actor:
     check_choice("task", task, LEARNING)
     own = learning(task)
-    names = filter(None, (own.network, own.memory_network, *own.other_networks))
+    names = filter(None, (own.network, own.memory_network, own.team_network, *own.other_networks))
     networks = {each.kind: each for each in map(resolve_name, names)}
     check_choice("kind", network["kind"], [*networks, "mlp"])
     # On the meta device a declared size costs no memory until real weights are seen to match it.

@@ -102,7 +102,7 @@ def group_of(run: Run) -> str:
     del settings["options"]
     for key in ("seed", "device", "threads"):
         del settings["training"][key]
-    for key in ("memory", "learning_rate", "width", "depth"):
+    for key in ("memory", "decentralized", "learning_rate", "width", "depth"):
         if not settings["training"][key]:  # cells from before these settings keep their names
             del settings["training"][key]
     settings["scenario"].pop("delta_value", None)  # derived, and its last digits vary by machine

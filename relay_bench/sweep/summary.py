@@ -75,7 +75,8 @@ def _group(run: Run, members: Mapping[str, Results]) -> dict[str, Any]:
     seconds = [each.curves[algo][-1][1] for each in members.values()]
     own = {key: getattr(run.training, key) for key in ("learning_rate", "width", "depth")}
     marks = "".join(f", {key}={value:g}" for key, value in own.items() if value)
-    marks += ", memory" * run.training.memory + ", model-based" * ALGORITHMS[algo].model_based
+    marks += ", memory" * run.training.memory + ", decentralized" * run.training.decentralized
+    marks += ", model-based" * ALGORITHMS[algo].model_based
     return {
         "scenario": scenario_label(run.scenario.describe()),
         "agent": f"{algo} ({run.training.policy}, {run.training.timesteps:,} steps{marks})",
