@@ -23,6 +23,7 @@ from relay_bench.scoring.labels import scenario_label
 from relay_bench.scoring.scores import score
 from relay_bench.scoring.suites import SUITES
 from relay_gym import Scenario
+from relay_gym.common.streams import Stream
 from relay_gym.tasks.table import all_ids
 
 _NONE = float("-inf")
@@ -102,6 +103,9 @@ def batteries() -> Iterator[Figure]:
 
 def tracking() -> Iterator[Figure]:
     scenario = Scenario(channel="rayleigh:doppler_hz=20", csi_error=0.3, episode_length=32)
+    for place, steps in ((Scenario(csi_error=0.3), 10_000), (scenario, 16_000)):
+        share = evaluate("mmse", place, realizations=steps).rows[-1].share or 0
+        yield Figure(f"{scenario_label(place.describe())}: mmse, % of optimal", 100 * share)
     targets = {
         (scenario, "direct", True): 0.0,
         (scenario, "ppo", True): _NONE,
@@ -146,6 +150,50 @@ def leaderboard() -> Iterator[Figure]:
         scores = score(adapters, EvalEnv(scenario), steps, suite.stream, 0, lambda _: None)
         for row in scores.rows[-len(each) :]:
             yield Figure(f"{scores.scenario}: {row.policy}", 100 * (row.share or 0))
+
+
+def _medians(
+    scenario: Scenario, groups: Mapping[str, list[Trained]], count: int, stream: Stream
+) -> Iterator[tuple[str, float]]:
+    """Each group's median percent of `optimal`, after `local-best`'s."""
+    adapters = adapt_all(["local-best", *(each.agent for x in groups.values() for each in x)])
+    rows = iter(score(adapters, EvalEnv(scenario), count, stream, 0, lambda _: None).rows[1:])
+    for name, size in {"local-best": 1, **{key: len(x) for key, x in groups.items()}}.items():
+        yield name, statistics.median(100 * (next(rows).share or 0) for _ in range(size))
+
+
+def _seeds(scenario: Scenario, count: int, **settings: Any) -> list[Job]:
+    return [(scenario, TrainSettings(seed=seed, **settings)) for seed in range(count)]
+
+
+def network_learners() -> Iterator[Figure]:
+    """At the defaults. `direct` is in the suite below."""
+    scenario = Scenario(task="network")
+    jobs = {"ppo": _seeds(scenario, 3), "stock-ppo": _seeds(scenario, 1, algo="stock-ppo")}
+    trained = train_all([job for each in jobs.values() for job in each])
+    groups = {name: [trained[job] for job in each] for name, each in jobs.items()}
+    shares = dict(_medians(scenario, groups, 2000, Stream.EVALUATION))
+    for name, least in (("ppo", 98.5), ("stock-ppo", _NONE)):
+        yield Figure(f"{name}, % of optimal", shares[name], least)
+        yield Figure("  seconds", max(each.seconds for each in groups[name]))
+
+
+def network_leaderboard() -> Iterator[Figure]:
+    """`direct` on each scenario of the suite, whose first has the defaults."""
+    suite = SUITES["networks"]
+    for scenario, count in zip(suite.scenarios, suite.counts, strict=True):
+        jobs = {
+            each: _seeds(scenario, 3, algo="direct", decentralized=each) for each in (False, True)
+        }
+        trained = train_all([*jobs[False], *jobs[True]])
+        groups = {str(key): [trained[job] for job in each] for key, each in jobs.items()}
+        rule, central, team = dict(_medians(scenario, groups, count, suite.stream)).values()
+        usual = scenario == Scenario(task="network")
+        label = scenario_label(scenario.describe())
+        yield Figure(f"{label}: direct", central, 99.2 if usual else _NONE)
+        yield Figure("  direct --decentralized", team)
+        yield Figure("  its % over local-best", 100 * (team / rule - 1), 6 if usual else _NONE)
+        yield Figure("  seconds, at most", max(each.seconds for each in trained.values()), most=120)
 
 
 def _first_try(name: str) -> float:

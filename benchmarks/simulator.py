@@ -1,11 +1,13 @@
 """The environments' speed, at N = 20."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import gymnasium
 import numpy as np
 
 from benchmarks.measuring import Figure, seconds, time_ratio
+from relay_gym.envs.layers import scenario_of
 from relay_gym.tasks.table import all_ids
 
 _COPIES = 1024
@@ -19,6 +21,7 @@ _TARGETS = {
     "RelayASFBattery-v0": (6, 3),
     "RelayAFSource-v0": (6, 2.5),
     "RelayASFSource-v0": (7, 2.5),
+    "RelayAFNetwork-v0": (4, 2.5),
 }
 _TARGETS |= {name.replace("RelayA", "RelayD"): each for name, each in _TARGETS.items()}
 
@@ -47,8 +50,8 @@ def run() -> Iterator[Figure]:
     rng = np.random.default_rng(0)
     for name in all_ids():
         step, (vector_most, single_most) = vector_step(name), _TARGETS[name]
-        # 64 calls hold one reset of a battery id.
-        ratio = time_ratio(step, lambda: rng.standard_exponential((_COPIES, 40)), 15, 64)
+        draws = partial(rng.standard_exponential, (_COPIES, scenario_of(name).budgets.size))
+        ratio = time_ratio(step, draws, 15, 64)  # 64 calls hold one reset of a battery id
         yield Figure(f"{name}: vector step over drawing its gains", ratio, most=vector_most)
         yield Figure(f"{name}: million steps a second", 256 * _COPIES / seconds(step, 256) / 1e6)
         single = step_and_reset(name)

@@ -39,7 +39,7 @@ def evaluate(
     *,
     realizations: int | None = None,
     seed: int | None = None,
-    suite: Literal["standard", "open"] | None = None,
+    suite: Literal["standard", "open", "networks"] | None = None,
     wrapper: Wrapper | Sequence[Wrapper] = (),
     ceiling: bool = False,
 ) -> Results:

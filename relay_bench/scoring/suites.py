@@ -62,4 +62,20 @@ SUITES = {
         realizations=[count for _, count in _OPEN],
         scenarios=tuple(scenario for scenario, _ in _OPEN),
     ),
+    "networks": Suite(
+        version=1,
+        stream=Stream.NETWORKS_SUITE,
+        realizations=2000,
+        scenarios=tuple(
+            Scenario(task="network", relaying=relaying, n_relays=k, snr_db=snr, direct_db=direct)
+            for relaying, k, snr, direct in (
+                ("af", 4, 20, None),
+                ("af", 4, 10, None),
+                ("af", 8, 20, -10),
+                ("df", 4, 20, None),
+                ("df", 2, 10, -10),
+                ("df", 8, 30, 0),
+            )
+        ),
+    ),
 }

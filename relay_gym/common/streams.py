@@ -19,6 +19,7 @@ class Stream(enum.IntEnum):
     TUNING = 9
     OPEN_SUITE = 10
     CEILING = 11
+    NETWORKS_SUITE = 12
 
 
 def generator(stream: Stream, seed: int = 0, part: int = 0) -> np.random.Generator:
