@@ -47,12 +47,12 @@ def recompute(advance: Callable[[float], None]) -> dict[str, dict[str, Any]]:
     return found
 
 
-def main() -> None:
+def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m relay_bench.ceilings", description=__doc__)
     parser.add_argument(
         "--out", type=Path, help=f"a file to write, such as the package's {FILE.name}"
     )
-    out = parser.parse_args().out
+    out = parser.parse_args(arguments).out
     with progress_bar("ceilings") as advance:
         found = recompute(advance)
     for name, entries in found.items():

@@ -18,12 +18,14 @@ from relay_bench.scoring.eval_envs import EvalEnv
 from relay_bench.scoring.user_policy import UserPolicy
 from relay_bench.scoring.user_session import UserSession
 from relay_bench.scoring.worker_pool import WorkerPool
+from relay_bench.team import Team
 from relay_gym.common.checks import allowed_text
 from relay_gym.envs.layers import scenarios_in
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.fixed_episodes import FixedEpisodes
 
 Play = Callable[[FixedEpisodes, np.random.Generator], Played]
+_PRETRAINED = {"pretrained": False, "pretrained-decentralized": True}
 
 
 class Session(NamedTuple):
@@ -125,8 +127,8 @@ def adapt_all(policies: Any) -> list[PolicyAdapter]:
 def adapt(policy: Any, folder: Path | None = None) -> PolicyAdapter:
     if isinstance(policy, str) and policy in all_names():
         return baseline(policy)
-    if isinstance(policy, str) and policy == "pretrained":
-        return _pretrained()
+    if isinstance(policy, str) and policy in _PRETRAINED:
+        return _pretrained(policy)
     if isinstance(policy, str | os.PathLike):
         return _named(policy)
     if isinstance(policy, type):
@@ -164,7 +166,7 @@ def _named(text: str | os.PathLike[str]) -> PolicyAdapter:
         return dataclasses.replace(adapter, name=str(text))
     raise ValueError(
         f"policy {str(text)!r} is no existing run folder, no module:name, and none of "
-        + allowed_text(text, [*all_names(), "pretrained"])
+        + allowed_text(text, [*all_names(), *_PRETRAINED])
     )
 
 
@@ -174,9 +176,16 @@ def _users(user: UserPolicy, policy: Any) -> PolicyAdapter:
         return Session(playing.play, playing.notes, warms_up=False)
 
     name = getattr(policy, "name", None) or getattr(policy, "__name__", type(policy).__name__)
-    kind = "user, model-based" if getattr(user.owner, "model_based", False) is True else "user"
+    marks = (getattr(user.owner, key, False) is True for key in ("decentralized", "model_based"))
+    kind = _kind("user", *marks)
     held = user.held_env()
-    home = held if scenarios_in(held) else None
+    home = (
+        held
+        if scenarios_in(held)
+        else user.owner.scenario
+        if isinstance(user.owner, Team)
+        else None
+    )
     return PolicyAdapter(str(name), kind, enter, home=home, uses_wrappers=True)
 
 
@@ -195,16 +204,23 @@ def _agent(name: str, agent: Any, *, from_folder: bool = False) -> PolicyAdapter
         is_ready = not from_folder and agent.reads(eval_env.scenario)
         return _raw_session(agent if is_ready else agent.prepared_for(eval_env.known))
 
-    kind = "agent, model-based" if agent.record["model_based"] else "agent"
+    kind = _kind("agent", agent.decentralized, bool(agent.record["model_based"]))
     return PolicyAdapter(name, kind, enter, agent.check_fits, agent.record["settings"])
 
 
-def _pretrained() -> PolicyAdapter:
+def _pretrained(name: str) -> PolicyAdapter:
     from agents.shipped import shipped_for
     from agents.storage.policy_files import pretrained_with_caveats
 
+    decentralized = _PRETRAINED[name]
+
     def enter(eval_env: EvalEnv) -> Session:
-        agent, caveats = pretrained_with_caveats(eval_env.known)
+        agent, caveats = pretrained_with_caveats(eval_env.known, decentralized)
         return _raw_session(agent)._replace(notes=caveats.copy)
 
-    return PolicyAdapter("pretrained", "agent, model-based", enter, shipped_for)
+    check = functools.partial(shipped_for, decentralized=decentralized)
+    return PolicyAdapter(name, _kind("agent", decentralized, model_based=True), enter, check)
+
+
+def _kind(base: str, decentralized: bool, model_based: bool) -> str:
+    return base + ", decentralized" * decentralized + ", model-based" * model_based

@@ -11,6 +11,7 @@ from relay_bench.scoring.eval_envs import EvalEnv
 from relay_bench.scoring.holding_out import rows_trained_on
 from relay_bench.scoring.labels import scenario_label
 from relay_bench.scoring.playing import play_all
+from relay_bench.scoring.records import Row
 from relay_bench.scoring.scores import gap_notes
 from relay_gym.common.arrays import Array
 from relay_gym.common.batches import join_rows
@@ -48,8 +49,8 @@ def allocate(
         notes += gap_notes(scenario, gap)
     if rows_trained_on(adapter.settings, scenario):
         notes.append("The agent trained on most of these rows, so this is no fair score.")
-    mark = " (model-based)" * adapter.kind.endswith("model-based")
-    title = f"{adapter.name}{mark} on {scenario_label(scenario.describe())}"
+    label = scenario_label(scenario.describe())
+    title = f"{Row(label, adapter.name, adapter.kind).title} on {label}"
     return arrays, Table(title, ["figure", "value"], rows, notes)
 
 

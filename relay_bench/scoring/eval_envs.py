@@ -48,6 +48,13 @@ def eval_env_of(place: Any) -> EvalEnv:
     scenario = shared_scenario(place)
     if isinstance(place, Scenario | str):
         return EvalEnv(scenario)
+    if hasattr(place, "possible_agents"):  # PettingZoo's, which only names the scenario
+        if place is not place.unwrapped:
+            raise ValueError(
+                f"cannot play through PettingZoo's {type(place).__name__}; give the environment "
+                "inside it, and let the members of the Team do what the wrappers did"
+            )
+        return EvalEnv(scenario)
     if (limit := step_limit(place) or scenario.episode_length) < scenario.episode_length:
         if scenario.task_model.stateful:
             raise ValueError(

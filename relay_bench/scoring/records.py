@@ -14,7 +14,8 @@ class Row:
     Attributes:
         scenario: The table's title.
         policy: Its name.
-        kind: "baseline", "ceiling", "agent" or "user"; the last two may add ", model-based".
+        kind: "baseline", "ceiling", "agent" or "user"; the last two may add ", decentralized",
+            and then ", model-based".
         mean_rate: The mean sum rate, in bits/s/Hz.
         share: That over the mean sum rate of "optimal", as a fraction.
         share_low: The lower end of its paired 95% confidence interval.
@@ -47,9 +48,9 @@ class Row:
 
     @property
     def title(self) -> str:
-        """The policy's name, with the mark that must stand wherever its score does."""
-        mark = self.kind.rpartition(", ")[2]
-        return f"{self.policy} ({mark})" if mark in ("model-based", "ceiling") else self.policy
+        """The policy's name, with the marks that must stand wherever its score does."""
+        marks = self.kind if self.kind == "ceiling" else self.kind.partition(", ")[2]
+        return f"{self.policy} ({marks})" if marks else self.policy
 
 
 @dataclasses.dataclass(frozen=True)

@@ -44,7 +44,7 @@ class UserPolicy:
         )
         # Whether one observation goes in as a batch of one. None until the first call has told.
         self._needs_axis = not self._is_library_model if self.takes_batches else None
-        self.state_was_lost = False
+        self.state_was_lost, self.deterministic = False, True
 
     @contextlib.contextmanager
     def evaluating(self) -> Iterator[None]:
@@ -70,7 +70,11 @@ class UserPolicy:
 
     def call(self, observation: Any, state: Any, starts: Array) -> tuple[Any, Any]:
         """Its answer to `observation` as that stands."""
-        given = {"state": state, "episode_start": starts.copy(), "deterministic": True}
+        given = {
+            "state": state,
+            "episode_start": starts.copy(),
+            "deterministic": self.deterministic,
+        }
         keywords = {name: given[name] for name in self._keywords}
         if self._on_tensors:
             answer = self._call_module(observation, keywords)

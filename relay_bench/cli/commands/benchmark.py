@@ -16,7 +16,9 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         "--baseline", metavar="NAME", help="baselines (default: all that apply)", **several
     )
     parser.add_argument(
-        "--agent", help="run folders, module:name, or pretrained (the default)", **several
+        "--agent",
+        help="run folders, module:name, pretrained (the default) or pretrained-decentralized",
+        **several,
     )
     flags.add_wrapper(parser)
     parser.add_argument("--suite", choices=SUITES, help="a fixed set of scenarios and seeds")
