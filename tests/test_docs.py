@@ -16,6 +16,8 @@ import relay_gym.envs.single
 from agents import pretraining
 from agents.hyperparameters import TABLE
 from agents.recipes import RECIPES
+from baselines.battery.grid import Resolution
+from relay_bench import ceilings
 from relay_bench.cli.commands import reproduce
 from relay_bench.scoring import realizations, suites
 from relay_bench.sweep.grid_file import read_grid
@@ -43,7 +45,10 @@ def small_budgets(monkeypatch):
         monkeypatch.setitem(RECIPES, name, recipe._replace(updates=1))
     monkeypatch.setattr("baselines.tuning._LINKS", 1)
     monkeypatch.setattr("relay_bench.output.drawing._DPI", 20)
-    monkeypatch.setattr("baselines.battery.dynamic._CHANNELS", 2)
+    monkeypatch.setattr("baselines.battery.grid._CHANNELS", 2)
+    monkeypatch.setattr("baselines.battery.markov._CLASSES", 2)
+    monkeypatch.setattr("baselines.battery.markov._LINKS", 1)
+    monkeypatch.setattr("baselines.ceilings.reference._FINE", Resolution(levels=5))
     for name, suite in suites.SUITES.items():
         monkeypatch.setitem(suites.SUITES, name, suite._replace(realizations=4))
     monkeypatch.setattr("relay_bench.paper.curves.in_processes", in_this_process)
@@ -61,6 +66,10 @@ def run_line(line, command):
         assert code == 0, errors
     elif arguments[:2] == ["-m", "agents.pretraining"]:
         pretraining.main(arguments[2:])
+    elif arguments[:2] == ["-m", "relay_bench.ceilings"]:
+        ceilings.main(arguments[2:])
+    elif program == "python":  # the example scripts have tests of their own
+        assert (ROOT / arguments[0]).is_file()
     elif program == "make":  # this suite is itself `make test`, so only check that the rule exists
         subprocess.run(["make", "--dry-run", *arguments], cwd=ROOT, check=True, capture_output=True)
     else:  # .ci/check-wheel installs for real
@@ -117,9 +126,16 @@ def test_the_environments_docstring_example():
 
 
 @pytest.mark.parametrize(
-    ("script", "expected"), [("quickstart.py", "bits/s/Hz on"), ("set_policy.py", "my PPO")]
+    ("script", "expected"),
+    [
+        ("quickstart.py", "bits/s/Hz on"),
+        ("set_policy.py", "my PPO"),
+        ("train_team.py", "shared PPO (decentralized)"),
+        ("record_dataset.py", "160 steps, with the infos alpha, battery"),
+    ],
 )
-def test_example_scripts_run(script, expected, monkeypatch, capsys):
+def test_example_scripts_run(script, expected, monkeypatch, capsys, tmp_path):
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
     monkeypatch.setattr(sys, "argv", [script, "1024"])
     runpy.run_path(str(ROOT / "examples" / script))
     assert expected in capsys.readouterr().out
