@@ -45,7 +45,8 @@ TABLE: list[tuple[str, dict[str, Any]]] = [
     # Under decoding a strong hop has a tiny weight, which even noise would swamp.
     ("ppo decode", {"relative_noise": True, "noise": (0.3, 0.12)}),
     ("ppo decode shares", {"links_per_run": 14_000_000}),
-    ("decentralized", {"links_per_run": 16_000_000, "links_per_batch": 10_240}),
+    ("direct network set", {"links_per_run": 3_000_000}),
+    ("decentralized", {"links_per_run": 12_000_000, "links_per_batch": 10_240}),
     ("ppo network set", {"noise": (0.1, 0.05), "relative_noise": False}),
     ("ppo network set", {"learning_rate": 3e-3, "links_per_batch": 5_120}),
     ("funding", {"noise": (0.2, 0.02)}),

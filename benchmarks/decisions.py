@@ -48,7 +48,8 @@ def run() -> Iterator[Figure]:
     warnings.filterwarnings("ignore", "pretrained: this is outside")  # N = 3,300 is
     for name in all_ids():
         agent, oracle = predictions(name, 20, None)
-        target = 1 if stand_in(name) == name else math.inf
+        # A network's agent has no NumPy twin: it would be a second copy of every layer.
+        target = 1 if stand_in(name) == name and "Network" not in name else math.inf
         yield Figure(
             f"{name}: one predict over optimal's",
             time_ratio(agent, oracle, 21, 50),

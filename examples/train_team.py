@@ -1,25 +1,28 @@
 """Trains a team model-free through PettingZoo, with SuperSuit and Stable-Baselines3's PPO.
 
-All nodes share one network, which is told who it acts for. Usage: train_team.py [STEPS]
+All nodes share one network, which is told who it acts for. Usage: train_team.py [STEPS], where a
+step of one agent counts as one.
 """
 
 import sys
 
 import numpy as np
 import supersuit
+import torch
 from stable_baselines3 import PPO
 
 import relay_gym
 from relay_bench import Team, evaluate
 
-env = relay_gym.parallel_env("RelayAFNetwork-v0", n_relays=2, n_subchannels=4)
+torch.set_num_threads(1)  # the network is too small to gain from more
+env = relay_gym.parallel_env("RelayAFNetwork-v0")
 agents, longest = env.possible_agents, env.observation_space("source").shape[0]
 
 shared = supersuit.agent_indicator_v0(supersuit.pad_observations_v0(env))
 copies = supersuit.pettingzoo_env_to_vec_env_v1(shared)
 copies = supersuit.concat_vec_envs_v1(copies, 16, num_cpus=0, base_class="stable_baselines3")
-model = PPO("MlpPolicy", copies, gamma=0, n_steps=32, batch_size=512, learning_rate=1e-3)
-model.learn(int(sys.argv[1]) if sys.argv[1:] else 300_000)
+model = PPO("MlpPolicy", copies, gamma=0, n_steps=32, batch_size=512, learning_rate=1e-3, n_epochs=4)
+model.learn(int(sys.argv[1]) if sys.argv[1:] else 1_000_000)
 
 
 def member(agent):

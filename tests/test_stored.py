@@ -93,7 +93,9 @@ def test_a_newer_format_asks_for_an_upgrade(command, tmp_path):
     assert "upgrade relay-gym" in command("benchmark", "--agent", folder)[2]
 
 
-@pytest.mark.parametrize("name", ["battery", "battery_memory", "source", "tracking", "network", "team", "ceiling"])
+@pytest.mark.parametrize(
+    "name", ["battery", "battery_memory", "source", "tracking", "network", "team", "ceiling"]
+)
 def test_a_version_2_policy_still_earns_its_stored_score(name, tmp_path):
     folder = DATA / "format_2" / name
     stored = Results.load(folder)
@@ -108,7 +110,10 @@ def test_a_version_2_policy_still_earns_its_stored_score(name, tmp_path):
 
 def test_a_stored_ceiling_and_a_networks_model_zip_open():
     assert 0.8 < Results.load(DATA / "format_2/ceiling").scores[0].ceiling.share < 1
-    folder, env = DATA / "format_2/network", gym.make("RelayDFNetwork-v0", n_relays=2, n_subchannels=4)
+    folder, env = (
+        DATA / "format_2/network",
+        gym.make("RelayDFNetwork-v0", n_relays=2, n_subchannels=4),
+    )
     observation = env.reset(seed=0)[0]
     action, _ = PPO.load(folder / "model.zip").predict(observation, deterministic=True)
     assert action == pytest.approx(agents.load(folder).predict(observation)[0], abs=1e-4)

@@ -80,6 +80,17 @@ class DeepSetsActor(nn.Module):
         return 1.0
 
 
+class RelaysActor(DeepSetsActor):
+    """One for a network. It is told `blocks`, since an observation's size does not give K away."""
+
+    blocks = 9
+
+    def observe_in(self, blocks: int) -> None:
+        if blocks < 3 or not blocks % 2:
+            raise ValueError(f"blocks must be 2K + 1 for a network's policy, got {blocks}")
+        self.blocks = self.config["blocks"] = blocks
+
+
 class _OnArrays(nn.Module):
     def __init__(self, function: Callable[[Array], Array]) -> None:
         super().__init__()

@@ -12,7 +12,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from agents.networks.actor import DeepSetsActor
+from agents.networks.actor import RelaysActor
 from agents.networks.choices import Choices
 from agents.networks.features import bounded, per_link, shares_of
 from agents.networks.options import FEATURES, LN_10, Options
@@ -22,11 +22,7 @@ _FEEDBACK, _OUTPUTS = 8, 3
 _LOG_REACH = 18.0  # of a weight, which keeps float32 finite
 
 
-class NetworkActor(DeepSetsActor):
-    """`blocks` tells it K, since an observation's size alone does not."""
-
-    blocks = 9
-
+class NetworkActor(RelaysActor):
     def _build(self, width: int, depth: int) -> None:
         def layers(inputs: int, bias: bool = False) -> nn.ModuleList:
             return nn.ModuleList(nn.Linear(inputs, width, bias) for _ in range(depth))
@@ -40,9 +36,6 @@ class NetworkActor(DeepSetsActor):
             for head in heads:
                 head.weight.mul_(0.05)
                 head.bias.zero_()
-
-    def observe_in(self, blocks: int) -> None:
-        self.blocks = self.config["blocks"] = blocks
 
     def forward(self, observation: Tensor) -> Tensor:
         options = Options.read(observation, self.blocks)
@@ -64,7 +57,7 @@ class NetworkActor(DeepSetsActor):
             weighted = choices.odds[..., None] * hidden
             of_relay = weighted.sum(dim=2)
             of_all = (of_relay.sum(dim=1, keepdim=True) / n).expand_as(of_relay)
-            pooled = torch.cat([of_relay * min((count - 1) / n, 1), of_all], dim=-1)
+            pooled = torch.cat([of_relay * min(int(count - 1) / int(n), 1), of_all], dim=-1)
             change = self.own[layer](hidden) + self.of_relay[layer](pooled)[:, :, None]
             change = change + self.of_subchannel[layer](weighted.sum(dim=1))[:, None]
             hidden = hidden + functional.silu(change)
@@ -78,7 +71,7 @@ class NetworkActor(DeepSetsActor):
         # Without a relay, the source's power is worth only what the direct link makes of it.
         idle = is_none * LN_10 * (direct - usual).clamp(-7, 0)
         if self.balanced:  # `source` sets the link's SNR, for which the stronger hop needs less
-            both = source + LN_10 * merit - math.log(2 * n)
+            both = source + LN_10 * merit - math.log(2 * int(n))
             source = both - LN_10 * first + directness * relay
             relay = both - LN_10 * second + ((count - 1) * (1.001 - directness)).log()
         weights = (each.clamp(-_LOG_REACH, _LOG_REACH).exp() for each in (source + idle, relay))

@@ -46,11 +46,9 @@ class Options(NamedTuple):
     def features(self) -> Tensor:
         """`[M, K + 1, N, FEATURES]`. Its rank parts a relay's links that are exactly alike."""
         merit, usual, (_, options, n) = self.merit, self.usual, self.merit.shape
-        best, flat, one = (
-            merit.amax(dim=1, keepdim=True),
-            merit.flatten(0, 1),
-            torch.ones_like(merit),
-        )
+        best, one = merit.amax(dim=1, keepdim=True), torch.ones_like(merit)
+        # Dead options would all tie, and be ranked by their index.
+        flat = torch.maximum(merit, best - 7).flatten(0, 1)
         places = torch.arange(1, n + 1, dtype=merit.dtype, device=merit.device).div(n).log10() + 0.5
         rank = torch.empty_like(flat).scatter(1, best_first(flat), places.expand_as(flat))
         logs = (self.first, self.second, self.direct, merit, best)

@@ -9,22 +9,18 @@ import math
 import torch
 from torch import Tensor
 
-from agents.networks.actor import DeepSetsActor
+from agents.networks.actor import RelaysActor
 from agents.networks.features import feature_count, gated_weights, link_features, weaker_hop
 from agents.networks.layers import SetLayers
 from relay_gym.model.network import split_channels
 
 
-class TeamActor(DeepSetsActor):
+class TeamActor(RelaysActor):
     kind = "team"
-    blocks = 9
 
     def _build(self, width: int, depth: int) -> None:
         self.source = SetLayers(feature_count(5), 2, width, depth)
         self.relay = SetLayers(feature_count(2) + 2, 2, width, depth)
-
-    def observe_in(self, blocks: int) -> None:
-        self.blocks = self.config["blocks"] = blocks
 
     def forward(self, observation: Tensor) -> Tensor:
         count = observation.shape[0]

@@ -133,10 +133,43 @@ def _rates_kernel(snr: Any) -> Any:
             flat[i] = log1p(flat[i]) * BITS_PER_NAT
         return rates
 
-    # The cache on disk must also follow a protocol from outside the package.
-    code = for_kernels(snr).__code__
-    rates_of.__qualname__ = f"rates_{zlib.crc32(code.co_code + repr(code.co_consts).encode())}"
-    return _fused(rates_of)
+    return _compiled_for(rates_of, snr)
+
+
+def network_rates(protocol: RelayProtocol, full_snr: Array, shares: Array) -> tuple[Array, Array]:
+    return _network_kernel(protocol.snr, protocol.beyond_direct)(_plain(full_snr), shares)
+
+
+@cache
+def _network_kernel(snr: Any, beyond_direct: Any) -> Any:
+    def network_rates_of(full_snr: Array, shares: Array) -> tuple[Array, Array]:
+        (rows, channels, n), relays = full_snr.shape, shares.shape[1] - 1
+        rates, relay, w = np.zeros((rows, n)), np.full((rows, n), -1), np.empty(n)
+        for row in range(rows):
+            for i in range(n):
+                w[i] = shares[row, 0, i] * full_snr[row, channels - 1, i] * (channels % 2)
+            for k in range(relays):
+                for i in range(n):
+                    u = beyond_direct(shares[row, 0, i] * full_snr[row, k, i], w[i])
+                    added = snr(u, shares[row, 1 + k, i] * full_snr[row, relays + k, i])
+                    relay[row, i] += (k - relay[row, i]) * (added > rates[row, i])
+                    rates[row, i] = max(added, rates[row, i])
+            for i in range(n):
+                rates[row, i] += w[i]
+        flat = rates.reshape(-1)
+        for i in range(len(flat)):
+            flat[i] = log1p(flat[i]) * BITS_PER_NAT
+        return rates, relay
+
+    return _compiled_for(network_rates_of, snr, beyond_direct)
+
+
+def _compiled_for(function: Any, *formulas: Any) -> Any:
+    """The cache on disk must also follow a protocol from outside the package."""
+    codes = (for_kernels(each).__code__ for each in formulas)
+    text = b"".join(code.co_code + repr(code.co_consts).encode() for code in codes)
+    function.__qualname__ = f"{function.__name__}_{zlib.crc32(text)}"
+    return _fused(function)
 
 
 def targets_at(full_snr: Array, alpha: Array, delta: Array | float) -> Targets:

@@ -17,8 +17,6 @@ from relay_gym.channels.specs import is_file
 from relay_gym.common.arrays import Array, row_positions, row_sums
 from relay_gym.common.checks import check_integer, check_number, check_numeric
 from relay_gym.model.links import Links, Outcome
-from relay_gym.model.network import received_snrs
-from relay_gym.model.physics import BITS_PER_NAT
 from relay_gym.model.relayings import Relaying
 from relay_gym.model.topology import Topology
 from relay_gym.tasks.base import State, Task
@@ -47,7 +45,6 @@ class Network(Task):
         self.relays = relays = settings.n_relays
         self.observation_layout, self.action_layout = Layout(2 * relays + 1), Layout(relays + 1)
         self.weight_blocks, self._has_direct = relays + 1, settings.direct_db is not None
-        self._numbers = np.arange(relays, 0, -1, dtype=np.int8)[:, None]
         super().__init__(settings, compiled)
 
     @classmethod
@@ -107,11 +104,11 @@ class Network(Task):
         return self.stages.decode_shares(action.reshape(len(action), -1, self.n))
 
     def rates_of(self, links: Links, decision: Array) -> tuple[Array, Array]:
-        return decision, self._received(links, decision)[0]
+        return decision, self.stages.network_rates(self.settings.protocol, links.true, decision)[0]
 
     def deliver(self, links: Links, state: State, decision: Array) -> Outcome:
         """`info` adds the `relay` that carries each subchannel, or -1."""
-        rates, relay = self._received(links, decision)
+        rates, relay = self.stages.network_rates(self.settings.protocol, links.true, decision)
         alpha, beta, pairing = decision[:, 0], decision[:, 1:], row_positions(rates.shape).copy()
         return Outcome(row_sums(rates), rates, alpha, beta, pairing, {"relay": relay})
 
@@ -129,16 +126,6 @@ class Network(Task):
         for k in range(relays):
             views[f"relay_{k}"] = NodeView(entries(n, [k, relays + k]), entries(n, [1 + k]))
         return views
-
-    def _received(self, links: Links, shares: Array) -> tuple[Array, Array]:
-        direct, added = received_snrs(
-            self.settings.protocol, links.true, shares[:, :1], shares[:, 1:]
-        )
-        best = added.max(axis=1, keepdims=True)
-        # The first of the best, as `argmax` gives it several times slower along this axis.
-        relay = self.relays - ((added == best) * self._numbers).max(axis=1).astype(np.int64)
-        np.putmask(relay, best == 0, -1)
-        return np.log1p(direct + best)[:, 0] * BITS_PER_NAT, relay
 
 
 def _check_gains(gains_db: Any, relays: int) -> float | tuple[tuple[float, ...], ...]:

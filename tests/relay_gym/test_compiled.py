@@ -63,3 +63,15 @@ def test_a_compiled_environment_can_be_copied_in_mid_episode():
     env.reset(seed=0)
     twin, actions = pickle.loads(pickle.dumps(env)), env.action_space.sample()
     assert (env.step(actions)[0] == twin.step(actions)[0]).all()
+
+
+@pytest.mark.parametrize("name", IDS[12:])
+def test_a_direct_link_is_compiled_alike(name):
+    env = gym.make_vec(name, 70, direct_db=-3)
+    env.reset(seed=0)
+    links, actions = env._episodes.links, env.action_space.sample()
+    plain, info = env.scenario.task_model, env.step(actions)[4]
+    for key, values in (
+        plain.deliver(links, None, plain.decode(links, None, actions)).info().items()
+    ):
+        assert info[key] == pytest.approx(values), key
