@@ -21,7 +21,9 @@ agents, longest = env.possible_agents, env.observation_space("source").shape[0]
 shared = supersuit.agent_indicator_v0(supersuit.pad_observations_v0(env))
 copies = supersuit.pettingzoo_env_to_vec_env_v1(shared)
 copies = supersuit.concat_vec_envs_v1(copies, 16, num_cpus=0, base_class="stable_baselines3")
-model = PPO("MlpPolicy", copies, gamma=0, n_steps=32, batch_size=512, learning_rate=1e-3, n_epochs=4)
+model = PPO(
+    "MlpPolicy", copies, gamma=0, n_steps=32, batch_size=512, learning_rate=1e-3, n_epochs=4
+)
 model.learn(int(sys.argv[1]) if sys.argv[1:] else 1_000_000)
 
 
