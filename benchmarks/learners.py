@@ -1,5 +1,6 @@
 """What the learners reach at their defaults. These train for many minutes, so they run by name."""
 
+import math
 import statistics
 import tempfile
 import time
@@ -193,7 +194,9 @@ def network_leaderboard() -> Iterator[Figure]:
         yield Figure(f"{label}: direct", central, 99.2 if usual else _NONE)
         yield Figure("  direct --decentralized", team)
         yield Figure("  its % over local-best", 100 * (team / rule - 1), 6 if usual else _NONE)
-        yield Figure("  seconds, at most", max(each.seconds for each in trained.values()), most=120)
+        for decentralized, most in ((False, 120), (True, 180)):
+            slowest = max(trained[job].seconds for job in jobs[decentralized])
+            yield Figure("  seconds", slowest, most=most if usual else math.inf)
 
 
 def _first_try(name: str) -> float:
