@@ -10,7 +10,7 @@ from typing import Any
 from relay_bench.output.terminal import progress_bar, say
 from relay_bench.scoring.ceilings import bound_for, pieces_of
 from relay_bench.scoring.eval_envs import EvalEnv
-from relay_bench.scoring.realizations import evaluation_episodes
+from relay_bench.scoring.realizations import count_for, evaluation_episodes
 from relay_bench.scoring.scores import score
 from relay_bench.scoring.suite_ceilings import FILE
 from relay_bench.scoring.suites import SUITES
@@ -23,7 +23,9 @@ def first_piece(scenario: Scenario, count: int, stream: Stream) -> float:
     """The bound on a suite's first few episodes, which shows in seconds if a value is stale."""
     bound = bound_for(scenario)
     assert bound
-    episodes = next(pieces_of(next(evaluation_episodes(scenario, count, stream, 0))))
+    episodes = next(
+        pieces_of(next(evaluation_episodes(scenario, count_for(scenario, count), stream, 0)))
+    )
     return float(bound.sample(episodes, generator(Stream.CEILING)).sum())
 
 

@@ -41,5 +41,5 @@ def figures(name):
             found[f"{label}, {mode}"] = steps(vector)
         if label != "doppler":  # correlated steps are now scored in whole episodes
             rows = evaluate(None, env, realizations=8, seed=2).rows
-            found[f"{label}, scores"] = [row.mean_rate for row in rows]
+            found[f"{label}, scores"] = [row.mean_rate for row in rows if row.policy != "mmse"]
     return found

@@ -125,6 +125,7 @@ def test_the_environments_docstring_example():
     assert doctest.testmod(relay_gym.envs.single) == (0, 3)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning:minari")  # it asks for an author and a link
 @pytest.mark.parametrize(
     ("script", "expected"),
     [

@@ -90,7 +90,7 @@ def test_the_tracking_agent_is_chosen_by_what_a_step_tells_of_the_next():
     ids=str,
 )
 def test_dynamic_programming_keeps_up_with_fixed_fraction(keywords, monkeypatch):
-    monkeypatch.setattr("baselines.battery.dynamic._CHANNELS", 32)
+    monkeypatch.setattr("baselines.battery.grid._CHANNELS", 32)
     monkeypatch.setattr("baselines.tuning._LINKS", 1)
     scenario, rng = Scenario(task="battery", **keywords), np.random.default_rng(0)
     script = FixedEpisodes.drawn(scenario.task_model, rng, 2000 // scenario.episode_length)
