@@ -125,21 +125,25 @@ def test_the_environments_docstring_example():
     assert doctest.testmod(relay_gym.envs.single) == (0, 3)
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning:minari")  # it asks for an author and a link
 @pytest.mark.parametrize(
     ("script", "expected"),
     [
         ("quickstart.py", "bits/s/Hz on"),
         ("set_policy.py", "my PPO"),
         ("train_team.py", "shared PPO (decentralized)"),
-        ("record_dataset.py", "160 steps, with the infos alpha, battery"),
     ],
 )
-def test_example_scripts_run(script, expected, monkeypatch, capsys, tmp_path):
-    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+def test_example_scripts_run(script, expected, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [script, "1024"])
     runpy.run_path(str(ROOT / "examples" / script))
     assert expected in capsys.readouterr().out
+
+
+def test_a_baselines_episodes_are_recorded_with_their_infos(tmp_path, monkeypatch):
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    # In a process of its own, because Minari leaves a temporary folder to the garbage collector.
+    script = [sys.executable, ROOT / "examples/record_dataset.py"]
+    assert "160 steps, with the infos alpha, battery" in subprocess.check_output(script, text=True)
 
 
 def test_the_readmes_picture_can_be_drawn(tmp_path, monkeypatch):
