@@ -38,7 +38,9 @@ class _Plan(NamedTuple):
 
     def amounts(self, full_snr: Array, state: Charge) -> Array:
         first, second = _classes(full_snr, self.edges).T
-        return amounts_by(self.grid, self.kept, full_snr, state, first * _CLASSES + second)
+        return amounts_by(
+            self.grid, self.kept, full_snr, state, first * (self.edges.shape[1] + 1) + second
+        )
 
 
 def allocate(problem: Problem) -> Answer:

@@ -7,6 +7,7 @@ from relay_bench import Results, evaluate
 from relay_bench.ceilings import first_piece
 from relay_bench.cli import main
 from relay_bench.output.figures import loss_against_snr, loss_distributions
+from relay_bench.processes import process_pool
 from relay_bench.scoring.ceilings import bound_for
 from relay_bench.scoring.labels import scenario_label
 from relay_bench.scoring.suite_ceilings import shipped
@@ -64,11 +65,11 @@ def test_every_slow_ceiling_of_a_suite_is_shipped_and_shown(monkeypatch):
     assert source.ceiling.share == shipped()["open"][source.scenario]["ceiling"]["share"]
 
 
-@pytest.mark.parametrize("index", [1, 5, 7, 9])
-def test_a_shipped_ceiling_is_what_the_code_gives(index):
-    suite = SUITES["open"]
-    scenario = suite.scenarios[index]
-    stored = shipped()["open"][scenario_label(scenario.describe())]["first_piece"]
-    assert first_piece(scenario, suite.counts[index], suite.stream) == pytest.approx(
-        stored, rel=1e-3
-    )
+def test_the_shipped_ceilings_are_what_the_code_gives():
+    suite, stored = SUITES["open"], shipped()["open"]
+    jobs = [(suite.scenarios[i], suite.counts[i], suite.stream) for i in (1, 5, 7, 9)]
+    # In a new process, because this one may remember the coarse plans of the manual's examples.
+    with process_pool(1) as pool:
+        for job in jobs:
+            expected = stored[scenario_label(job[0].describe())]["first_piece"]
+            assert pool.schedule(first_piece, job).result() == pytest.approx(expected, rel=1e-3)
