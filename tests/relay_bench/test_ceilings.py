@@ -1,4 +1,5 @@
 import csv
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -67,8 +68,8 @@ def test_every_slow_ceiling_of_a_suite_is_shipped_and_shown(monkeypatch):
 
 def test_the_shipped_ceilings_are_what_the_code_gives():
     suite, stored = SUITES["open"], shipped()["open"]
-    jobs = [(suite.scenarios[i], suite.counts[i], suite.stream) for i in (1, 5, 7, 9)]
-    # In a new process, because this one may remember the coarse plans of the manual's examples.
+    jobs = [(replace(suite.scenarios[i]), suite.counts[i], suite.stream) for i in (1, 5, 7, 9)]
+    # Copies in a new process, since both may remember the coarse plans of the manual's examples.
     with process_pool(1) as pool:
         for job in jobs:
             expected = stored[scenario_label(job[0].describe())]["first_piece"]
