@@ -120,8 +120,9 @@ def solve(
         realizations = split_leading(Realizations(full_snr), steps)
         episodes = FixedEpisodes(task, realizations, take_rows(state, chunk))
         outcome, _, proof, failures = play(name, scenario, episodes, rng, gap, work_limit)
+        info = outcome.info()
         for key, whole in fields.items():
-            whole[rows] = outcome.info()[key]
+            whole[rows] = info[key]
         if proof:
             bound[chunk] = proof.upper_bound
         return failures

@@ -18,7 +18,7 @@ from relay_gym.scenario import all_keywords
 from relay_gym.tasks.table import all_ids, id_keywords
 
 # These take several values where a command scores a grid.
-GRID_KEYS: tuple[str, ...] = (
+GRID_KEYS = (
     "env",
     "n_subchannels",
     "snr_db",
@@ -26,8 +26,9 @@ GRID_KEYS: tuple[str, ...] = (
     "channel",
     "csi_error",
     "csi_delay",
+    "n_relays",
+    "direct_db",
 )
-GRID_KEYS += ("n_relays", "direct_db")
 _PATHS = {"channel": is_file, "channel_h": is_file, "harvest": is_trace_file}
 
 
@@ -105,7 +106,8 @@ class ScenarioOptions(FileOptions, ModelOptions):
 
     def build(self) -> Scenario:
         case = id_keywords(self.env)
-        keywords = {key: getattr(self, key) for key in _keys(ModelOptions) if key in all_keywords()}
+        known = all_keywords()
+        keywords = {key: getattr(self, key) for key in _keys(ModelOptions) if key in known}
         keywords |= {"snr_db": _snr(self.snr_db), "channel": self._channel()}
         keywords |= {"harvest": self._harvest(), "mean_gains_db": _in_pairs(self.mean_gains_db)}
         if str(self.direct_db).lower() == "none":

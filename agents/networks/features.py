@@ -45,13 +45,19 @@ def link_features(logs: Tensor, merit: Tensor) -> Tensor:
     switch off, and parts links that are exactly alike, by index.
     """
     n = logs.shape[1]
-    places = torch.arange(1, n + 1, dtype=logs.dtype, device=logs.device).div(n).log10() + 0.5
-    rank = torch.empty_like(merit).scatter(1, best_first(merit), places.expand_as(merit))[..., None]
+    rank = log_rank(merit)[..., None]
     logs = torch.cat([logs, merit[..., None]], dim=-1)
     below_best = torch.tanh(4 * (logs - logs.amax(dim=1, keepdim=True)))
     logs = bounded(logs)
     size = torch.full_like(rank, 2 / n**0.5)
     return torch.cat([logs, logs - logs.mean(dim=1, keepdim=True), below_best, rank, size], -1)
+
+
+def log_rank(merit: Tensor) -> Tensor:
+    """Each link's place by `merit` `[M, N]`, as the logarithm of a fraction of N."""
+    n = merit.shape[1]
+    places = torch.arange(1, n + 1, dtype=merit.dtype, device=merit.device).div(n).log10() + 0.5
+    return torch.empty_like(merit).scatter(1, best_first(merit), places.expand_as(merit))
 
 
 def best_first(merit: Tensor) -> Tensor:

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from agents.networks.features import best_first, bounded
+from agents.networks.features import bounded, log_rank
 from relay_gym.model.network import split_channels
 
 LN_10 = math.log(10)
@@ -48,9 +48,7 @@ class Options(NamedTuple):
         merit, usual, (_, options, n) = self.merit, self.usual, self.merit.shape
         best, one = merit.amax(dim=1, keepdim=True), torch.ones_like(merit)
         # Dead options would all tie, and be ranked by their index.
-        flat = torch.maximum(merit, best - 7).flatten(0, 1)
-        places = torch.arange(1, n + 1, dtype=merit.dtype, device=merit.device).div(n).log10() + 0.5
-        rank = torch.empty_like(flat).scatter(1, best_first(flat), places.expand_as(flat))
+        rank = log_rank(torch.maximum(merit, best - 7).flatten(0, 1))
         logs = (self.first, self.second, self.direct, merit, best)
         columns = [
             *((each - usual).clamp(-_BELOW, _ABOVE) for each in logs),
