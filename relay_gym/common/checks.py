@@ -94,12 +94,6 @@ def check_episodes(name: str, values: Array, shape: tuple[int, int], count: int)
     return np.broadcast_to(values, (count, *shape))
 
 
-def stack_hops(g: Array, h: Array, first_row: int = 0) -> Array:
-    """Both hops' checked coefficients as `[..., 2, N]`."""
-    hops = [check_coefficients("g", g, first_row), check_coefficients("h", h, first_row)]
-    return np.stack(hops, axis=-2)
-
-
 def explain_keywords(cls: Class) -> Class:
     """Make a dataclass answer a wrong keyword with the list of right ones."""
     initialise = cls.__init__  # type: ignore[misc]

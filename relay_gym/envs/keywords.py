@@ -11,7 +11,6 @@ from relay_gym.common.checks import (
     check_choice,
     check_episodes,
     check_numeric,
-    stack_hops,
 )
 from relay_gym.model.given import check_channels, join_channels
 from relay_gym.scenario import Scenario, all_keywords, keywords_for
@@ -59,7 +58,7 @@ def check_options(scenario: Scenario, options: Mapping[str, Any], count: int) ->
         g, h = (
             check_episodes(hop, each, whole, count) for hop, each in zip("gh", (g, h), strict=True)
         )
-        return Given(stack_hops(g, h), own)
+        return Given(join_channels({"g": g, "h": h}, 2), own)
     arrays, leading = check_channels(scenario, {key: options[key] for key in hops})
     if leading not in ((), (count,)):
         raise ValueError(f"g and h must have one row per environment ({count}), got {leading[0]}")
