@@ -3,8 +3,10 @@
 import contextlib
 import dataclasses
 import hashlib
+import threading
 from collections.abc import Iterable
 from concurrent.futures import Future
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +32,9 @@ class WorkerPool(contextlib.ExitStack):
 
     def __init__(self) -> None:
         super().__init__()
+        self._waiting: dict[bytes, tuple[str, Scenario, Realizations]] = {}
         self._futures: dict[bytes, Future[Played]] = {}
+        self._lock = threading.Lock()
 
     def begin(self, work: Iterable[tuple[str, Scenario, FixedEpisodes]]) -> None:
         pieces = []
@@ -43,16 +47,22 @@ class WorkerPool(contextlib.ExitStack):
         count = min(worker_count(None) - 1, _MOST_WORKERS)
         if count and len(pieces) >= _FEWEST_PIECES:
             pool = self.enter_context(process_pool(count))
-            self._futures = {_key(*piece): pool.schedule(_play, piece) for piece in pieces}
+            self.callback(self._withdraw)
+            self._waiting = {_key(*piece): piece for piece in pieces}
+            for _ in range(2 * count):
+                self._hand_out(pool)
 
     def play(
         self, name: str, scenario: Scenario, episodes: FixedEpisodes, _: np.random.Generator
     ) -> Played:
-        """Takes from the end what no worker has begun, and waits for the rest."""
+        """Takes from the end what no worker has been given, and waits for the rest."""
         pieces, parts = _pieces(episodes), {}
         for index in reversed(range(len(pieces))):
-            future = self._futures.pop(_key(name, scenario, pieces[index]), None)
-            if future and (future.running() or not future.cancel()):
+            key = _key(name, scenario, pieces[index])
+            with self._lock:
+                self._waiting.pop(key, None)
+                future = self._futures.pop(key, None)
+            if future:
                 with contextlib.suppress(OSError, RuntimeError):  # its worker died
                     parts[index] = future.result()
             if index not in parts:
@@ -61,6 +71,19 @@ class WorkerPool(contextlib.ExitStack):
             *(parts[each] for each in sorted(parts)), strict=True
         )
         return Played(join_rows(outcomes), sum(seconds), failures=sum(failures))
+
+    def _hand_out(self, pool: Any) -> None:
+        """One piece after another: to cancel a scheduled one, Pebble would restart its worker."""
+        with self._lock:
+            if not (self._waiting and pool.active):
+                return
+            key = next(iter(self._waiting))
+            future = self._futures[key] = pool.schedule(_play, self._waiting.pop(key))
+        future.add_done_callback(lambda _: self._hand_out(pool))
+
+    def _withdraw(self) -> None:
+        with self._lock:
+            self._waiting.clear()
 
 
 def _pieces(episodes: FixedEpisodes) -> list[Realizations]:

@@ -1,0 +1,24 @@
+import multiprocessing
+
+import pytest
+
+from relay_bench.scoring.evaluation import Evaluation
+from relay_bench.scoring.worker_pool import WorkerPool
+from relay_gym import Scenario
+
+
+def test_a_worker_gives_the_serial_scores_and_is_never_restarted(monkeypatch):
+    monkeypatch.setattr("relay_bench.scoring.worker_pool.worker_count", lambda _: 2)
+    monkeypatch.setattr("relay_bench.scoring.worker_pool._LINKS_PER_PIECE", 40)
+    evaluation = Evaluation("paper-convex", [Scenario(), Scenario(snr_db=10)], 60)
+    before = set(multiprocessing.active_children())
+    with WorkerPool() as pool:
+        evaluation.work_ahead(pool)
+        workers, given = set(multiprocessing.active_children()) - before, [*pool._futures.values()]
+        shared = evaluation.run(pool=pool)
+        assert [each.is_alive() for each in workers] == [True]
+        assert given
+        assert all(each.result().seconds > 0 for each in given)
+    assert [row.mean_rate for row in shared.rows] == pytest.approx(
+        [row.mean_rate for row in evaluation.run().rows], rel=1e-12
+    )
