@@ -72,23 +72,13 @@ class Team:
                 stack.enter_context(member.evaluating())
                 member.deterministic, (observes, acts_on) = deterministic, self._views[agent]
                 own = batch[:, observes], (state or {}).get(agent), starts
-                actions[agent], states[agent] = _act(member, *own, acts_on.shape)
+                if member.takes_batches:
+                    actions[agent], states[agent] = member.call(*own)
+                else:
+                    actions[agent], states[agent] = member.act_on_rows(*own, acts_on.shape)
         action = join_actions(self._views, actions, (len(batch),))
         remembers = any(each is not None for each in states.values())
         return action[0] if single else action, states if remembers else None
-
-
-def _act(
-    member: UserPolicy, observations: Array, state: Any, starts: Array, shape: tuple[int, ...]
-) -> tuple[Any, Any]:
-    if member.takes_batches:
-        return member.call(observations, state, starts)
-    answers = [
-        member.act(each, state and state[row], starts[row : row + 1], shape)
-        for row, each in enumerate(observations)
-    ]
-    actions, states = zip(*answers, strict=True)
-    return np.stack(actions), states if any(each is not None for each in states) else None
 
 
 def _by_agent(policies: Any, agents: Mapping[str, Any]) -> dict[str, Any]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from relay_bench.importing import prefer_folder
 from relay_gym.common.arrays import Array
-from relay_gym.common.batches import each_array
+from relay_gym.common.batches import each_array, take_rows
 
 _KEYWORDS = ("state", "episode_start", "deterministic")
 _LIBRARIES = ("stable_baselines3.", "sb3_contrib.")
@@ -68,14 +68,26 @@ class UserPolicy:
         call = self._call_with_axis if self._needs_axis else self.call
         return call(observation, state, starts)
 
+    def act_on_rows(self, batch: Any, state: Any, starts: Array, shape: Any) -> tuple[Any, Any]:
+        """`act` on each row that `starts` has. The states are a tuple, or None if all are."""
+        rows = range(len(starts))
+        observations = (
+            batch if isinstance(batch, np.ndarray) else [take_rows(batch, x) for x in rows]
+        )
+        actions, states = [], []
+        for row in rows:
+            own = observations[row], state and state[row], starts[row : row + 1]
+            action, memory = self.act(*own, shape)
+            actions.append(action)
+            states.append(memory)
+        remembers = any(each is not None for each in states)
+        return each_array(lambda *parts: np.array(parts), *actions), tuple(
+            states
+        ) if remembers else None
+
     def call(self, observation: Any, state: Any, starts: Array) -> tuple[Any, Any]:
         """Its answer to `observation` as that stands."""
-        given = {
-            "state": state,
-            "episode_start": starts.copy(),
-            "deterministic": self.deterministic,
-        }
-        keywords = {name: given[name] for name in self._keywords}
+        keywords = self._keywords_for(state, starts) if self._keywords else {}
         if self._on_tensors:
             answer = self._call_module(observation, keywords)
         else:
@@ -111,6 +123,10 @@ class UserPolicy:
                     )
                 found.append(f"another {name} space")
         return found[:1]
+
+    def _keywords_for(self, state: Any, starts: Array) -> dict[str, Any]:
+        given = dict(zip(_KEYWORDS, (state, starts.copy(), self.deterministic), strict=True))
+        return {name: given[name] for name in self._keywords}
 
     def _first_act(self, observation: Any, state: Any, starts: Array, shape: Any) -> Any:
         """As it stands; or, for a function that takes only batches, as a batch of one."""

@@ -2,7 +2,6 @@
 
 import contextlib
 import copy
-import operator
 from typing import Any
 
 import gymnasium
@@ -76,17 +75,10 @@ class UserSession:
             return policy.act(observation, state, starts, self._shape)
         if policy.takes_batches:
             return policy.call(observation, state, starts)
-        rows = range(len(starts) if self._side_by_side else 1)
-        observations = (each_array(operator.itemgetter(row), observation) for row in rows)
-        actions, states = zip(
-            *(
-                policy.act(each, state and state[row], starts[row : row + 1], self._shape)
-                for row, each in enumerate(observations)
-            ),
-            strict=True,
-        )
-        actions *= len(starts) // len(rows)
-        return each_array(lambda *parts: np.stack(parts), *actions), states
+        if self._side_by_side:
+            return policy.act_on_rows(observation, state, starts, self._shape)
+        action, state = policy.act_on_rows(observation, state, starts[:1], self._shape)
+        return each_array(lambda first: first.repeat(len(starts), axis=0), action), state
 
     def _predict_raw(self, observations: Array, state: Any, starts: Array) -> tuple[Any, Any]:
         action, state = self._predict(observations, state, starts)
