@@ -128,24 +128,28 @@ def _search(
             continue
         prices, bound, link, relay, cut = nodes[node][-1].copy(), -key, -1, 0, 0.0
         # A rough bound is enough to branch on, until a better allocation may make it prove more.
-        precision = -gap / 3 if searched else _FIRST_PRECISION
-        for _ in range(8):
-            found, softness = lower_bound(region, prices, at, softness, best * (1 + gap), precision)
+        rough = searched > 0
+        for attempt in range(8):
+            opening = searched == attempt == 0
+            precision, enough = _FIRST_PRECISION if opening else gap / 3, best * (1.0 + gap)
+            found, softness = lower_bound(region, prices, at, softness, enough, precision, rough)
             bound, before = min(bound, found), best
             if bound <= best * (1.0 + gap):
                 break
             digest = round_selection(region, at, fixed)
             if digest not in tried:
                 tried.add(digest)
-                if lower_bound(fixed, prices.copy(), priced, softness, best, gap / 10)[0] > best:
+                # With a literal False for `rough`, numba would compile it a second time.
+                start = prices.copy()
+                if lower_bound(fixed, start, priced, softness, best, gap / 10, bool(0))[0] > best:
                     mean_shares(fixed, priced, trial)
                     rate = sum_rate(root, trial)
                     if rate > best:
                         best, shares[:] = rate, trial
             link, relay, cut = _choose_split(region, at, prices)
-            if best == before and precision != _FIRST_PRECISION and (link >= 0 or precision > 0.0):
+            if best == before and not opening and (link >= 0 or not rough):
                 break
-            precision = gap / 3 if link < 0 else -gap / 3
+            rough = link >= 0
         if bound <= best * (1.0 + gap) or link < 0:
             settled = max(settled, bound)
             continue

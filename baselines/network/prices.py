@@ -17,12 +17,18 @@ _FALL = 4.0
 
 @entry_point
 def lower_bound(
-    region: Region, prices: Array, out: Response, softness: float, enough: float, precision: float
+    region: Region,
+    prices: Array,
+    out: Response,
+    softness: float,
+    enough: float,
+    precision: float,
+    rough: bool,
 ) -> tuple[float, float]:
     """The lowest bound met, and the last softness. `prices` and `out` are left at the last point.
 
-    It ends at a bound of `enough`, within `precision` of the least bound, or, if `precision` is
-    negative, also once the least is plainly above `enough`.
+    It ends at a bound of `enough`, or within `precision` of the least bound. A `rough` one, which
+    serves to branch on, also ends once the least is plainly above `enough`.
     """
     change, trial, bound = np.empty(len(prices)), np.empty(len(prices)), math.inf
     for _ in range(_STEPS):
@@ -31,7 +37,7 @@ def lower_bound(
         for _ in range(_STEPS):
             fall = _newton_step(out, change)
             # An allocation is read off the last point, so there the budgets must balance closely.
-            tolerance = 1e-5 if slack <= precision * bound < 0.01 * bound else 0.3
+            tolerance = 1e-5 if not rough and slack <= precision * bound < 0.01 * bound else 0.3
             if not (fall > tolerance * softness and bound > enough):
                 break
             length, short, long = 1.0 / max(1.0, -change.min() / 0.8, change.max() / 3.0), 0.0, 0.0
@@ -54,8 +60,8 @@ def lower_bound(
                 evaluate(region, prices, softness, out)
                 break
             prices[:], value = trial, smooth
-        hopeless = precision < 0.0 and slack < bound - enough
-        if not (bound > enough and slack > abs(precision) * bound) or hopeless:
+        hopeless = rough and slack < bound - enough
+        if not (bound > enough and slack > precision * bound) or hopeless:
             break
         softness /= _FALL
     return bound, softness
