@@ -1,7 +1,7 @@
 """What every solver takes and returns."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from relay_gym.scenario import Scenario
 from relay_gym.tasks.base import State
 
 DEFAULT_GAP, NETWORK_GAP = 1e-6, 5e-4
+# Enough to tell two settings apart, and much faster than a proof to 1e-6.
+ROUGH: dict[str, Any] = {"gap": 1e-3, "work_limit": 20}
 # The protocols whose links' response to prices `oracle.link` knows, and each one's factor there.
 COUPLINGS = {"amplify": 1.0, "decode": 0.0}
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 from scipy.optimize import minimize_scalar
 
@@ -11,8 +10,6 @@ from relay_gym.model.links import Outcome
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.fixed_episodes import FixedEpisodes
 
-# Enough to tell two settings apart, and much faster than a proof to 1e-6.
-ROUGH: dict[str, Any] = {"gap": 1e-3, "work_limit": 20}
 _LINKS = 200_000
 
 

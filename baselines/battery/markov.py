@@ -15,8 +15,7 @@ import numpy as np
 from baselines.battery.dynamic import amounts_by, iterate_values
 from baselines.battery.grid import LevelGrid, Resolution
 from baselines.battery.rules import spend, spread
-from baselines.method import Answer, Problem
-from baselines.tuning import ROUGH
+from baselines.method import ROUGH, Answer, Problem
 from relay_gym.common.arrays import Array
 from relay_gym.common.streams import Stream, generator
 from relay_gym.model.links import Links

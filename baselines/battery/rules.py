@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from baselines.method import Answer, Problem
+from baselines.method import ROUGH, Answer, Problem
 from baselines.oracle.certified import best_shares
-from baselines.tuning import ROUGH, best_fraction
+from baselines.tuning import best_fraction
 from relay_gym.common.arrays import Array
 from relay_gym.model.links import Outcome
 from relay_gym.model.protocol import RelayProtocol

@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from baselines.method import COUPLINGS, DEFAULT_GAP, Answer, Problem
+from baselines.method import COUPLINGS, DEFAULT_GAP, ROUGH, Answer, Problem
 from baselines.oracle.branching import (
     ABOVE,
     CUT,
@@ -31,7 +31,6 @@ from baselines.oracle.dual import Work, new_work
 from baselines.oracle.link import end_to_end
 from baselines.oracle.prices import first_prices, tighten
 from baselines.oracle.uncoupled import uncoupled_prices
-from baselines.tuning import ROUGH
 from relay_gym.common.arrays import Array
 from relay_gym.common.compiling import entry_point, kernel
 from relay_gym.model.physics import BITS_PER_NAT
