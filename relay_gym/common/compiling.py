@@ -14,7 +14,8 @@ import numba.extending
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Threads come from a pool around these functions, which is why they release the GIL.
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
+# None is passed around as a value, so none needs the time that a C wrapper takes to compile.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def can_compile() -> bool:
@@ -42,7 +43,7 @@ def for_kernels(formula: Function) -> Function:
 
 def kernel(function: Function, **options: Any) -> Function:
     """Compile a function that allocates nothing, and so can skip counting array references."""
-    return numba.njit(_nrt=False, no_cfunc_wrapper=True, **_OPTIONS, **options)(function)
+    return numba.njit(_nrt=False, **_OPTIONS, **options)(function)
 
 
 def _digest(module: ModuleType) -> str:
