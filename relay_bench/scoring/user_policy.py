@@ -81,9 +81,8 @@ class UserPolicy:
             actions.append(action)
             states.append(memory)
         remembers = any(each is not None for each in states)
-        return each_array(lambda *parts: np.array(parts), *actions), tuple(
-            states
-        ) if remembers else None
+        stacked = each_array(lambda *parts: np.array(parts), *actions)
+        return stacked, tuple(states) if remembers else None
 
     def call(self, observation: Any, state: Any, starts: Array) -> tuple[Any, Any]:
         """Its answer to `observation` as that stands."""
