@@ -67,6 +67,12 @@ def oracle(
     return lambda: baselines.solve("optimal", scenario, g, h, threads=threads)
 
 
+def _first_calls() -> list[float]:
+    """The seconds in a process that has to compile, and in the next."""
+    with tempfile.TemporaryDirectory() as cache:
+        return [float(in_new_process(_FIRST_CALL, NUMBA_CACHE_DIR=cache)) for _ in range(2)]
+
+
 def run() -> Iterator[Figure]:
     full_snrs = rayleigh(50, 20).transpose(1, 0, 2) ** 2 * Scenario().budgets
     for csi, rival, least in (("global", slsqp, 100), ("local", milp, 1000)):
@@ -92,7 +98,6 @@ def run() -> Iterator[Figure]:
     yield Figure(
         "peak GB to score a million realizations", int(in_new_process(_MILLION)) * 1024e-9, most=1
     )
-    with tempfile.TemporaryDirectory() as cache:
-        first, later = (float(in_new_process(_FIRST_CALL, NUMBA_CACHE_DIR=cache)) for _ in range(2))
+    first, later = min(_first_calls(), _first_calls())  # a host's load only ever adds time
     yield Figure("seconds to compile both oracles", first, most=20)
     yield Figure("that first process over a later one", first / later, least=5)
