@@ -20,8 +20,11 @@ _COMMAND = "from relay_bench.cli import main\nif __name__ == '__main__': raise S
 # With the quickest policies, where the scorer's own time shows most.
 _SCORING = """
 import numpy, time, relay_bench, relay_gym
+def policy(observation):
+    return numpy.tanh(observation)
+policy.batched = {batched}
 def score(count):
-    relay_bench.evaluate(["equal", "random", numpy.tanh], realizations=count)
+    relay_bench.evaluate(["equal", "random", policy], realizations=count)
     relay_bench.evaluate(None, relay_gym.Scenario(csi="local", relaying="asf"), realizations=count)
 score(9)
 began = time.perf_counter()
@@ -43,10 +46,15 @@ def command(tree: Path, scratch: Path, *arguments: str) -> Path:
     return out
 
 
-def _scoring(tree: Path, scratch: Path) -> float:
-    call = [sys.executable, "-c", _SCORING]
+def _scoring(tree: Path, scratch: Path, batched: bool) -> float:
+    call = [sys.executable, "-c", _SCORING.format(batched=batched)]
     environment = os.environ | {"PYTHONPATH": str(tree)}
     return float(subprocess.check_output(call, cwd=scratch, env=environment))
+
+
+def _scoring_ratio(first: Path, scratch: Path, batched: bool) -> float:
+    rounds = [[_scoring(tree, scratch, batched) for tree in (_ROOT, first)] for _ in range(5)]
+    return statistics.median(ours / theirs for ours, theirs in rounds)
 
 
 def run() -> Iterator[Figure]:
@@ -69,12 +77,11 @@ def run() -> Iterator[Figure]:
         flags = ("--env", "RelayAFBattery-v0")
         took = seconds(lambda: command(_ROOT, scratch, "benchmark", *flags))
         yield Figure("seconds for it with --env RelayAFBattery-v0", took, most=120)
-        ours, theirs = zip(
-            *([_scoring(tree, scratch) for tree in (_ROOT, first)] for _ in range(3)), strict=True
-        )
-        yield Figure(
-            "scoring one-step tasks: time over version 1.0's", min(ours) / min(theirs), most=1.1
-        )
+        ratio = _scoring_ratio(first, scratch, batched=True)
+        yield Figure("scoring one-step tasks: time over version 1.0's", ratio, most=1.1)
+        # No target: 1.0 guessed that a function takes batches, which gave some a wrong score.
+        ratio = _scoring_ratio(first, scratch, batched=False)
+        yield Figure("the same if the function is now called row by row", ratio)
         before, times, shares = seconds(lambda: command(first, scratch, "train")), [], []
         for seed in range(5):
             began = time.perf_counter()
