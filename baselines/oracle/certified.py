@@ -11,6 +11,7 @@ exceeds the best point by more than the gap.
 
 import heapq
 import math
+from functools import partial
 
 import numpy as np
 
@@ -125,7 +126,7 @@ def _load(full_snr: Array, coupling: float, work: Work, live: Array) -> tuple[in
     return n, single, dead_rate
 
 
-@entry_point
+@partial(kernel, allocates=True)
 def _search(
     work: Work, bundle: Bundle, n: int, nodes: Array, best: float, gap: float, by_count: bool
 ) -> tuple[float, float]:

@@ -41,8 +41,17 @@ def for_kernels(formula: Function) -> Function:
     return numba.extending.register_jitable(error_model="numpy", forceinline=True)(formula)
 
 
-def kernel(function: Function, **options: Any) -> Function:
-    """Compile a function that allocates nothing, and so can skip counting array references."""
+def kernel(function: Function, *, allocates: bool = False) -> Function:
+    """Compile a function into its callers' code, which saves compiling a way in from Python.
+
+    One that allocates nothing skips counting array references.
+    """
+    return numba.extending.register_jitable(_nrt=allocates, **_OPTIONS)(function)
+
+
+def inlined(function: Function) -> Function:
+    """A kernel that is pasted into its caller, so that a loop around it can be vectorised."""
+    options = {"inline": "always", "fastmath": {"contract"}}
     return numba.njit(_nrt=False, **_OPTIONS, **options)(function)
 
 

@@ -4,16 +4,14 @@ NumPy's float64 versions do so only with AVX-512. These are exact to a few units
 """
 
 import math
-from functools import partial
 from typing import Any
 
 import numba
 import numpy as np
 from numba.extending import intrinsic
 
-from relay_gym.common.compiling import kernel
+from relay_gym.common.compiling import inlined
 
-inlined = partial(kernel, inline="always", fastmath={"contract"})
 _LN2 = math.log(2)
 _LN2_HIGH, _LN2_LOW = 0.693147180369123816490, 1.90821492927058770002e-10
 _ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of sqrt(1/2)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from relay_gym.common.arrays import Array
-from relay_gym.common.compiling import entry_point, for_kernels
-from relay_gym.compiled.elementary import expm1, inlined, log1p, short_log
+from relay_gym.common.compiling import entry_point, for_kernels, inlined
+from relay_gym.compiled.elementary import expm1, log1p, short_log
 from relay_gym.compiled.ranking import falling_order
 from relay_gym.model.amplify import required_snr
 from relay_gym.model.links import Links, Outcome
