@@ -84,7 +84,7 @@ def run() -> Iterator[Figure]:
         ratio = time_ratio(rivals, oracle(csi, 10_000)) * 10_000 / len(full_snrs)
         yield Figure(f"{csi} CSI: {rival.__name__} over optimal, per realization", ratio, least)
         count = 50_000 if csi == "global" else 300_000
-        ratio = time_ratio(oracle(csi, count), oracle(csi, count, threads=2))
+        ratio = time_ratio(oracle(csi, count), oracle(csi, count, threads=2), rounds=15)
         yield Figure(f"{csi} CSI: one thread over two", ratio, least=1.7)
         ratio = time_ratio(oracle(csi, 500, 1000), oracle(csi, 5000, 100)) * 10
         yield Figure(f"{csi} CSI: N = 1,000 over N = 100", ratio, most=20)

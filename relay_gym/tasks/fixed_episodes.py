@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,15 +25,19 @@ class FixedEpisodes:
     def __init__(self, task: Task, realizations: Realizations, state: State = None) -> None:
         self.task, self.realizations, self.state = task, realizations, state
         self.count, self.steps = realizations.true.shape[:2]
+        self._links: Links | None = None
 
     @classmethod
     def drawn(cls, task: Task, rng: np.random.Generator, count: int) -> "FixedEpisodes":
         realizations = draw(task.settings, rng, count, task.settings.episode_length)
         return cls(task, realizations, task.begin(rng, count, {}))
 
-    @cached_property
+    @property
     def links(self) -> Links:
-        return self.task.pair(merge_leading(self.realizations))
+        # Python 3.11's cached_property has one lock for all instances, at which threads queue.
+        if self._links is None:
+            self._links = self.task.pair(merge_leading(self.realizations))
+        return self._links
 
     def subset(self, rows: slice | Array) -> "FixedEpisodes":
         return FixedEpisodes(

@@ -3,6 +3,7 @@ import os
 import shutil
 import subprocess
 import sys
+import threading
 
 import numpy as np
 import pytest
@@ -141,6 +142,19 @@ def test_stopping_early_keeps_the_bound_true(csi, options):
 def test_threads_change_nothing():
     one, two = (optimal(*rayleigh(3000, 20), {"threads": threads}) for threads in (1, 2))
     assert np.array_equal(one.alpha, two.alpha)
+
+
+def test_threads_prepare_their_links_at_the_same_time(monkeypatch):
+    task = type(Scenario(csi="local").task_model)
+    pair, both, met = task.pair, threading.Barrier(2, timeout=20), []
+
+    def pair_together(self, draw):
+        met.append(both.wait())
+        return pair(self, draw)
+
+    monkeypatch.setattr(task, "pair", pair_together)
+    optimal(*rayleigh(3000, 20), {"threads": 2}, csi="local")
+    assert sorted(met) == [0, 0, 1, 1]
 
 
 gains = st.one_of(st.sampled_from([0.0, 1.0]), st.floats(-3, 3).map(lambda power: 10**power))
