@@ -55,9 +55,10 @@ def flat_index(order: Array) -> Array:
 
     Those are much faster than `take_along_axis` and `put_along_axis`.
     """
-    if order.size == order.shape[-1]:
+    shape = order.shape
+    if order.size == shape[-1]:
         return order
-    return order + (_whole_row_starts if len(order) == 1 else _row_starts)(order.shape)
+    return order + (_whole_row_starts if shape[0] == 1 else _row_starts)(shape)
 
 
 def _row_starts(shape: tuple[int, ...]) -> Array:
@@ -72,6 +73,6 @@ def _whole_row_starts(shape: tuple[int, ...]) -> Array:
 
 def scatter(values: Array, index: Array) -> Array:
     """Undo `take(index)`, where `index` is a permutation."""
-    restored = np.empty(values.shape, values.dtype)
+    restored = values.copy()  # quicker than `np.empty` for one realization
     restored.put(index, values)
     return restored

@@ -73,4 +73,5 @@ def targets_at(full_snr: Array, alpha: Array, delta: Array | float) -> Targets:
     u = alpha * first
     nats = delta * np.log1p(u)
     cost = required_snr(u, np.expm1(nats)) / second
-    return Targets(alpha, nats * _TO_BITS, np.where(cost >= _ZERO, cost, _INFINITY))
+    np.putmask(cost, ~(cost >= _ZERO), _INFINITY)
+    return Targets(alpha, nats * _TO_BITS, cost)
