@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from relay_gym.common.arrays import ONE_FLOAT32, Array
+from relay_gym.common.arrays import ONE_FLOAT32, Array, operand
 
 Shape = tuple[int, int, int]
 Exponential = Callable[[np.random.Generator, tuple[int, ...], float], Array]
@@ -41,5 +41,5 @@ def exponential(rng: np.random.Generator, shape: tuple[int, ...], scale: float) 
     uniform = rng.random(shape, dtype=np.float32)
     np.subtract(ONE_FLOAT32, uniform, out=uniform)
     gains = np.abs(np.log(uniform, out=uniform), out=uniform).astype(np.float64)
-    gains *= scale
+    gains *= operand(scale)
     return gains

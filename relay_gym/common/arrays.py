@@ -17,6 +17,7 @@ MAX_VALUES = 100_000_000
 MAX_AMPLITUDE = 1e50
 
 
+@functools.lru_cache(maxsize=64)
 def operand(value: float, dtype: Any = np.float64) -> Array:
     """A constant as an array, which halves the time of an operation on one realization."""
     array = np.array(value, dtype)

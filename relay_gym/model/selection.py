@@ -52,7 +52,8 @@ def select_by_efficiency(gamma: Array, cost: Array, *, skip: bool) -> Array:
 
 def forward(targets: Targets, selected: Array) -> tuple[Array, Array]:
     """Both nodes' shares `[M, 2, N]` and the rates `[M, N]` when the relay pays for `selected`."""
-    shares = np.zeros((len(selected), 2, selected.shape[-1]))
+    shares, rates = np.zeros((len(selected), 2, selected.shape[-1])), np.zeros(selected.shape)
     shares[:, 0] = targets.alpha
     np.copyto(shares[:, 1], targets.cost, where=selected)
-    return shares, targets.gamma * selected
+    np.copyto(rates, targets.gamma, where=selected)
+    return shares, rates

@@ -17,7 +17,10 @@ def decode_shares(weights: Array) -> Array:
     """Shares `[..., N]` of a node's budget: `w / max(1, sum(w))` for `w = (weights + 1) / 2`."""
     doubled = weights.astype(np.float64)
     doubled += ONE
-    doubled /= np.maximum(row_sums(doubled), _TWO)[..., None]
+    if doubled.size == doubled.shape[-1]:  # one node, where broadcasting takes most of the time
+        doubled /= max(np.add.reduce(doubled, None), 2.0)
+    else:
+        doubled /= np.maximum(row_sums(doubled), _TWO)[..., None]
     return doubled
 
 
@@ -40,8 +43,8 @@ def encode_fractions(fractions: Array) -> Array:
 def observe_gains(full_snr: Array) -> Array:
     """Each channel's SNR under equal power, as logarithms `[M, channels N]`."""
     rows, channels, n = full_snr.shape
-    features = np.minimum(full_snr.reshape(rows, channels * n) * (1 / n), _HUGE).astype(np.float32)
-    return _bounded_logs(features)
+    features = full_snr.reshape(rows, channels * n) * operand(1 / n)
+    return _bounded_logs(np.minimum(features, _HUGE, out=features).astype(np.float32))
 
 
 def observe_targets(full_snr: Array, targets: Targets) -> Array:
