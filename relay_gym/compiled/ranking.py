@@ -17,15 +17,15 @@ def falling_order(values: Array) -> Array:
     if values.shape[-1] > _LONGEST:
         return (-values).argsort(axis=-1, kind="stable")
     rows = np.ascontiguousarray(values).reshape(-1, values.shape[-1])
-    rank_type = np.int32 if rows.dtype == np.float32 else np.int64
     rows = rows if rows.dtype == np.float32 else rows.astype(float, copy=False)
-    return _by_counting(rows, np.empty((rows.shape[1], _ROWS), rank_type)).reshape(values.shape)
+    return _by_counting(rows).reshape(values.shape)
 
 
 @entry_point
-def _by_counting(values: Array, rank: Array) -> Array:
+def _by_counting(values: Array) -> Array:
     count, n = values.shape
     order, turned = np.empty((count, n), np.int64), np.zeros((n, _ROWS), values.dtype)
+    rank = np.empty((n, _ROWS), np.int32)
     for first in range(0, count, _ROWS):
         rows = min(_ROWS, count - first)
         for row in range(rows):
@@ -36,11 +36,11 @@ def _by_counting(values: Array, rank: Array) -> Array:
                 rank[i, row] = i  # as if nothing were out of order
         for i in range(n):
             for j in range(i + 1, n):
-                earlier, later, down, up = turned[i], turned[j], rank[i], rank[j]
+                earlier, later = np.uint64(i), np.uint64(j)  # spares the test for a negative index
                 for row in range(rows):
-                    overtakes = later[row] > earlier[row]
-                    down[row] += overtakes
-                    up[row] -= overtakes
+                    overtakes = turned[later, row] > turned[earlier, row]
+                    rank[earlier, row] += overtakes
+                    rank[later, row] -= overtakes
         for row in range(rows):
             for i in range(n):
                 order[first + row, np.uint64(rank[i, row])] = i
