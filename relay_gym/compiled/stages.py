@@ -254,6 +254,6 @@ def observe_targets(full_snr: Array, targets: Targets) -> Array:
 def _logs(values: Array, scale: float) -> Array:
     logs = np.empty(len(values), np.float32)
     for i in range(len(values)):
-        log = short_log(min(max(values[i] * scale, 1e-30), 1e30)) * (1 / math.log(10))
-        logs[i] = min(max(log, -LOG_LIMIT), LOG_LIMIT)
+        bounded = min(max(values[i] * scale, 10**-LOG_LIMIT), 10**LOG_LIMIT)
+        logs[i] = short_log(bounded) * (1 / math.log(10))
     return logs

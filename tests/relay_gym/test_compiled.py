@@ -75,3 +75,9 @@ def test_a_direct_link_is_compiled_alike(name):
         plain.deliver(links, None, plain.decode(links, None, actions)).info().items()
     ):
         assert info[key] == pytest.approx(values), key
+
+
+def test_extreme_gains_are_observed_at_the_limits_exactly():
+    g, h = np.zeros((70, 20)), np.full((70, 20), 1e40)
+    observations, _ = gym.make_vec("RelayAF-v0", 70).reset(options={"g": g, "h": h})
+    assert (observations == np.repeat([-15, 15], 20)).all()  # a gain of 0 reads back as 0
