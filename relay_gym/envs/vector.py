@@ -84,27 +84,29 @@ class RelayVectorEnv(Host, VectorEnv):
         if self.autoreset_mode is AutoresetMode.DISABLED and self._ended.any():
             raise ResetNeeded("An episode has ended: call reset(options={'reset_mask': ...})")
 
-        playing = ~self._ended
-        terminated, truncated = np.zeros((2, self.num_envs), dtype=bool)
-        rewards, info = np.zeros(self.num_envs), dict[str, Any]()
-        if playing.any():
-            mask = None if playing.all() else playing
-            outcome = episodes.play(actions)
-            self._viewer.record(episodes, outcome, mask)
-            rewards = outcome.sum_rate * playing
-            if self._max_episode_steps:
-                truncated = playing & (episodes.steps + 1 >= self._max_episode_steps)
-            terminated = episodes.advance(rng, outcome, mask)
+        # Counted, since `any` and `all` take several times as long as `count_nonzero`.
+        playing, waiting = ~self._ended, np.count_nonzero(self._ended)
+        terminated, truncated = np.zeros(self.num_envs, bool), np.zeros(self.num_envs, bool)
+        if waiting == self.num_envs:
+            self._ended = terminated.copy()
+            episodes.start(rng)
+            return episodes.observe(), np.zeros(self.num_envs), terminated, truncated, {}
+
+        mask = playing if waiting else None
+        outcome = episodes.play(actions)
+        self._viewer.record(episodes, outcome, mask)
+        if self._max_episode_steps:
+            truncated = playing & (episodes.steps + 1 >= self._max_episode_steps)
+        terminated = episodes.advance(rng, outcome, mask)
 
         ended = terminated | truncated
-        if self.autoreset_mode is AutoresetMode.SAME_STEP and ended.any():
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and np.count_nonzero(ended):
             restarting, info = ended, _final_info(outcome, episodes.observe(), ended)
         else:
-            restarting, self._ended = self._ended, ended
-            info = _info(outcome, playing) if playing.any() else {}
-        if restarting.any():
-            episodes.start(rng, None if restarting.all() else restarting)
-        return episodes.observe(), rewards, terminated, truncated, info
+            restarting, self._ended, info = self._ended, ended, _info(outcome, playing)
+        if restarts := np.count_nonzero(restarting):
+            episodes.start(rng, None if restarts == self.num_envs else restarting)
+        return episodes.observe(), outcome.sum_rate * playing, terminated, truncated, info
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
         return (getattr(self, name),) * self.num_envs
@@ -163,7 +165,7 @@ def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
 
 def _info(outcome: Outcome, mask: Array) -> dict[str, Any]:
     """Gymnasium's layout: zeros outside the mask, which stands under each `_key`."""
-    info, everyone = {}, mask.all()
+    info, everyone = {}, np.count_nonzero(mask) == len(mask)
     for key, values in outcome.info().items():
         info[key] = values if everyone else (values.T * mask).T
         info[f"_{key}"] = mask.copy()
@@ -172,10 +174,10 @@ def _info(outcome: Outcome, mask: Array) -> dict[str, Any]:
 
 def _final_info(outcome: Outcome, observation: Array, ended: Array) -> dict[str, Any]:
     final_obs = np.fromiter(observation, dtype=object, count=len(ended))
-    if not ended.all():
-        final_obs[~ended] = None
-    return {
-        **({} if ended.all() else _info(outcome, ~ended)),
+    info = {}
+    if np.count_nonzero(ended) < len(ended):
+        final_obs[~ended], info = None, _info(outcome, ~ended)
+    return info | {
         "final_obs": final_obs,
         "_final_obs": ended.copy(),
         "final_info": _info(outcome, ended),
