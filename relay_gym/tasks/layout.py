@@ -42,9 +42,8 @@ def check_action(action: Any, shape: tuple[int, ...]) -> Array:
     given = check_numeric("action", action, "fiub")
     if given.shape != shape:
         raise ValueError(f"action must have shape {shape}, got {given.shape}")
-    # One comparison settles the usual case. `argmax` finds a NaN too, and is quicker than `max`.
-    sizes = np.abs(given)
-    if not sizes.item(sizes.argmax()) <= 1:
+    # This settles the usual case. `argmax` finds a NaN too, and is quicker than `max`.
+    if not (given.item(given.argmax()) <= 1 and given.item(given.argmin()) >= -1):
         if not np.isfinite(given).all():
             raise ValueError("action must be finite, but it holds NaN or infinity")
         given = given.clip(-1, 1)

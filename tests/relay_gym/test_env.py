@@ -85,6 +85,7 @@ def test_info_explains_the_reward(name):
         ([0, 0, 0, 0], [0.5, 0.5], [0.5, 0.5]),
         ([-1, -0.5, 1, 0], [0, 0.25], [2 / 3, 1 / 3]),
         ([-7, 9, -1, -1], [0, 1], [0, 0]),
+        (np.int8([-128, 1, -1, -1]), [0, 1], [0, 0]),  # whose absolute value is -128
     ],
 )
 def test_actions_become_shares(action, alpha, beta):
