@@ -45,6 +45,7 @@ class Answer(NamedTuple):
     upper_bound: Array | None = None  # bits/s/Hz: for each problem, or each planned episode
     memory: Array | None = None
     failures: int = 0  # problems on which a library's solver gave up
+    stalled: bool = False  # whether a search missed its gap for want of precision, and not of work
 
 
 Method = Callable[[Problem], Answer]

@@ -57,8 +57,8 @@ def best_allocation(
     limit = work_limit or max(8, _SEARCHED_LINKS // (relays * max(n, 20)))
     a, b, c = (np.array(each, order="C") for each in (first.mT, second.mT, direct[:, 0]))
     responses = new_response(n, relays), new_response(n, relays)
-    _solve_rows(a, b, c, COUPLINGS[protocol.name], gap, limit, responses, out)
-    return Answer(shares, bounds * BITS_PER_NAT * (1 + 1e-12))
+    stalled = _solve_rows(a, b, c, COUPLINGS[protocol.name], gap, limit, responses, out)
+    return Answer(shares, bounds * BITS_PER_NAT * (1 + 1e-12), stalled=stalled)
 
 
 @entry_point
@@ -71,8 +71,9 @@ def _solve_rows(
     limit: int,
     responses: tuple[Response, Response],
     out: tuple[Array, Array],
-) -> None:
-    (shares, bounds), shape = out, first.shape[1:]
+) -> bool:
+    """Returns whether some search missed the gap with work to spare."""
+    (shares, bounds), shape, stalled = out, first.shape[1:], False
     for row in range(len(first)):
         a, b, c = first[row], second[row], direct[row] * (direct[row] > _DEAD)
         live = np.minimum(a, b) > _DEAD
@@ -81,7 +82,10 @@ def _solve_rows(
         most, price = _best_single_link(region, shares[row])
         bounds[row] = dead_rate
         if most > 0.0:
-            bounds[row] += _search(region, responses, shares[row], most, price, gap, limit)
+            settled, left = _search(region, responses, shares[row], most, price, gap, limit)
+            bounds[row] += max(settled, left)
+            stalled |= settled > max(left, sum_rate(region, shares[row]) * (1.0 + gap))
+    return stalled
 
 
 @kernel
@@ -111,12 +115,13 @@ def _search(
     price: float,
     gap: float,
     limit: int,
-) -> float:
-    """Improves `shares`. Returns the highest bound left, at the `gap` or the `limit`."""
+) -> tuple[float, float]:
+    """Improves `shares`. Returns the highest bound of the closed regions, and of the open ones."""
     (n, relays), (at, priced) = root.low.shape, responses
     region, fixed, trial = _copy(root), _copy(root), np.empty(shares.shape)
     prices = np.full(relays + 1, 0.5 * price / relays)
-    prices[-1] = 0.5 * price
+    # At a low SNR, a source's price below the best link's rate has it buy thousands of budgets.
+    prices[-1] = max(0.5 * price, min(price, 1.0 - price))
     # A node is its parent, its split (subchannel, relay, cut and side), and its parent's prices.
     nodes, queue = [(-1, 0, 0, 0.0, False, prices)], [(-most, 0, _FIRST_SOFTNESS * price / n)]
     best, settled, tried = sum_rate(root, shares), 0.0, {0}
@@ -128,10 +133,11 @@ def _search(
             continue
         prices, bound, link, relay, cut = nodes[node][-1].copy(), -key, -1, 0, 0.0
         # A rough bound is enough to branch on, until a better allocation may make it prove more.
-        rough = searched > 0
+        rough, stalls = searched > 0, 0
         for attempt in range(8):
             opening = searched == attempt == 0
             precision, enough = _FIRST_PRECISION if opening else gap / 3, best * (1.0 + gap)
+            precision /= 4.0**stalls
             found, softness = lower_bound(region, prices, at, softness, enough, precision, rough)
             bound, before = min(bound, found), best
             if bound <= best * (1.0 + gap):
@@ -142,12 +148,12 @@ def _search(
                 # With a literal False for `rough`, numba would compile it a second time.
                 start = prices.copy()
                 if lower_bound(fixed, start, priced, softness, best, gap / 10, bool(0))[0] > best:
-                    mean_shares(fixed, priced, trial)
-                    rate = sum_rate(root, trial)
-                    if rate > best:
-                        best, shares[:] = rate, trial
+                    best = _keep_if_better(root, fixed, priced, trial, shares, best)
             link, relay, cut = _choose_split(region, at, prices)
-            if best == before and not opening and (link >= 0 or not rough):
+            if link < 0:  # nothing is fractional, so the response is itself nearly an allocation
+                best = _keep_if_better(root, fixed, at, trial, shares, best)
+                stalls += not rough
+            elif best == before and not opening:
                 break
             rough = link >= 0
         if bound <= best * (1.0 + gap) or link < 0:
@@ -156,7 +162,19 @@ def _search(
         for above in (False, True):
             heapq.heappush(queue, (-bound, len(nodes), 4.0 * softness))
             nodes.append((node, link, relay, cut, above, prices))
-    return max(best, settled, -queue[0][0] if queue else 0.0)
+    return max(best, settled), -queue[0][0] if queue else 0.0
+
+
+@entry_point
+def _keep_if_better(
+    root: Region, fixed: Region, at: Response, trial: Array, shares: Array, best: float
+) -> float:
+    """Returns the best rate so far, whose allocation is in `shares`."""
+    mean_shares(fixed, at, trial)
+    rate = sum_rate(root, trial)
+    if rate > best:
+        best, shares[:] = rate, trial
+    return best
 
 
 @entry_point

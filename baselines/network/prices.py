@@ -11,7 +11,7 @@ from baselines.network.dual import Region, Response, evaluate
 from relay_gym.common.arrays import Array
 from relay_gym.common.compiling import entry_point, kernel
 
-_STEPS, _TRIALS = 30, 25
+_STEPS, _TRIALS = 30, 60
 _FALL = 4.0
 
 
@@ -37,11 +37,12 @@ def lower_bound(
         for _ in range(_STEPS):
             fall = _newton_step(out, change)
             # An allocation is read off the last point, so there the budgets must balance closely.
-            tolerance = 1e-5 if not rough and slack <= precision * bound < 0.01 * bound else 0.3
-            if not (fall > tolerance * softness and bound > enough):
+            last = not rough and slack <= precision * bound < 0.01 * bound
+            unbalanced = last and _imbalance(out) > precision * bound
+            if not ((unbalanced or fall > (1e-5 if last else 0.3) * softness) and bound > enough):
                 break
             length, short, long = 1.0 / max(1.0, -change.min() / 0.8, change.max() / 3.0), 0.0, 0.0
-            for _ in range(_TRIALS):
+            for left in range(_TRIALS, 0, -1):
                 for node in range(len(prices)):
                     trial[node] = prices[node] * (1.0 + length * change[node])
                 found, smooth, slack = evaluate(region, trial, softness, out)
@@ -55,7 +56,8 @@ def lower_bound(
                     short = length
                 else:
                     break
-                length = short + (0.5 if short > 0.0 else 0.35) * (long - short)
+                # The last trial is the longest step that was known to fall.
+                length = short + (0.5 * (left > 2) if short > 0.0 else 0.35) * (long - short)
             if not smooth < value:
                 evaluate(region, prices, softness, out)
                 break
@@ -65,6 +67,15 @@ def lower_bound(
             break
         softness /= _FALL
     return bound, softness
+
+
+@kernel
+def _imbalance(at: Response) -> float:
+    """What the budgets' shortfalls and excesses are worth at their prices."""
+    worth = 0.0
+    for each in at.gradient:
+        worth += abs(each)
+    return worth
 
 
 @kernel

@@ -10,6 +10,7 @@ from relay_gym.common.arrays import Array
 from relay_gym.common.compiling import entry_point, kernel
 
 _HELD = 0.3  # of its share, so that an amplified link which was chosen stays on
+_PRIME = 2**57 - 13  # times 37 it fits 64 bits, so Python and numba agree
 
 
 @entry_point
@@ -35,7 +36,7 @@ def round_selection(region: Region, at: Response, fixed: Region) -> int:
         if 0 <= relay < relays:
             fixed.low[i, relay], fixed.high[i, relay] = points[chosen, BETA] * region.coupling, 1.0
             total[relay] += fixed.low[i, relay]
-        digest = digest * 1_000_003 + relay
+        digest = (digest * 37 + int(relay) + 1) % _PRIME
     for k in range(relays):
         fixed.low[:, k] *= _HELD / max(total[k], 1.0)
     return digest
