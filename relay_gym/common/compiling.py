@@ -1,5 +1,6 @@
 """How kernels are compiled. Importing this loads numba."""
 
+import contextlib
 import hashlib
 import inspect
 import sys
@@ -10,12 +11,29 @@ from typing import Any, TypeVar
 
 import numba
 import numba.extending
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Threads come from a pool around these functions, which is why they release the GIL.
 # None is passed around as a value, so none needs the time that a C wrapper takes to compile.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+class _OptionalCache(FunctionCache):
+    """A damaged file or a full disk costs a compilation, where numba's own would raise."""
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except Exception:  # unpickling may raise anything
+            with contextlib.suppress(OSError):
+                self.flush()  # so that the next save starts from a sound index
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with contextlib.suppress(Exception):  # it unpickles the index too
+            super().save_overload(*arguments)
 
 
 def can_compile() -> bool:
@@ -30,10 +48,11 @@ def entry_point(function: Function, **options: Any) -> Function:
     It watches only the function's own file, so the cache's name is made to cover the rest.
     """
     function.__qualname__ += f"_{_digest(sys.modules[function.__module__])}"
-    try:
-        return numba.njit(cache=True, **_OPTIONS, **options)(function)
-    except RuntimeError:  # neither place can be written
-        return numba.njit(**_OPTIONS, **options)(function)
+    compiled = numba.njit(**_OPTIONS, **options)(function)
+    if can_compile():
+        with contextlib.suppress(RuntimeError):  # neither place can be written
+            compiled._cache = _OptionalCache(function)  # as `cache=True` sets numba's own
+    return compiled
 
 
 def for_kernels(formula: Function) -> Function:
