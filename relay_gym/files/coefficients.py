@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relay_gym.common.arrays import MAX_AMPLITUDE, MAX_BATCH, MAX_SUBCHANNELS, Array, check_size
-from relay_gym.files.picking import Picked
+from relay_gym.files.picking import Picked, antenna_hint
 
 Subcarriers = str | slice | Sequence[int] | None
 _TAP_WORDS = {"tap", "taps", "cir", "impulse"}
@@ -23,7 +23,10 @@ class Reading(NamedTuple):
     taps: int | None
 
 
-def coefficients(picked: Picked, reading: Reading, rows_are_subchannels: bool) -> Array:
+def coefficients(
+    picked: Picked, reading: Reading, rows_are_subchannels: bool
+) -> tuple[Array, Array]:
+    """The coefficients, and the file's index of each of their subchannels."""
     name, (values, _, keep, taps) = picked.title, reading
     matrix = _as_matrix(picked, reading, rows_are_subchannels)
     if taps:
@@ -50,7 +53,7 @@ def coefficients(picked: Picked, reading: Reading, rows_are_subchannels: bool) -
             f"(from 0), which is no valid {kind} value: values must be finite (no NaN), and "
             "amplitudes and powers not negative"
         )
-    return result
+    return result, columns
 
 
 def _as_matrix(picked: Picked, reading: Reading, rows_are_subchannels: bool) -> Array:
@@ -93,12 +96,9 @@ def _joined_parts(name: str, array: Array) -> Array:
 def _shape_problem(picked: Picked) -> str:
     shape = picked.values.shape
     problem = f"{picked.title} must be realizations x subchannels, got shape {shape}"
-    if len(shape) < 3 or not picked.values.size or picked.indices:
+    if len(shape) < 3 or not picked.values.size:
         return problem
-    longest = sorted(range(len(shape)), key=shape.__getitem__)[-2:]
-    index = ",".join(":" if axis in longest else "0" for axis in range(len(shape)))
-    name = picked.title if len(picked.quantity.names) == 1 else picked.quantity.stem
-    problem += f'. Pick one antenna by indices from 0, as in g_name="{name}[{index}]" (--g-name)'
+    problem += f". {antenna_hint(picked.quantity, picked.hop)}"
     if 2 in (shape[0], shape[-1]) and not np.iscomplexobj(picked.values):
         problem += '. If the axis of 2 holds real and imaginary parts, say values="complex"'
     return problem

@@ -11,6 +11,7 @@ from relay_gym.channels.replay import ReplayChannel
 from relay_gym.common.arrays import MAX_SUBCHANNELS, Array
 from relay_gym.common.checks import check_choice, check_integer
 from relay_gym.common.recording import digest_of_files
+from relay_gym.files.bins import odd_bins
 from relay_gym.files.coefficients import Reading, Subcarriers, coefficients
 from relay_gym.files.names import HOPS, parse_name
 from relay_gym.files.picking import Picked, pick_hop
@@ -22,7 +23,7 @@ VALUES = ("amplitude", "power", "db", "complex")
 
 
 class _Taken(NamedTuple):
-    matrices: list[Array]
+    hops: list[tuple[Array, Array]]  # as `coefficients` gives each
     account: str  # what was taken from the file, in words
 
 
@@ -77,10 +78,12 @@ def load_channels(
     if files[0] != files[-1]:
         held = {file: {hop: wanted[hop]} for file, hop in zip(files, HOPS, strict=True)}
     taken = [_take(file, hops, text, reading, alone=len(files) == 2) for file, hops in held.items()]
-    g, h = (matrix for each in taken for matrix in each.matrices)
+    (g, columns), (h, _) = (hop for each in taken for hop in each.hops)
     name = " + ".join(file.name for file in files)
     if g.shape != h.shape:
         raise ValueError(f"{name}: g and h must have the same shape, got {g.shape} and {h.shape}")
+    if advice := odd_bins(g, h, columns):
+        warnings.warn(f"{name}: {advice}", stacklevel=2)
     if normalize:
         for matrix in (g, h):
             matrix /= np.sqrt(power_gain(matrix).mean()) or 1.0

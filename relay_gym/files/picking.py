@@ -18,6 +18,7 @@ _INDEXED = re.compile(r"(.+)\[((?:\s*(?:\d+|:)\s*,?)+)\]")
 class Picked(NamedTuple):
     quantity: Quantity
     values: Array
+    hop: str
     indices: str = ""  # as in "[:,0,:]"
 
     @property
@@ -34,11 +35,27 @@ def pick_hop(variables: dict[str, Variable], hop: str, wanted: str | None, alone
         )
         if found:
             quantity, index = found
-            return Picked(quantity, _indexed(quantity, index, variables), index)
+            return Picked(quantity, _indexed(quantity, index, variables), hop, index)
     if wanted is not None:
         problem = "is not a numeric matrix" if wanted in variables else "is not there"
         raise ValueError(f"{hop}_name={wanted!r} {problem}. {listing(variables)}")
-    raise ValueError(f"cannot tell which variable is {hop}. {listing(variables)}. {_NEEDED}")
+    deep = [each for each in quantities(variables) if each.long_axes > 2]
+    advice = antenna_hint(deep[0], hop) if len(deep) == 1 else _NEEDED
+    raise ValueError(f"cannot tell which variable is {hop}. {listing(variables)}. {advice}")
+
+
+def antenna_hint(quantity: Quantity, hop: str) -> str:
+    """How to pick `hop` from an array with more than two axes, and the other hop with it."""
+    shape, name = quantity.shape, quantity.title if len(quantity.names) == 1 else quantity.stem
+    by_length = sorted(range(len(shape)), key=shape.__getitem__)
+    index = [":" if axis in by_length[-2:] else "0" for axis in range(len(shape))]
+    examples = {"g": f'g_name="{name}[{",".join(index)}]" (--g-name)'}
+    index[by_length[-3]] = str(min(1, shape[by_length[-3]] - 1))
+    examples["h"] = f'h_name="{name}[{",".join(index)}]" (--h-name)'
+    return (
+        f"Pick one antenna by indices from 0, as in {examples.pop(hop)}. If the other hop is in it "
+        f"too, also give {examples.popitem()[1]}"
+    )
 
 
 def _by_name(variables: dict[str, Variable], wanted: str) -> tuple[Quantity, str] | None:

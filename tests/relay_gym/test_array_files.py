@@ -1,4 +1,5 @@
 import io
+import re
 import struct
 import zipfile
 import zlib
@@ -131,9 +132,33 @@ def test_links_to_other_files_are_not_followed(tmp_path):
 
 def test_a_raw_capture_loads_as_a_hop_with_its_zero_rows():
     path = measured("nexmon_43455c0.mat")
-    channel = load_channels(path, path, subcarriers="6:127,131:251")
-    assert channel.g.shape == (566, 241)
+    with pytest.warns(UserWarning, match='0:3,125:132 are constant.*93%.*"3:125,132,134:256"'):
+        load_channels(path, path)
+    channel = load_channels(path, path, subcarriers="6:123,134:251")
+    assert channel.g.shape == (566, 234)
     assert not channel.g[-18:].any()
+
+
+def test_bins_that_hold_no_channel_are_named_with_the_way_to_leave_them_out(tmp_path):
+    g, h = rayleigh(40, 16)
+    g[:, 2], h[:, 8:10], g[:, 15] = 3, 100 * h[:, 8:10], 1e-4 * g[:, 15]
+    np.savez(path := tmp_path / "a.npz", g=g, h=h)
+    found = '2 are constant and 8:10,15 are far out of scale.*subcarriers="1,3:8,10:15"'
+    with pytest.warns(UserWarning, match=found):
+        load_channels(path, subcarriers="1:")
+    assert load_channels(path, subcarriers="1,3:8,10:15").g.shape == (40, 11)
+
+
+@pytest.mark.parametrize("files", [1, 2])
+def test_the_hint_for_many_axes_leads_to_both_hops(tmp_path, files):
+    array = rayleigh(9, 1, 2, 1, 2, 3, 5)[0]
+    np.savez(path := tmp_path / "a.npz", H=array)
+    for given in ({}, {"g_name": "H[:,0,0,0,0,0,:]"}):
+        with pytest.raises(ValueError, match="h_name=") as error:
+            load_channels(*[path] * files, **given)
+        names = dict(re.findall(r'(._name)="(.*?)"', str(error.value)))
+        channel = load_channels(*[path] * files, **names, normalize=False)
+        assert (channel.h == array[:, 0, 0, 0, 0, 1]).all()
 
 
 def test_cell_arrays_are_listed():
