@@ -29,6 +29,8 @@ _REALIZATION = re.compile(
     r"(_?(index|idx|id|no|nr|number|s|ms|us|sec))?"
 )
 _INDEX = re.compile(r"|index|idx|id|row|no|nr|unnamed_\d+")
+_TIME_WORDS = {"year", "month", "day", "doy", "hour", "hr", "minute", "min", "second", "sec", "t"}
+_TIME_WORDS |= {"time", "timestamp", "date", "datetime", "epoch", "utc", "step", "index"}
 
 
 class Name(NamedTuple):
@@ -77,6 +79,14 @@ def names_realizations(name: str) -> bool:
     return bool(_REALIZATION.fullmatch(plain_name(name)))
 
 
+def names_time(name: str) -> bool:
+    return plain_name(name).partition("_")[0].removesuffix("s") in _TIME_WORDS
+
+
+def names_index(name: str) -> bool:
+    return bool(_INDEX.fullmatch(plain_name(name)))
+
+
 def names_rows(name: str) -> bool:
     """Whether a column of this name only counts or dates the rows."""
-    return bool(_INDEX.fullmatch(plain_name(name))) or names_realizations(name)
+    return names_index(name) or names_realizations(name)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relay_gym.common.arrays import Array
-from relay_gym.files.names import plain_name
+from relay_gym.files.names import names_index, names_time, plain_name
 from relay_gym.files.text_numbers import looks_numeric, place
 from relay_gym.files.text_rows import SEPARATORS, Row, TextRows, is_comment, uncommented
 from relay_gym.files.text_table import Table
@@ -44,12 +44,32 @@ def read_columns(path: Path, names: Sequence[str], decimal: str | None) -> Colum
     if not data:
         raise ValueError(f"no numbers stand under {' and '.join(map(repr, names))}")
     refuse_gaps(below, [row.number for row in data], len(header.cells))
-    trimmed = (row.trimmed() for row in data)
-    table = Table(trimmed, [False] * len(header.cells), rows.separator, decimal)
+    data = [row.trimmed() for row in data]
+    width = _width(header, data, commas_part=rows.separator == "," and decimal != ".")
+    table = Table(iter(data), [False] * width, rows.separator, decimal)
     values = np.stack([table.values(index) for index in indices], axis=1)
     table.check_marks()
     dropped = [f"row {row.number}" for row in units]
+    if width > len(header.cells):
+        dropped.append(f"the last {width - len(header.cells)} column(s), which have no name")
     return Columns(list(names), values, table.row_numbers, dropped)
+
+
+def _width(header: Row, data: list[Row], *, commas_part: bool) -> int:
+    """More than the header's where a logger has added columns at the end, without names."""
+    named, width = len(header.cells), max(len(row.cells) for row in data)
+    has_points = any("." in cell and looks_numeric(cell) for row in data for cell in row.cells)
+    if len(data[0].cells) <= named or (commas_part and not has_points):
+        return named  # the table then refuses a longer row
+    # R and pandas leave out the name of the first column instead.
+    first, counts = header.cells[0], [row.cells[0] for row in data]
+    counted = any(counts == list(map(str, range(x, x + len(data)))) for x in (0, 1))
+    if not names_index(first) and (counted or not names_time(first)):
+        raise ValueError(
+            f"row {header.number} has {named} names, and the rows below it have {width} cells; add "
+            "the missing names, since they may belong before the first or after the last"
+        )
+    return width
 
 
 def refuse_gaps(rows: Sequence[Row], data: Sequence[int], width: int) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from relay_gym.common.arrays import Array
-from relay_gym.files.names import plain_name
+from relay_gym.files.names import names_time, plain_name
 from relay_gym.files.quantities import single
 from relay_gym.files.readers import READERS, TEXT, explained, opened
 from relay_gym.files.text_columns import (
@@ -22,13 +22,21 @@ from relay_gym.files.text_rows import TextRows
 from relay_gym.files.variables import AmbiguousError, Contents, TextOptions, with_members
 
 _NODES = ["source", "relay"]
-_TIME_WORDS = {"year", "month", "day", "doy", "hour", "hr", "minute", "min", "second", "sec", "t"}
-_TIME_WORDS |= {"time", "timestamp", "date", "datetime", "epoch", "utc", "step", "index"}
 _FEWEST_RISES = 4  # fewer happen by chance
+# What loggers write for a missing value, as MIDC's -7999, TMY3's -9900 and a 16-bit integer's end.
+_MISSING_CODE = re.compile(r"-(\d?9{2,}0*|7{3,}|8{3,})(\.9+)?|9{4,}(\.9+)?|-?3276[78]|65535")
+_SUMMARIES = (np.sum, np.mean, np.median, np.max, np.min)
 
 
 def read_trace(path: Path, names: Sequence[str], decimal: str | None) -> Columns:
     """The columns `names`. Without names, the file must plainly hold one or two harvests."""
+    found = _read(path, names, decimal)
+    with explained(path, "harvest"):
+        _refuse_codes(found)
+        return _without_totals(path, found)
+
+
+def _read(path: Path, names: Sequence[str], decimal: str | None) -> Columns:
     is_text, offered = READERS.get(path.suffix.lower()) == TEXT, list[str]()
     with explained(path, "harvest"):
         try:
@@ -102,7 +110,7 @@ def _pick(columns: dict[str, Array], names: Sequence[str]) -> Columns:
 
 
 def _may_be_time(name: str, values: Array) -> bool:
-    if plain_name(name).partition("_")[0].removesuffix("s") in _TIME_WORDS:
+    if names_time(name):
         return True
     steps = np.diff(values.real.astype(float))
     rises = steps[steps > 0]
@@ -128,3 +136,48 @@ def _check_rows(path: Path, found: Columns, contents: Contents, header: list[str
 
 def _shape_of(stamp: str) -> str:
     return re.sub(r"\d", "#", stamp)
+
+
+def _refuse_codes(found: Columns) -> None:
+    """A code looks like one and stands far from the readings; or it dwarfs them, below zero."""
+    for name, column in zip(found.names, found.values.real.T.astype(float), strict=True):
+        large = np.unique(column[np.isfinite(column) & (np.abs(column) >= 99)])
+        codes = [each for each in large if _MISSING_CODE.fullmatch(f"{each:.10g}")]
+        readings = np.append(column[np.isfinite(column) & ~np.isin(column, codes)], 0)
+        apart = (column < 2 * readings.min()) | ((column > 3 * readings.max()) & readings.any())
+        missing = (np.isin(column, codes) & apart) | (column < -max(99, 5 * readings.max()))
+        for row in np.flatnonzero(missing & np.isfinite(column)):
+            raise ValueError(
+                f"{name!r} is {column[row]:g} in row {found.row_numbers[row]}, which is a code for "
+                f"a missing value ({missing.sum():,} in all); fill those in"
+            )
+
+
+def _without_totals(path: Path, found: Columns) -> Columns:
+    """Last rows that have no time are dropped if they sum up the others, and else refused."""
+    steps = len(found.values) - _untimed_rows(path, found)
+    values, numbers = found.values.real.astype(float), found.row_numbers
+    for number, row in zip(numbers[steps:], values[steps:], strict=True):
+        summaries = [each(values[:steps], axis=0) for each in _SUMMARIES]
+        if not any(np.allclose(row, each, rtol=5e-3) for each in summaries):
+            raise ValueError(f"row {number} has no time; give it one, or remove it")
+    rest = values[: steps - 1]
+    if (np.count_nonzero(rest, axis=0) > 8).all() and np.allclose(
+        values[steps - 1], rest.sum(axis=0), rtol=1e-4, atol=0
+    ):
+        raise ValueError(f"row {numbers[steps - 1]} is the sum of the rows above it; remove it")
+    dropped = [*found.dropped, *(f"row {each}, a summary" for each in numbers[steps:])]
+    return Columns(found.names, found.values[:steps], numbers[:steps], dropped)
+
+
+def _untimed_rows(path: Path, found: Columns) -> int:
+    """How many last rows have no digit in a column of times, where all above them have one."""
+    if READERS[path.suffix.lower()] != TEXT:
+        return 0
+    header, numbers = column_names(path), set(found.row_numbers.tolist())
+    rows = [row.cells for row in TextRows(path) if row.number in numbers]
+    others = [index for index, name in enumerate(header) if name not in found.names]
+    times = [index for index in others if names_time(header[index])] or set(others) & {0}
+    timed = [any(re.search(r"\d", "".join(row[x : x + 1])) for x in times) for row in rows]
+    steps = timed.index(False) if False in timed else 0
+    return len(timed) - steps if steps > 1 and not any(timed[steps:]) else 0

@@ -101,6 +101,49 @@ def test_a_missing_value_is_refused_by_its_row(file, text, column):
         load_harvest(file(text), column)
 
 
+@pytest.mark.parametrize("code", [-7999, -9900, -9999, -999, -99.9, -32768, 9999, -1e30])
+@pytest.mark.parametrize("clip", [False, True])
+def test_a_code_for_a_missing_value_is_no_darkness(file, code, clip):
+    path = file(f"t,GHI\n0,-7.7\n1,500\n2,{code}\n3,800\n")
+    with pytest.raises(ValueError, match="row 4, which is a code for a missing value"):
+        load_harvest(path, "GHI", clip)
+
+
+def test_readings_that_only_look_like_codes_are_kept(file):
+    path = file("t,net\n0,-99\n1,9999\n2,-140\n3,8000\n")
+    assert load_harvest(path, "net", True) == trace([0, 9999, 0, 8000])
+
+
+def test_a_header_with_fewer_names_than_cells(file):
+    path = file("Unnamed: 0,Year,GHI,temp\n" + lines("0,2019,{sun},{wind},7,0.5"))
+    loaded = load_harvest(path, "GHI")
+    assert (loaded, "last 2 column(s)" in loaded.account) == (trace(SUN), True)
+    with pytest.raises(ValueError, match="2 names, and the rows below it have 3 cells"):
+        load_harvest(file("GHI,temp\n" + lines("{i},{sun},{wind}")), "GHI")
+    with pytest.raises(ValueError, match="decimal commas"):
+        load_harvest(file("time,GHI\n" + lines("{i},{sun}").replace(".", ",")), "GHI")
+
+
+@pytest.mark.parametrize(
+    ("head", "row", "last", "column"),
+    [
+        ("time,GHI", "{hour}:00,{sun}", ",{}", "GHI"),
+        ("time,GHI", "{hour}:00,{sun}", ",{}", None),
+        ("time,GHI", "{i},{sun}", "Gesamt,{}", "GHI"),
+        ("GHI,time", "{sun},{i}", "{},", "GHI"),
+    ],
+)
+def test_a_last_row_without_a_time_is_no_step(file, head, row, last, column):
+    text = f"{head}\n{lines(row)}{last}\n"
+    for summary in (SUN.sum(), SUN.mean()):
+        loaded = load_harvest(file(text.format(round(summary))), column)
+        assert (loaded, "row 50, a summary" in loaded.account) == (trace(SUN), True)
+    with pytest.raises(ValueError, match="row 50 has no time"):
+        load_harvest(file(text.format(123)), column)
+    with pytest.raises(ValueError, match="row 50 is the sum of the rows above"):
+        load_harvest(file(f"GHI\n{lines('{sun}')}{SUN.sum():.1f}"), column)
+
+
 def test_negative_values_and_decimal_marks_are_the_users_to_settle(file):
     with pytest.raises(ValueError, match=r"-7 in row 3.*clip_negative"):
         load_harvest(file("GHI\n2\n-7\n4\n"))
