@@ -6,12 +6,11 @@ import hashlib
 import threading
 from collections.abc import Iterable
 from concurrent.futures import Future
-from typing import Any
 
 import numpy as np
 
 from baselines.playing import Played, play
-from relay_bench.processes import process_pool, worker_count
+from relay_bench.processes import ProcessPool, worker_count
 from relay_gym.common.arrays import row_chunks
 from relay_gym.common.batches import join_rows
 from relay_gym.model.sampling import Realizations
@@ -46,7 +45,7 @@ class WorkerPool(contextlib.ExitStack):
                 break
         count = min(worker_count(None) - 1, _MOST_WORKERS)
         if count and len(pieces) >= _FEWEST_PIECES:
-            pool = self.enter_context(process_pool(count))
+            pool = self.enter_context(ProcessPool(count))
             self.callback(self._withdraw)
             self._waiting = {_key(*piece): piece for piece in pieces}
             for _ in range(2 * count):
@@ -63,7 +62,7 @@ class WorkerPool(contextlib.ExitStack):
                 self._waiting.pop(key, None)
                 future = self._futures.pop(key, None)
             if future:
-                with contextlib.suppress(OSError, RuntimeError):  # its worker died
+                with contextlib.suppress(OSError):  # its worker died
                     parts[index] = future.result()
             if index not in parts:
                 parts[index] = _play(name, scenario, pieces[index])
@@ -72,13 +71,13 @@ class WorkerPool(contextlib.ExitStack):
         )
         return Played(join_rows(outcomes), sum(seconds), failures=sum(failures))
 
-    def _hand_out(self, pool: Any) -> None:
-        """One piece after another: to cancel a scheduled one, Pebble would restart its worker."""
+    def _hand_out(self, pool: ProcessPool) -> None:
+        """One piece after another, so that those not yet given out can still be played here."""
         with self._lock:
             if not (self._waiting and pool.active):
                 return
             key = next(iter(self._waiting))
-            future = self._futures[key] = pool.schedule(_play, self._waiting.pop(key))
+            future = self._futures[key] = pool.submit(_play, *self._waiting.pop(key))
         future.add_done_callback(lambda _: self._hand_out(pool))
 
     def _withdraw(self) -> None:

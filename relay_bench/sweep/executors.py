@@ -5,13 +5,14 @@ import functools
 import importlib
 import pickle
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import CancelledError
 from typing import Any
 
 from relay_bench.output.terminal import warn
 from relay_bench.processes import in_processes, worker_count
 from relay_gym.version import __version__
 
-_PATIENCE_SECONDS = 2
+_PATIENCE_SECONDS, _CONNECT_SECONDS = 2, 10
 _MISMATCH = f"{{}} has relay-gym {{}}, and this is {__version__}; install the same version there"
 
 # Runs a function on named jobs, and yields each name with its result or exception.
@@ -34,7 +35,7 @@ def executor(scheduler: str | None, workers: int | None) -> Iterator[Execute]:
         ) from None
 
     try:
-        client = distributed.Client(scheduler, timeout=10, set_as_default=False)
+        client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise OSError(f"cannot reach the Dask scheduler at {scheduler}: {error}") from None
     with contextlib.closing(client):
@@ -74,24 +75,54 @@ def _on_cluster(
             raise ChildProcessError(mismatch.format("its worker", version))
         return pickle.loads(work)()
 
-    names = {
-        client.submit(
-            checked, cloudpickle.dumps(functools.partial(function, job)), pure=False
-        ): name
-        for name, job in jobs.items()
-    }
+    def submit(name: str) -> Any:
+        work = cloudpickle.dumps(functools.partial(function, jobs[name]))
+        return client.submit(checked, work, pure=False)
+
+    address, left, killed = client.scheduler.address, dict(jobs), {}
+    try:
+        for name, result in _as_they_end(client, {submit(name): name for name in jobs}):
+            if isinstance(result, distributed.KilledWorker):
+                killed[name] = result
+            else:
+                del left[name]
+                yield name, result
+        # Dask blames every cell that was waiting on a worker when it died, so each is tried alone.
+        for name, result in killed.items():
+            if len(killed) > 1:
+                ((_, result),) = _as_they_end(client, {submit(name): name})
+            del left[name]
+            yield name, result
+    except Exception:  # Dask has another error for each call that finds the scheduler gone
+        if _is_connected(client):
+            raise
+        lost = ChildProcessError(f"the scheduler at {address} was lost; the same command goes on")
+        yield from dict.fromkeys(left, lost).items()
+
+
+def _as_they_end(client: Any, names: dict[Any, str]) -> Iterator[tuple[str, Any]]:
+    import distributed
+
     had_workers = True
     while names:
         if not (has_workers := bool(client.nthreads())) and had_workers:
             address = client.scheduler.address
             warn(f"the scheduler at {address} has no workers; waiting for one to join")
         had_workers = has_workers
-        with client.as_current(), contextlib.suppress(TimeoutError):
+        with client.as_current(), contextlib.suppress(TimeoutError, CancelledError):
             distributed.wait(list(names), _PATIENCE_SECONDS, "FIRST_COMPLETED")
         for future in [each for each in names if each.done()]:
             try:
                 result = future.result()
             except Exception as error:
+                if not _is_connected(client):
+                    raise
                 result = error
             yield names.pop(future), result
             future.release()
+
+
+def _is_connected(client: Any) -> bool:
+    with contextlib.suppress(Exception):
+        return client.status == "running" and client.nthreads() is not None
+    return False

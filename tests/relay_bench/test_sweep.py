@@ -1,16 +1,22 @@
 import contextlib
 import json
+import multiprocessing
 import os
+import signal
 import subprocess
 import sys
 import threading
+import time
 from pathlib import Path
 
+import dask
 import distributed
 import numpy as np
+import psutil
 import pytest
 
-from relay_bench.processes import in_processes
+from relay_bench.processes import ProcessPool, in_processes
+from relay_bench.sweep.executors import executor
 from tests.helpers import rayleigh, wait_until
 
 GRID = """
@@ -114,6 +120,72 @@ def test_a_dead_local_worker_costs_only_its_job():
     results = dict(in_processes(halve_or_die, {"a": 1, "b": 2, "c": 3}, workers=1))
     assert "exit code 9" in str(results.pop("b"))
     assert results == {"a": 0.5, "c": 1.5}
+
+
+def test_a_worker_that_dies_before_it_has_a_job_costs_one_at_most():
+    def kill_the_first():
+        wait_until(multiprocessing.active_children)
+        multiprocessing.active_children()[0].kill()
+
+    (killer := threading.Thread(target=kill_the_first)).start()
+    results = dict(in_processes(abs, {each: each for each in (-1, -2, -3, -4)}, workers=2))
+    killer.join()
+    assert sum(result == -key for key, result in results.items()) == 3
+    with ProcessPool(1) as pool:  # an idle one costs none
+        os.kill(pool.submit(os.getpid).result(), signal.SIGKILL)
+        wait_until(lambda: not multiprocessing.active_children())
+        assert pool.submit(abs, -1).result() == 1
+
+
+def test_workers_end_with_a_parent_that_is_killed():
+    code = (
+        "import os, time; from relay_bench.processes import ProcessPool; pool = ProcessPool(1); "
+        "print(pool.submit(os.getpid).result(), flush=True); pool.submit(time.sleep, 99).result()"
+    )
+    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE) as parent:
+        worker = psutil.Process(int(parent.stdout.readline()))
+        parent.kill()
+    with contextlib.suppress(psutil.NoSuchProcess):
+        wait_until(lambda: worker.status() == psutil.STATUS_ZOMBIE, seconds=20)
+
+
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+
+
+@pytest.mark.filterwarnings(
+    "ignore::pytest.PytestUnraisableExceptionWarning", "ignore::ResourceWarning"
+)
+def test_a_job_that_kills_the_only_dask_worker_fails_alone():
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        distributed.LocalCluster(n_workers=1, threads_per_worker=1, **LOOPBACK) as cluster,
+        executor(cluster.scheduler_address, None) as execute,
+    ):
+        results = dict(
+            execute(lambda x: x or time.sleep(1) or os._exit(9), {"a": 0, "b": 1, "c": 2})
+        )
+    assert isinstance(results.pop("a"), distributed.KilledWorker)
+    assert results == {"b": 1, "c": 2}
+
+
+@pytest.mark.filterwarnings(
+    "ignore::pytest.PytestUnraisableExceptionWarning", "ignore::ResourceWarning"
+)
+def test_a_lost_scheduler_ends_in_a_summary(command, monkeypatch):
+    Path("grid.toml").write_text("timesteps = 1\nseed = [0, 1]")
+    flags = ["--host", "127.0.0.1", "--port", "0", "--no-dashboard", "--scheduler-file", "at.json"]
+    flags += ["--dashboard-address", "127.0.0.1:0"]
+    with subprocess.Popen([sys.executable, "-m", "distributed.cli.dask_scheduler", *flags]) as host:
+        try:
+            wait_until(lambda: Path("at.json").exists() and Path("at.json").stat().st_size)
+            address = json.loads(Path("at.json").read_text())["address"]
+            monkeypatch.setattr("relay_bench.sweep.executors.warn", lambda _: host.kill())
+            monkeypatch.setattr("relay_bench.sweep.executors._CONNECT_SECONDS", 2)
+            code, out, _ = command("sweep", "grid.toml", "--scheduler", address)
+        finally:
+            host.kill()
+    assert (code, len(summary("results/grid")["failures"])) == (1, 2)
+    assert f"the scheduler at {address} was lost" in out
 
 
 @pytest.mark.parametrize(
