@@ -1,6 +1,7 @@
 """A Stable-Baselines3 `VecEnv` on the batched core."""
 
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -108,10 +109,19 @@ class RelayVecEnv(Host, VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **keywords: Any
     ) -> list[Any]:
-        if method_name != "set_wrapper_attr":  # how Stable-Baselines3's manual reaches inside
+        # How Stable-Baselines3's manual reaches inside, with Gymnasium's names for the arguments.
+        methods: dict[str, Callable[..., Any]] = {
+            "get_wrapper_attr": lambda name: getattr(self, name),
+            "has_wrapper_attr": lambda name: hasattr(self, name),
+            "set_wrapper_attr": lambda name, value, *, force=True: self._set(name, value, indices),
+        }
+        if method_name not in methods:
             raise AttributeError(f"cannot call {method_name}: there are no single environments")
-        self.set_attr(args[0], args[1], indices)
-        return [True] * self.num_envs
+        return [methods[method_name](*args, **keywords)] * len(list(self._get_indices(indices)))
+
+    def _set(self, name: str, value: Any, indices: VecEnvIndices) -> bool:
+        self.set_attr(name, value, indices)
+        return True
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]

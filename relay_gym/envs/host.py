@@ -8,7 +8,13 @@ from relay_gym.envs.viewer import Viewer
 from relay_gym.scenario import Scenario, all_keywords
 
 
-class Host:
+class ScenarioHolder:
+    """Has a `scenario`, each of whose keywords is an attribute too."""
+
+    scenario: Scenario
+
+
+class Host(ScenarioHolder):
     """Joins the episodes of a scenario with a viewer.
 
     A new `scenario` with the same spaces may be assigned, and takes effect at the next reset.
@@ -33,10 +39,10 @@ class Host:
 def expose_keyword(name: str) -> None:
     """Make a keyword of the scenario an attribute of every environment."""
 
-    def assign(host: Host, value: Any) -> None:
+    def assign(host: ScenarioHolder, value: Any) -> None:
         host.scenario = dataclasses.replace(host.scenario, **{name: value})
 
-    setattr(Host, name, property(lambda host: getattr(host.scenario, name), assign))
+    setattr(ScenarioHolder, name, property(lambda host: getattr(host.scenario, name), assign))
 
 
 def assign_shared(host: Host, name: str, value: Any) -> None:

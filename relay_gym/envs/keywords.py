@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relay_gym.common.arrays import Array
+from relay_gym.common.arrays import MAX_VALUES, Array
 from relay_gym.common.checks import (
     allowed_text,
     check_choice,
     check_episodes,
+    check_integer,
     check_numeric,
 )
 from relay_gym.model.given import check_channels, join_channels
@@ -31,6 +32,11 @@ def scenario_from(
             f"it takes {allowed_text(key, [*keywords_for(kind), 'render_mode'])}"
         )
     return Scenario(**keywords)
+
+
+def check_step_limit(steps: Any) -> int | None:
+    """`max_episode_steps` as `gym.make` takes it, for which -1 means no limit."""
+    return None if steps in (None, -1) else check_integer("max_episode_steps", steps, 1, MAX_VALUES)
 
 
 class Given(NamedTuple):

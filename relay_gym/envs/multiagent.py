@@ -16,7 +16,8 @@ def parallel_env(id: str, **keywords: Any) -> Any:
 
     Args:
         id: One in which every node chooses its powers: global CSI, batteries or a network.
-        **keywords: Those of `gymnasium.make` for that id: a `Scenario`'s, and `render_mode`.
+        **keywords: Those of `gymnasium.make` for that id: a `Scenario`'s, `render_mode` and
+            `max_episode_steps`.
 
     Returns:
         A PettingZoo `ParallelEnv`.
@@ -28,4 +29,5 @@ def parallel_env(id: str, **keywords: Any) -> Any:
 
     if not isinstance(id, str):
         raise TypeError(f"id must be an environment's id, such as 'RelayAF-v0', got {id!r}")
-    return RelayParallelEnv(RelayEnv(**id_keywords(id) | keywords))
+    limit = keywords.pop("max_episode_steps", None)
+    return RelayParallelEnv(RelayEnv(**id_keywords(id) | keywords), limit)

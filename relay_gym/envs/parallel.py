@@ -9,17 +9,20 @@ from gymnasium.spaces import Box
 from pettingzoo import ParallelEnv
 
 from relay_gym.common.arrays import Array
+from relay_gym.envs.host import ScenarioHolder
+from relay_gym.envs.keywords import check_step_limit
 from relay_gym.envs.single import RelayEnv
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.nodes import join_actions, node_views
 
 
-class RelayParallelEnv(ParallelEnv):
+class RelayParallelEnv(ScenarioHolder, ParallelEnv):
     """See `relay_gym.parallel_env`."""
 
     metadata = {**RelayEnv.metadata, "name": "relay_gym_v0", "is_parallelizable": True}  # noqa: RUF012
 
-    def __init__(self, env: RelayEnv) -> None:
+    def __init__(self, env: RelayEnv, max_episode_steps: int | None = None) -> None:
+        self._max_episode_steps, self._steps = check_step_limit(max_episode_steps), 0
         self._env, self._views = env, node_views(env.scenario)
         self.possible_agents, self.agents = list(self._views), list[str]()
         self.render_mode, self.state_space = env.render_mode, env.observation_space
@@ -37,6 +40,14 @@ class RelayParallelEnv(ParallelEnv):
     def scenario(self, scenario: Scenario) -> None:
         self._env.scenario = scenario
 
+    @property
+    def np_random(self) -> np.random.Generator:
+        return self._env.np_random
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._env.np_random = generator
+
     def observation_space(self, agent: str) -> Box:
         return self.observation_spaces[agent]
 
@@ -49,15 +60,17 @@ class RelayParallelEnv(ParallelEnv):
         if options == {"options": 1}:  # the probe of PettingZoo's own API test
             options = None
         self._state, _ = self._env.reset(seed=seed, options=options)
-        self.agents = self.possible_agents.copy()
+        self.agents, self._steps = self.possible_agents.copy(), 0
         return self._observations(), {agent: {} for agent in self.agents}
 
     def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
         if not self.agents:
             raise ResetNeeded("No episode is running. Call reset() before step().")
         self._state, reward, ended, _, info = self._env.step(join_actions(self._views, actions, ()))
-        agents, self.agents = self.agents, [] if ended else self.agents
-        shared = (dict.fromkeys(agents, each) for each in (reward, ended, False))
+        self._steps += 1
+        truncated = self._steps == self._max_episode_steps
+        agents, self.agents = self.agents, [] if ended or truncated else self.agents
+        shared = (dict.fromkeys(agents, each) for each in (reward, ended, truncated))
         return self._observations(), *shared, {agent: dict(info) for agent in agents}
 
     def state(self) -> Array:

@@ -9,11 +9,11 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from relay_gym.common.arrays import MAX_VALUES, Array
+from relay_gym.common.arrays import Array
 from relay_gym.common.checks import check_choice, check_integer
 from relay_gym.envs.episodes import Episodes, Randomness
 from relay_gym.envs.host import Host, assign_shared
-from relay_gym.envs.keywords import scenario_from
+from relay_gym.envs.keywords import check_step_limit, scenario_from
 from relay_gym.envs.viewer import RENDER_FPS
 from relay_gym.model.links import Outcome
 
@@ -43,9 +43,7 @@ class RelayVectorEnv(Host, VectorEnv):
         scenario = scenario_from(keywords, render_mode, self.metadata["render_modes"])
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
-        if max_episode_steps not in (None, -1):  # to gym.make, -1 means no limit
-            check_integer("max_episode_steps", max_episode_steps, 1, MAX_VALUES)
-        self._max_episode_steps = None if max_episode_steps == -1 else max_episode_steps
+        self._max_episode_steps = check_step_limit(max_episode_steps)
         self._host(Episodes(scenario, num_envs), render_mode)
         self.num_envs = self._episodes.count
         self.single_action_space = scenario.task_model.action_space()
@@ -123,6 +121,14 @@ class RelayVectorEnv(Host, VectorEnv):
         if self.render_mode is None:
             return None
         return tuple(self._viewer.render(index) for index in range(self.num_envs))
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        return super().np_random
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._np_random, self._np_random_seed, self._generators = generator, -1, []
 
     @property
     def _randomness(self) -> Randomness:

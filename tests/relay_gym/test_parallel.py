@@ -1,6 +1,7 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+import supersuit
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 from pettingzoo.test.state_test import test_parallel_env as check_state
 
@@ -69,3 +70,18 @@ def test_rllibs_config_dict_is_honoured():
         RelayEnv({"snr": 3})
     with pytest.raises(TypeError, match="tau is given twice"):
         RelayEnv({"tau": 3}, tau=2)
+
+
+def test_a_keyword_and_the_generator_can_be_assigned():
+    env = parallel_env("RelayAF-v0")
+    before = env.reset(seed=0)[0]["relay"]
+    env.snr_db, env.np_random = 0, np.random.default_rng(0)
+    assert env.reset()[0]["relay"] == pytest.approx(before - 2, abs=1e-5)
+
+
+def test_a_step_limit_truncates_also_under_frame_skip():
+    env = supersuit.frame_skip_v0(parallel_env("RelayAFBattery-v0", max_episode_steps=4), 2)
+    env.reset(seed=0)
+    flags = [env.step(dict.fromkeys(env.agents, np.zeros(21)))[2:4] for _ in range(2)]
+    assert [[each["relay"] for each in pair] for pair in flags] == [[False, False], [False, True]]
+    assert not env.agents

@@ -4,7 +4,9 @@ import pytest
 from gymnasium import wrappers
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.vec_env import DummyVecEnv
 
+from agents import RelayVecEnv
 from relay_gym.envs.vector import RelayVectorEnv
 from tests.helpers import IDS, Script, as_options, own_keywords, rayleigh
 
@@ -107,3 +109,19 @@ def test_single_wrappers_report_the_reward(name):
     env.reset(seed=0)
     infos = [env.step(np.full(env.action_space.shape, 0.5, np.float32))[4] for _ in range(3)]
     assert infos[-1]["episode"]["r"] == pytest.approx(sum(info["sum_rate"] for info in infos))
+
+
+def test_an_assigned_generator_replaces_a_list_of_seeds():
+    env = gym.make_vec("RelayAF-v0", 2)
+    expected = env.reset(seed=5)[0]
+    env.reset(seed=[1, 2])
+    env.np_random = np.random.default_rng(5)
+    assert (env.reset()[0] == expected).all()
+
+
+def test_wrapper_attributes_are_reached_as_in_a_dummy_vec_env():
+    for env in (RelayVecEnv("RelayAF-v0", 2), DummyVecEnv([lambda: gym.make("RelayAF-v0")] * 2)):
+        env.env_method("set_wrapper_attr", name="snr_db", value=3, force=False)
+        assert env.env_method("get_wrapper_attr", "snr_db") == [3, 3]
+        assert env.env_method("get_wrapper_attr", name="tau", indices=1) == [1]
+        assert env.env_method("has_wrapper_attr", "snr") == [False, False]
