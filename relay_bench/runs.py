@@ -49,11 +49,8 @@ class Run:
     @classmethod
     def read(cls, folder: Path, changes: dict[str, Any]) -> "Run":
         """The run stored in `folder`. Of `changes`, only where it computes may differ."""
-        if not (folder / RUN).is_file():
-            raise FileNotFoundError(f"{folder} is not a run folder: it has no {RUN}")
-        stored = read_json(folder / RUN, _FORMAT)
+        settings = stored_settings(folder)
         with reading(folder / RUN):
-            settings = stored["settings"]
             options, training = (
                 ScenarioOptions(**settings["options"]),
                 TrainSettings(**settings["training"]),
@@ -118,6 +115,14 @@ class Run:
         write_file(folder / "curve.png", png(learning_curves(titled_curves(results))))
         write_results(results, folder)
         return results
+
+
+def stored_settings(folder: Path) -> dict[str, Any]:
+    if not (folder / RUN).is_file():
+        raise FileNotFoundError(f"{folder} is not a run folder: it has no {RUN}")
+    stored = read_json(folder / RUN, _FORMAT)
+    with reading(folder / RUN):
+        return stored["settings"]
 
 
 def _digests(described: dict[str, Any]) -> dict[str, str]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import Any
 
+from relay_gym.channels.describing import digest
 from relay_gym.channels.specs import MODELS
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.table import task_chosen
@@ -48,5 +49,6 @@ def _short(value: Any) -> str:
     if isinstance(value, dict):
         return str(value["file"])
     if isinstance(value, list):
-        return f"[{', '.join(map(_short, value[:3]))}{', ...' if value[3:] else ''}]"
+        more = [f"... {digest(value)}"] if value[3:] else []  # so that two tables' titles differ
+        return f"[{', '.join([*map(_short, value[:3]), *more])}]"
     return f"{value:g}" if isinstance(value, float) else str(value)

@@ -19,8 +19,8 @@ def cell_folder(sweep: Path, name: str) -> Path:
     return sweep / "cells" / name
 
 
-def finished_cells(sweep: Path) -> list[str]:
-    return [folder.name for folder in sweep.glob("cells/*")]
+def finished_cells(sweep: Path) -> dict[str, Path]:
+    return {folder.name: folder for folder in sweep.glob("cells/*")}
 
 
 def run_cell(run: Run) -> dict[str, bytes]:

@@ -1,17 +1,18 @@
 """Reads a sweep file into its cells, refusing any mistake before work starts."""
 
+import copy
 import dataclasses
 import functools
 import hashlib
 import json
 import tomllib
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 from agents.settings import TrainSettings
 from relay_bench.options import ScenarioOptions, grid, pick, types_of
-from relay_bench.runs import Run
+from relay_bench.runs import Run, stored_settings
 from relay_gym import Scenario
 from relay_gym.common.checks import check_integer, check_keywords
 
@@ -27,10 +28,10 @@ _TYPES = {
 }
 
 
-def read_grid(path: Path, *, local: bool = True, kept: Collection[str] = ()) -> dict[str, Run]:
+def read_grid(path: Path, *, local: bool = True, kept: Mapping[str, Path] = {}) -> dict[str, Run]:
     """Each cell under its folder's name. Only for `local` work can the device be checked here.
 
-    `kept` names the cells that are already finished.
+    `kept` has the folders of the cells that are already finished.
     """
     if not path.is_file():
         raise FileNotFoundError(f"sweep file {path} does not exist or is not a file")
@@ -58,7 +59,7 @@ def read_grid(path: Path, *, local: bool = True, kept: Collection[str] = ()) -> 
         ]
     except (ValueError, TypeError) as error:
         raise ValueError(f"{path}: {error}") from None
-    return {_name(run): run for run in runs}
+    return {_kept_name(run, kept) or _name(run): run for run in runs}
 
 
 def _checked(block: dict[str, Any]) -> dict[str, Any]:
@@ -96,9 +97,29 @@ def _with_kept_budget(run: Run, cell: dict[str, Any], kept: Collection[str]) -> 
     return earlier if any(f"-{group_of(earlier)}-" in name for name in kept) else run
 
 
+def _kept_name(run: Run, kept: Mapping[str, Path]) -> str | None:
+    """Up to version 1.2, only the numbers and texts of a user's model went into a cell's name."""
+    if run.scenario.hops.immutable or _name(run) in kept:
+        return None
+    ours = run.settings()
+    for name in (each for each in kept if each.endswith(f"-seed{run.training.seed}")):
+        theirs = stored_settings(kept[name])
+        old, new = (each["scenario"]["channel"] for each in (theirs, ours))
+        if all(theirs["options"][key] == ours["options"][key] for key in ("channel", "channel_h")):
+            agrees = all(old[hop].items() <= new[hop].items() for hop in "gh")
+            as_stored = ours | {"scenario": ours["scenario"] | {"channel": old}}
+            if agrees and f"-{_group(as_stored)}-" in name:
+                return name
+    return None
+
+
 def group_of(run: Run) -> str:
     """All that decides a cell's result, but its seed and where it is computed."""
-    settings = run.settings()
+    return _group(run.settings())
+
+
+def _group(settings: dict[str, Any]) -> str:
+    settings = copy.deepcopy(settings)
     del settings["options"]
     for key in ("seed", "device", "threads"):
         del settings["training"][key]

@@ -51,11 +51,6 @@ class Fading(ChannelModel):
     def _cycles_per_step(self) -> float | None:
         return None if self.doppler_hz is None else self.doppler_hz * self.step_seconds
 
-    @property
-    def _in_sight(self) -> bool:
-        """Whether it has a line of sight."""
-        return False
-
     def sample(self, rng: np.random.Generator, shape: Shape) -> Array:
         return self._unit_sample(rng, shape) * np.sqrt(self._mean_power)
 
@@ -99,10 +94,6 @@ class Rician(Fading):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check("k_factor", 0, 1e12)
-
-    @property
-    def _in_sight(self) -> bool:
-        return self.k_factor > 0
 
     def _unit_sample(self, rng: np.random.Generator, shape: Shape) -> Array:
         direct = math.sqrt(self.k_factor) * line_of_sight(rng, shape, self._cycles_per_step)

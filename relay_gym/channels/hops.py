@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from relay_gym.channels.base import ChannelModel, Exponential, Shape
+from relay_gym.channels.describing import settings_of
 from relay_gym.channels.fading import Fading, Rayleigh
 from relay_gym.common.arrays import Array
 from relay_gym.common.checks import check_coefficients
@@ -24,7 +25,9 @@ class ModelHops:
     """Draws arrays `[episodes, steps, channels, N]`, each channel from the model of its hop."""
 
     def __init__(self, g: ChannelModel, h: ChannelModel, topology: Topology) -> None:
-        self._pair, self._models = (g, h), [(g, h)[hop] for hop in topology.hops]
+        self._pair, self._hops = (g, h), topology.hops
+        # By hop, the first values of what a user's model changes as it draws, which is no setting.
+        self._at_rest: dict[int, dict[str, Any]] = {}
         self._gains = None if topology.gains is None else np.array(topology.gains)[:, None]
         known = [model for model in map(_built_in, self._pair) if model]
         self.immutable = len(known) == 2
@@ -38,7 +41,7 @@ class ModelHops:
         self._scale = None if np.all(powers == 1) else powers
 
     def coefficients(self, rng: np.random.Generator, shape: Shape) -> Array:
-        drawn = np.stack([_sample(model, rng, shape) for model in self._models], axis=-2)
+        drawn = np.stack([self._sample(hop, rng, shape) for hop in self._hops], axis=-2)
         return drawn if self._gains is None else drawn * np.sqrt(self._gains)
 
     def power_gains(
@@ -47,51 +50,62 @@ class ModelHops:
         """Times `scale`."""
         if not self._exponential:
             return power_gain(self.coefficients(rng, shape)) * scale
-        gains = exponential(rng, (shape[0], shape[1], len(self._models), shape[2]), scale)
+        gains = exponential(rng, (shape[0], shape[1], len(self._hops), shape[2]), scale)
         return gains if self._scale is None else gains * self._scale
 
     def mean_power(self, n: int) -> Array:
-        powers = {id(model): np.broadcast_to(_mean_power(model, n), n) for model in self._pair}
-        means = np.stack([powers[id(model)] for model in self._models])
+        powers = [np.broadcast_to(self._mean_power(hop, n), n) for hop in (0, 1)]
+        means = np.stack([powers[hop] for hop in self._hops])
         return means if self._gains is None else means * self._gains
 
-    def gaussian_correlation(self, lag: int) -> Array | None:
-        """Each channel's over `lag` steps, if all are Gaussian without a line of sight."""
+    def has_doppler(self, hop: int) -> bool:
+        return getattr(self._pair[hop], "doppler_hz", None) is not None
+
+    def rayleigh_correlation(self, lag: int) -> Array | None:
+        """Each channel's over `lag` steps, if all have independent Gaussian subchannels."""
         from scipy.special import j0
 
-        models = [model for model in map(_built_in, self._models) if model and not model._in_sight]
-        if len(models) < len(self._models):
+        models = [model for model in self._pair if type(model) is Rayleigh]
+        if len(models) < 2:
             return None
-        shifts = (model._cycles_per_step for model in models)
+        shifts = (models[hop]._cycles_per_step for hop in self._hops)
         return np.array([float(not lag) if f is None else j0(2 * np.pi * f * lag) for f in shifts])
 
     def describe(self) -> dict[str, Any]:
-        return dict(zip("gh", map(_describe, self._pair), strict=True))
+        return {hop: self._describe(index) for index, hop in enumerate("gh")}
 
+    def repeats(self, steps: int, n: int) -> bool:
+        """Whether equal generators give equal draws, as they do unless a model has its own."""
+        draws = (self.coefficients(generator(Stream.TUNING), (2, steps, n)) for _ in range(2))
+        return self.immutable or np.array_equal(next(draws), next(draws))
 
-def _sample(model: ChannelModel, rng: np.random.Generator, shape: Shape) -> Array:
-    if _built_in(model):
-        return model.sample(rng, shape)
-    name = f"{type(model).__name__}.sample()"
-    coefficients = check_coefficients(name, model.sample(rng, shape))
-    if coefficients.shape != shape:
-        raise ValueError(f"{name} must return shape {shape}, got {coefficients.shape}")
-    return coefficients
+    def _describe(self, hop: int) -> dict[str, Any]:
+        model, kind = self._pair[hop], type(self._pair[hop])
+        if known := _built_in(model):
+            settings = dataclasses.asdict(known).items()
+            plain = {key: list(x) if isinstance(x, tuple) else x for key, x in settings}
+            return {**plain, "model": kind.__name__.lower()}
+        settings = (settings_of(model) | self._at_rest.get(hop, {})).items()
+        plain = {key: value for key, value in settings if value is not None}
+        return {**plain, "model": f"{kind.__module__}:{kind.__qualname__}"}
 
+    def _sample(self, hop: int, rng: np.random.Generator, shape: Shape) -> Array:
+        model = self._pair[hop]
+        if _built_in(model):
+            return model.sample(rng, shape)
+        name, is_first = f"{type(model).__name__}.sample()", hop not in self._at_rest
+        before = settings_of(model) if is_first else {}
+        coefficients = check_coefficients(name, model.sample(rng, shape))
+        if coefficients.shape != shape:
+            raise ValueError(f"{name} must return shape {shape}, got {coefficients.shape}")
+        if is_first:
+            after = settings_of(model).items()
+            changed = {key: before.get(key) for key, value in after if value != before.get(key)}
+            self._at_rest |= {each: changed for each in (0, 1) if self._pair[each] is model}
+        return coefficients
 
-def _mean_power(model: ChannelModel, n: int) -> Array:
-    if known := _built_in(model):
-        return known._mean_power
-    shape = (min(20_000, 4_000_000 // n), 1, n)
-    return power_gain(_sample(model, generator(Stream.MEAN_POWER), shape)).mean(axis=(0, 1))
-
-
-def _describe(model: ChannelModel) -> dict[str, Any]:
-    kind = type(model)
-    if known := _built_in(model):
-        settings = dataclasses.asdict(known).items()
-        plain = {key: list(value) if isinstance(value, tuple) else value for key, value in settings}
-        return {**plain, "model": kind.__name__.lower()}
-    attributes = getattr(model, "__dict__", {}).items()
-    plain = {key: value for key, value in attributes if isinstance(value, int | float | str)}
-    return {**plain, "model": f"{kind.__module__}:{kind.__qualname__}"}
+    def _mean_power(self, hop: int, n: int) -> Array:
+        if known := _built_in(self._pair[hop]):
+            return known._mean_power
+        shape = (min(20_000, 4_000_000 // n), 1, n)
+        return power_gain(self._sample(hop, generator(Stream.MEAN_POWER), shape)).mean(axis=(0, 1))

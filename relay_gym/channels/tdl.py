@@ -42,10 +42,6 @@ class TDL(Fading):
         self._check("delay_spread", 0, 1e-2)
         self._check("subcarrier_spacing", 1, 1e10)
 
-    @property
-    def _in_sight(self) -> bool:
-        return self.profile in LINE_OF_SIGHT_DB
-
     def _unit_sample(self, rng: np.random.Generator, shape: Shape) -> Array:
         episodes, steps, n = shape
         direct, response = _response(self.profile, self.delay_spread * self.subcarrier_spacing, n)
