@@ -57,3 +57,22 @@ def test_the_conditional_mean_is_unbiased_at_low_and_high_estimates(keywords):
     means = conditional_mean(scenario)(estimate)
     for rows in np.array_split(estimate.ravel().argsort(), 4):
         assert means.ravel()[rows].mean() == pytest.approx(true.ravel()[rows].mean(), rel=0.03)
+
+
+@pytest.mark.parametrize("relaying", ["af", "asf", "df"])
+def test_mmse_keeps_up_with_a_regression_over_correlated_subchannels(relaying):
+    scenario = Scenario(relaying=relaying, channel="tdl-a", csi_error=0.3)
+    task, optimal = scenario.task_model, baselines.as_policy("optimal", scenario)
+    links = task.pair(draw_independent(scenario, np.random.default_rng(1), 20_000))
+    inputs = np.c_[links.seen.reshape(-1, 40), np.ones(20_000)] / 20
+    weights = np.linalg.lstsq(inputs, links.true.reshape(-1, 40) / 20)[0]
+
+    def regressed(seen):
+        means = np.c_[10.0**seen, np.full(len(seen), 1 / 20)] @ weights
+        return optimal.predict(np.log10(means.clip(1e-6)))[0]
+
+    regressed.batched = True
+    policies = ["mmse", baselines.as_policy("mmse", scenario), regressed, "equal"]
+    mmse, policy, rival, equal = (x.share for x in evaluate(policies, scenario).rows[2:])
+    assert mmse > rival - 0.002 > equal
+    assert policy == pytest.approx(mmse, rel=1e-4)
