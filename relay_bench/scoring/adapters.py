@@ -15,10 +15,11 @@ from baselines.policy import BaselinePolicy
 from baselines.registry import all_names, baseline_for
 from relay_bench.importing import folder_of, import_reference, is_reference
 from relay_bench.scoring.eval_envs import EvalEnv
+from relay_bench.scoring.metrics import Review
 from relay_bench.scoring.user_policy import UserPolicy
 from relay_bench.scoring.user_session import UserSession
 from relay_bench.scoring.worker_pool import WorkerPool
-from relay_bench.team import Team
+from relay_bench.team import Team, review
 from relay_gym.common.checks import allowed_text
 from relay_gym.envs.layers import scenarios_in
 from relay_gym.scenario import Scenario
@@ -32,7 +33,7 @@ class Session(NamedTuple):
     """A policy in one evaluation environment."""
 
     play: Play
-    notes: Callable[[], list[str]] = list  # once all is played
+    review: Callable[[], Review] = Review  # once all is played
     warms_up: bool = True  # whether it may first play an episode that does not count
 
     def warmed_up(self, episodes: FixedEpisodes) -> "Session":
@@ -173,10 +174,20 @@ def _named(text: str | os.PathLike[str]) -> PolicyAdapter:
 def _users(user: UserPolicy, policy: Any) -> PolicyAdapter:
     def enter(eval_env: EvalEnv) -> Session:
         playing = UserSession(user, eval_env)
-        return Session(playing.play, playing.notes, warms_up=False)
+
+        def reviewed() -> Review:
+            notes, apart = playing.notes(), True
+            if isinstance(user.owner, Team):
+                of_members, apart = review(user.owner, eval_env.scenario)
+                notes += of_members
+            return Review(
+                notes, playing.wrappers, None if apart else _kind("user", False, marks[1])
+            )
+
+        return Session(playing.play, reviewed, warms_up=False)
 
     name = getattr(policy, "name", None) or getattr(policy, "__name__", type(policy).__name__)
-    marks = (getattr(user.owner, key, False) is True for key in ("decentralized", "model_based"))
+    marks = [getattr(user.owner, key, False) is True for key in ("decentralized", "model_based")]
     kind = _kind("user", *marks)
     held = user.held_env()
     home = (
@@ -216,7 +227,7 @@ def _pretrained(name: str) -> PolicyAdapter:
 
     def enter(eval_env: EvalEnv) -> Session:
         agent, caveats = pretrained_with_caveats(eval_env.known, decentralized)
-        return _raw_session(agent)._replace(notes=caveats.copy)
+        return _raw_session(agent)._replace(review=lambda: Review(caveats))
 
     check = functools.partial(shipped_for, decentralized=decentralized)
     return PolicyAdapter(name, _kind("agent", decentralized, model_based=True), enter, check)

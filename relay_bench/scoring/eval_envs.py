@@ -10,6 +10,7 @@ from relay_gym.envs.layers import (
     is_bystander,
     is_remote,
     layers,
+    multiagent_wrapper_names,
     remote_wrapper_names,
     shared_scenario,
     step_limit,
@@ -48,13 +49,14 @@ def eval_env_of(place: Any) -> EvalEnv:
     scenario = shared_scenario(place)
     if isinstance(place, Scenario | str):
         return EvalEnv(scenario)
+    env = place
     if hasattr(place, "possible_agents"):  # PettingZoo's, which only names the scenario
-        if place is not place.unwrapped:
+        if names := multiagent_wrapper_names(place):
             raise ValueError(
-                f"cannot play through PettingZoo's {type(place).__name__}; give the environment "
-                "inside it, and let the members of the Team do what the wrappers did"
+                f"cannot play through PettingZoo's wrappers ({', '.join(names)}); give the "
+                "environment inside them, and let the members of the Team do what they did"
             )
-        return EvalEnv(scenario)
+        env, place = None, place.unwrapped
     if (limit := step_limit(place) or scenario.episode_length) < scenario.episode_length:
         if scenario.task_model.stateful:
             raise ValueError(
@@ -62,7 +64,7 @@ def eval_env_of(place: Any) -> EvalEnv:
                 f"short, and they are scored whole; use episode_length={limit} instead"
             )
         scenario = dataclasses.replace(scenario, episode_length=limit)
-    return EvalEnv(scenario, place)
+    return EvalEnv(scenario, env)
 
 
 def check_playable(env: Any) -> None:

@@ -52,5 +52,5 @@ def play_all(
                     metrics.error = f"{kind}{error}"
                 advance(sum(x.count * x.steps for x in chunks) / count / len(adapters))
     for metrics in (each for each in all_metrics if not each.error):
-        metrics.remarks = sessions[metrics.name].notes()
+        metrics.review = sessions[metrics.name].review()
     return all_metrics

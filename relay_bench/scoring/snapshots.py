@@ -19,18 +19,23 @@ _STATELESS = (type, types.ModuleType, types.FunctionType, types.MethodType, Scen
 @contextlib.contextmanager
 def restored(things: Iterable[Any], except_in: Iterable[Any]) -> Iterator[None]:
     """Undo what a block does to `things` and to all that they hold, but not to `except_in`."""
-    waiting, met, undo = list(things), {id(each) for each in except_in}, []
-    while waiting:
-        if id(thing := waiting.pop()) not in met:
-            met.add(id(thing))
-            for put_back, held in _parts(thing):
-                undo.append(put_back)
-                waiting += held
+    undo = [put_back for thing in reachable(things, except_in) for put_back, _ in _parts(thing)]
     try:
         yield
     finally:
         for put_back in undo:
             put_back()
+
+
+def reachable(things: Iterable[Any], except_in: Iterable[Any] = ()) -> list[Any]:
+    """`things`, and all that they hold."""
+    waiting, found, met = list(things), [], {id(each) for each in except_in}
+    while waiting:
+        if id(thing := waiting.pop()) not in met:
+            met.add(id(thing))
+            found.append(thing)
+            waiting += (each for _, held in _parts(thing) for each in held)
+    return found
 
 
 def _parts(thing: Any) -> Iterator[tuple[Callable[[], Any], Iterable[Any]]]:
@@ -41,6 +46,11 @@ def _parts(thing: Any) -> Iterator[tuple[Callable[[], Any], Iterable[Any]]]:
         yield functools.partial(_refill, thing, list(thing)), thing
     elif isinstance(thing, tuple):
         yield tuple, thing
+    elif isinstance(thing, types.CellType):
+        yield (
+            functools.partial(setattr, thing, "cell_contents", thing.cell_contents),
+            [thing.cell_contents],
+        )
     elif isinstance(thing, np.ndarray) and thing.flags.writeable:
         yield functools.partial(np.copyto, thing, thing.copy()), ()
     elif isinstance(thing, np.random.Generator):

@@ -16,6 +16,7 @@ from relay_gym.common.arrays import Array
 from relay_gym.common.batches import each_array, take_rows
 
 _KEYWORDS = ("state", "episode_start", "deterministic")
+LOST_STATE = "returns a state, but has no argument `state` to get it back in."
 _LIBRARIES = ("stable_baselines3.", "sb3_contrib.")
 
 
@@ -38,12 +39,12 @@ class UserPolicy:
         )
         self._function = self.owner if self._on_tensors else function
         self._keywords = _keywords_of(self.owner.forward if self._on_tensors else function)
-        self._is_library_model = str(getattr(function, "__module__", "")).startswith(_LIBRARIES)
-        self.takes_batches = self._is_library_model or any(
+        self.is_library_model = str(getattr(function, "__module__", "")).startswith(_LIBRARIES)
+        self.takes_batches = self.is_library_model or any(
             getattr(each, "batched", False) is True for each in (policy, function, self.owner)
         )
         # Whether one observation goes in as a batch of one. None until the first call has told.
-        self._needs_axis = not self._is_library_model if self.takes_batches else None
+        self._needs_axis = not self.is_library_model if self.takes_batches else None
         self.state_was_lost, self.deterministic = False, True
 
     @contextlib.contextmanager
@@ -84,6 +85,11 @@ class UserPolicy:
         stacked = each_array(lambda *parts: np.array(parts), *actions)
         return stacked, tuple(states) if remembers else None
 
+    def act_on_batch(self, batch: Any, state: Any, starts: Array, shape: Any) -> tuple[Any, Any]:
+        if self.takes_batches:
+            return self.call(batch, state, starts)
+        return self.act_on_rows(batch, state, starts, shape)
+
     def call(self, observation: Any, state: Any, starts: Array) -> tuple[Any, Any]:
         """Its answer to `observation` as that stands."""
         keywords = self._keywords_for(state, starts) if self._keywords else {}
@@ -105,17 +111,21 @@ class UserPolicy:
         """The environment that a Stable-Baselines3 model holds, if it is one."""
         return self.owner.get_env() if hasattr(self.owner, "get_env") else None
 
-    def misfits(self, env: Any, wrappers: list[str]) -> list[str]:
-        """Signs that a Stable-Baselines3 model was trained under wrappers that `env` lacks."""
+    @property
+    def was_normalised(self) -> bool:
         # Only an on-policy model keeps this for VecNormalize alone.
         normalised = getattr(self.owner, "_last_original_obs", None) is not None
-        if normalised and hasattr(self.owner, "rollout_buffer") and "VecNormalize" not in wrappers:
+        return normalised and hasattr(self.owner, "rollout_buffer")
+
+    def misfits(self, env: Any, wrappers: list[str]) -> list[str]:
+        """Signs that a Stable-Baselines3 model was trained under wrappers that `env` lacks."""
+        if self.was_normalised and "VecNormalize" not in wrappers:
             return ["VecNormalize"]
         found = []
         for name in ("observation", "action"):
             own, theirs = getattr(self.owner, f"{name}_space", None), single_space(env, name)
             if isinstance(own, gymnasium.Space) and own != theirs:
-                if self._is_library_model and own.shape != theirs.shape:
+                if self.is_library_model and own.shape != theirs.shape:
                     raise MisfitError(
                         f"it does not fit this scenario: it was made for {name}s of "
                         f"{_entries(own)} entries, and here they have {_entries(theirs)}"

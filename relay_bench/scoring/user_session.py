@@ -12,7 +12,7 @@ from relay_bench.scoring.action_checks import TWO_ANSWERS, ActionLog, answers_di
 from relay_bench.scoring.borrowing import IN_USE, borrowed, unfitted_normalisers
 from relay_bench.scoring.eval_envs import EvalEnv, single_env
 from relay_bench.scoring.stepping import step_through
-from relay_bench.scoring.user_policy import MisfitError, UserPolicy, single_space
+from relay_bench.scoring.user_policy import LOST_STATE, MisfitError, UserPolicy, single_space
 from relay_gym.common.arrays import Array
 from relay_gym.common.batches import each_array
 from relay_gym.envs.layers import scenarios_in, wrapper_names
@@ -26,7 +26,7 @@ class UserSession:
         self._policy, self._scenario = policy, eval_env.scenario
         with IN_USE:
             self._env, self._notes = self._choose_env(eval_env)
-            self._wrappers = wrapper_names(self._env)
+            self.wrappers = wrapper_names(self._env)
             self._notes += [
                 f"its {name} has seen no data, so it is frozen at mean 0 and variance 1. Give the "
                 "environment that it was trained in, or a wrapper that loads those statistics."
@@ -35,7 +35,7 @@ class UserSession:
         self._shape = single_space(self._env, "action").shape
         # A policy may keep a memory of its own, which episodes played side by side would mix.
         self._side_by_side = policy.takes_batches or eval_env.scenario.episode_length == 1
-        self._on_arrays = self._side_by_side and not self._wrappers
+        self._on_arrays = self._side_by_side and not self.wrappers
         self._is_single = isinstance(self._env, gymnasium.Env) and not self._on_arrays
         self._log = ActionLog(eval_env.scenario.task_model)
         self._openings: list[tuple[Any, Array]] = []  # its first observations
@@ -51,10 +51,10 @@ class UserSession:
 
     def notes(self) -> list[str]:
         notes = [*self._notes, *self._log.notes()]
-        if self._wrappers:
-            notes.insert(0, f"it acts through {', '.join(self._wrappers)}.")
+        if self.wrappers:
+            notes.insert(0, f"it acts through {', '.join(self.wrappers)}.")
         if self._policy.state_was_lost and self._scenario.episode_length > 1:
-            notes.append("it returns a state, but has no argument `state` to get it back in.")
+            notes.append(f"it {LOST_STATE}")
         with IN_USE, self._policy.evaluating(), contextlib.suppress(Exception):
             # Last, so that these extra calls cannot upset a policy's memory.
             first, *_, again = (
@@ -73,10 +73,8 @@ class UserSession:
             self._openings.append((opening, np.ones_like(starts[kept])))
         if self._is_single:
             return policy.act(observation, state, starts, self._shape)
-        if policy.takes_batches:
-            return policy.call(observation, state, starts)
         if self._side_by_side:
-            return policy.act_on_rows(observation, state, starts, self._shape)
+            return policy.act_on_batch(observation, state, starts, self._shape)
         action, state = policy.act_on_rows(observation, state, starts[:1], self._shape)
         return each_array(lambda first: first.repeat(len(starts), axis=0), action), state
 

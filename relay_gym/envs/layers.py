@@ -27,6 +27,15 @@ _BYSTANDERS = {
     "VecMonitor",
     "VecVideoRecorder",
 }
+_PETTINGZOO_FORMS = {
+    "AssertOutOfBoundsWrapper",
+    "BaseParallelWrapper",
+    "BaseWrapper",
+    "CaptureStdoutWrapper",
+    "OrderEnforcingWrapper",
+    "aec_to_parallel_wrapper",
+    "parallel_to_aec_wrapper",
+}
 _CONTAINERS = {"DummyVecEnv", "SyncVectorEnv", "SubprocVecEnv", "AsyncVectorEnv"}
 
 
@@ -68,6 +77,17 @@ def wrapper_names(env: Any) -> list[str]:
         )
         if not own and _library_name(layer) not in _BYSTANDERS | _CONTAINERS:
             names.append(type(layer).__name__)
+    return list(dict.fromkeys(names))
+
+
+def multiagent_wrapper_names(env: Any) -> list[str]:
+    """The same around our PettingZoo environment. SuperSuit's are known by their modifiers."""
+    names = []
+    while env is not None and not type(env).__module__.startswith("relay_gym."):
+        held, kind = vars(env), type(env)
+        if not (kind.__module__.startswith("pettingzoo.") and kind.__name__ in _PETTINGZOO_FORMS):
+            names.append(held.get("modifier_class", kind).__name__)
+        env = held.get("env", held.get("aec_env"))
     return list(dict.fromkeys(names))
 
 

@@ -1,6 +1,8 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+import supersuit
+from pettingzoo.utils import BaseParallelWrapper, parallel_to_aec
 from stable_baselines3 import DQN
 
 import agents
@@ -108,3 +110,108 @@ def test_dqn_trains_on_discrete_amounts_and_is_scored_with_one_call():
     assert evaluate(model, realizations=16).rows[1].share >= 0
     mine, rule = evaluate([lambda _: 63, "spend-all"], env, realizations=16).rows[1:]
     assert mine.mean_rate == pytest.approx(rule.mean_rate, rel=1e-5)
+
+
+class Blinding(BaseParallelWrapper):
+    pass
+
+
+@pytest.mark.parametrize(
+    ("wrap", "name"),
+    [
+        (lambda env: supersuit.frame_stack_v1(env, 2), "FrameStackModifier"),
+        (lambda env: supersuit.observation_lambda_v0(env, lambda x, _: -x), "observation_lambda"),
+        (Blinding, "Blinding"),
+    ],
+)
+def test_pettingzoos_wrappers_are_refused_by_name(wrap, name):
+    env = parallel_env(NETWORK)
+    with pytest.raises(ValueError, match=name):
+        Team(members(env), wrap(env))
+    with pytest.raises(ValueError, match=name):
+        evaluate(Team(members(env), env), wrap(env))
+    assert Team(members(env), parallel_to_aec(env)).scenario == env.scenario
+
+
+def test_a_team_follows_its_environments_keywords_and_step_limit():
+    env = parallel_env(NETWORK, episode_length=9, max_episode_steps=3)
+    team = Team(members(env), env)
+    env.snr_db = 0
+    assert evaluate(team, realizations=3).scores[0].scenario.endswith("0 dB, episode_length=3")
+
+
+def best_five(merit):
+    return np.where(merit >= np.sort(merit)[-5], 1.0, -1.0)
+
+
+def weaker_hop(observation):
+    return observation.reshape(2, -1).min(axis=0)
+
+
+class Averaging:
+    def predict(self, observation, episode_start):
+        merit = weaker_hop(observation)
+        self.mean = merit if episode_start[0] else 0.7 * self.mean + 0.3 * merit
+        return best_five(self.mean)
+
+
+class Dicing:
+    def __init__(self):
+        self.rng = np.random.default_rng(0)
+
+    def __call__(self, _):
+        return best_five(self.rng.random(20))
+
+
+def scored(relays):
+    env = parallel_env(NETWORK, channel="rayleigh:doppler_hz=20", episode_length=8)
+    team = Team({"source": lambda _: np.zeros(20), **relays}, env)
+    scores = evaluate(team, realizations=40).scores[0]
+    return scores.rows[1], " ".join(scores.notes)
+
+
+@pytest.mark.parametrize("member", [Averaging(), Averaging().predict], ids=["object", "method"])
+def test_one_object_for_all_relays_gives_each_its_own_memory(member):
+    shared, _ = scored({"relay": member})
+    apart, _ = scored({f"relay_{k}": Averaging() for k in range(4)})
+    assert (shared.mean_rate, shared.kind) == (apart.mean_rate, "user, decentralized")
+
+
+def test_relays_that_share_a_generator_do_not_all_draw_the_same():
+    team = Team({"source": Dicing(), "relay": Dicing()}, NETWORK)
+    assert len(np.unique(team.predict(np.zeros(180))[0].reshape(5, 20)[1:], axis=0)) == 4
+    assert scored({"relay": Dicing()})[0].kind == "user, decentralized"
+
+
+class Announcing:
+    taken = np.zeros(20)
+
+    def __init__(self, first):
+        self.first = first
+
+    def __call__(self, observation):
+        Announcing.taken *= not self.first
+        action = best_five(weaker_hop(observation) - 9 * Announcing.taken)
+        Announcing.taken += action > 0
+        return action
+
+
+def test_members_that_talk_through_a_shared_memory_lose_the_mark():
+    last = np.zeros(20)
+
+    def avoiding(observation):
+        nonlocal last
+        last = best_five(weaker_hop(observation) - 9 * last)
+        return last
+
+    for relays in ({"relay": avoiding}, {f"relay_{k}": Announcing(k == 0) for k in range(4)}):
+        row, notes = scored(relays)
+        assert row.kind == "user"
+        assert "relay_2, relay_3 acts on what other nodes observe" in notes
+
+
+def test_a_member_that_cannot_get_its_state_back_is_named():
+    def forgetful(observation, hidden=None):
+        return best_five(weaker_hop(observation)), observation
+
+    assert "relay_3 returns a state, but has no argument `state`" in scored({"relay": forgetful})[1]
