@@ -19,6 +19,11 @@ class Proof(NamedTuple):
 
     reached: Array
     upper_bound: Array
+    stalled: bool = False
+
+    @property
+    def gaps(self) -> Array:
+        return (self.upper_bound - self.reached) / np.maximum(self.reached, 1e-90)
 
 
 class Played(NamedTuple):
@@ -37,6 +42,9 @@ def play(
     work_limit: int | None = None,
 ) -> Played:
     baseline = baseline_for(name, scenario)
+    # A bound on each step of an episode in turn says nothing of the episode.
+    stepwise = episodes.steps > 1 and (baseline.remembers or episodes.task.stateful)
+    proves = baseline.proves_for(scenario) and (baseline.plans or not stepwise)
     method, scenario = resolve(baseline.method), baseline.scenario_for(scenario)
     if baseline.plays_as:
         episodes = FixedEpisodes(scenario.task_model, episodes.realizations)
@@ -56,14 +64,15 @@ def play(
         outcome = episodes.play(lambda _, __, step: plan[step :: episodes.steps], in_order=True)
     else:
         outcome = episodes.play(decide, in_order=baseline.remembers)
-    decision, bound, _, failures = answers[0]
-    if bound is None:
+    decision, bound, _, failures, stalled = answers[0]
+    if bound is None or not proves:
         return Played(outcome, seconds, failures=failures)
     reached = outcome.sum_rate
     if not scenario.perfect_csi:
         believed = episodes.links._replace(true=episodes.links.seen)
         reached = episodes.task.rates_of(believed, decision)[1].sum(axis=-1)
-    return Played(outcome, seconds, Proof(reached.reshape(len(bound), -1).sum(axis=-1), bound))
+    reached = reached.reshape(len(bound), -1).sum(axis=-1)
+    return Played(outcome, seconds, Proof(reached, bound, stalled))
 
 
 def failure_notes(name: str, failures: int) -> list[str]:

@@ -33,6 +33,10 @@ class Baseline(NamedTuple):
     def scenario_for(self, scenario: Scenario) -> Scenario:
         return dataclasses.replace(scenario, **self.plays_as) if self.plays_as else scenario
 
+    def proves_for(self, scenario: Scenario) -> bool:
+        """Whether its bounds hold there. The project's are derived for the project's tasks."""
+        return scenario.task_model.is_built_in or not self.method.startswith("baselines.")
+
 
 _on_oracle = functools.partial(Baseline, protocols=COUPLINGS)
 _for_amplifying = functools.partial(Baseline, protocols=("amplify",))
@@ -45,7 +49,7 @@ _FORESIGHT = (
 def _dynamic_programming_note(scenario: Scenario) -> str:
     if scenario.hops.memoryless and isinstance(scenario.harvest, str):
         return "Steps are independent, so dynamic-programming is the best known causal rule."
-    return "dynamic-programming takes steps as independent, and here they are not."
+    return "dynamic-programming takes steps as independent, and here they need not be."
 
 
 # By task, and then by name. "optimal" is 100%.

@@ -112,7 +112,7 @@ def solve(
     fields: dict[str, Array] = {key: np.empty((size, *shape)) for key, shape in shapes.items()}
     for key in ["pairing", "relay"] if relays else ["pairing"]:
         fields[key] = np.empty((size, task.n), np.int32)
-    bound = np.empty(count)
+    bound = np.full(count, np.nan)
 
     def solve_episodes(chunk: slice) -> int:
         rows = slice(chunk.start * steps, chunk.stop * steps)
@@ -135,7 +135,8 @@ def solve(
         warnings.warn(note, stacklevel=2)
     fields = {key: each.reshape(leading + each.shape[1:])[()] for key, each in fields.items()}
     bounded = leading[:-1] if baseline.plans else leading
-    return Solution(**fields, upper_bound=bound.reshape(bounded)[()] if name == "optimal" else None)
+    proven = name == "optimal" and not np.isnan(bound).any()
+    return Solution(**fields, upper_bound=bound.reshape(bounded)[()] if proven else None)
 
 
 def _check_channels(

@@ -8,7 +8,6 @@ import numpy as np
 import baselines
 from baselines.playing import Proof
 from benchmarks.measuring import Figure, rayleigh
-from relay_bench.scoring.metrics import relative_gaps
 from relay_gym import TDL, Scenario
 from relay_gym.common.arrays import Array
 from relay_gym.model.relayings import PAPER_RELAYINGS, RELAYINGS
@@ -24,10 +23,7 @@ def worst_gap(hops: Array, csi: Any, taus: Sequence[float] = (1,)) -> float:
         for tau in taus
     )
     solutions = (baselines.solve("optimal", scenario, *hops) for scenario in scenarios)
-    return max(
-        relative_gaps(Proof(each.sum_rate, np.asarray(each.upper_bound))).max()
-        for each in solutions
-    )
+    return max(Proof(each.sum_rate, np.asarray(each.upper_bound)).gaps.max() for each in solutions)
 
 
 def run() -> Iterator[Figure]:

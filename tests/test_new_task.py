@@ -12,7 +12,7 @@ import baselines
 from agents import RelayVecEnv
 from baselines.method import Answer
 from baselines.registry import BASELINES, Baseline
-from relay_bench import evaluate
+from relay_bench import Results, evaluate
 from relay_gym import Scenario
 from relay_gym.envs.registration import register_environments
 from relay_gym.model.physics import link_rates
@@ -103,6 +103,45 @@ def test_its_own_keyword_works_as_any_other(once):
     gym.make("RelayAF-v0").reset()
     with pytest.raises(ValueError, match="power applies to once only"):
         gym.make("RelayAF-v0", power=0.5)
+
+
+def falsely_bounded(problem):
+    decision = problem.scenario.task_model.decode(
+        problem.links, problem.state, -problem.full_snr[:, 0]
+    )
+    rates = problem.scenario.task_model.rates_of(problem.links, decision)[1]
+    return Answer(decision, upper_bound=rates.sum(axis=1))
+
+
+@pytest.mark.parametrize(
+    ("method", "steps"), [("first_unused", 3), ("falsely_bounded", 3), ("falsely_bounded", 1)]
+)
+def test_nothing_is_certified_without_a_bound_that_holds(once, method, steps):
+    BASELINES["once"]["optimal"] = Baseline(f"{__name__}:{method}")
+    env = gym.make(once, episode_length=steps)
+    results = evaluate(lambda seen: seen[:3] / 15, env, realizations=30, ceiling=True)
+    assert (results.scores[0].certified_gap, results.scores[0].ceiling) == (None, None)
+    assert "Nothing proves" in str(results)
+    assert "certified" not in str(results)
+
+
+class HalfDuplex(TASKS["shares"]):
+    name = title = "half"
+    ids = "Relay{}Half-v0"
+    selector: ClassVar = {"task": "half"}
+
+    def rates_of(self, links, decision):
+        return decision, super().rates_of(links, decision)[1] / 2
+
+
+def test_the_projects_bound_is_not_shown_for_another_task(monkeypatch, tmp_path):
+    monkeypatch.setitem(TASKS, "half", HalfDuplex)
+    monkeypatch.setitem(BASELINES, "half", BASELINES["shares"])
+    results = evaluate("equal", Scenario(task="half"), realizations=5, ceiling=True)
+    results.save(tmp_path)
+    assert "Nothing proves" in str(Results.load(tmp_path))
+    assert "work limit" not in str(results)
+    assert baselines.solve("optimal", Scenario(task="half"), *rayleigh(20)).upper_bound is None
 
 
 def half_harmonic_mean(u, v):

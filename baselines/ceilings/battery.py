@@ -23,10 +23,10 @@ from relay_gym.tasks.fixed_episodes import FixedEpisodes
 _FIRST_WEIGHT, _LAST_WEIGHT = 2e-2, 1e-5
 
 
-def bound_for(scenario: Scenario) -> Bound | None:
-    """None for a harvest trace, which cannot be drawn afresh."""
+def bound_for(scenario: Scenario) -> Bound | str:
+    """Or why it does not apply."""
     if not isinstance(scenario.harvest, str):
-        return None
+        return "a harvest trace cannot be drawn afresh"
     knows = "each episode in advance, but pays a penalty for that"
     if not scenario.hops.memoryless:
         knows = "the channel's future for free, and pays a penalty for knowing the harvest's"

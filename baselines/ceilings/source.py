@@ -34,11 +34,15 @@ _ROUNDS = 24
 _FIRST_TEMPERATURE, _LAST_TEMPERATURE = 0.03, 0.003
 
 
-def bound_for(scenario: Scenario) -> Bound | None:
-    """None where h cannot be drawn afresh: from a file, or a user's model that may vary by step."""
+def bound_for(scenario: Scenario) -> Bound | str:
+    """Or why it does not apply: h must be a fresh draw, whatever the source has seen."""
     hops = scenario.hops
-    if not isinstance(hops, ModelHops) or not (hops.immutable or scenario.episode_length == 1):
-        return None
+    if not isinstance(hops, ModelHops):
+        return "a file's second hop cannot be drawn afresh"
+    if not hops.immutable:
+        return "the hops of a model of your own are not known to be independent"
+    if scenario.episode_length > 1 and hops.has_doppler(1):
+        return "with Doppler, earlier rewards tell of the second hop"
     knows = "only the first hop, but its relay may forward a part of a link"
     return Bound(functools.partial(_sample, scenario), knows)
 

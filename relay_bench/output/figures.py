@@ -45,7 +45,9 @@ def rate_against_snr(results: Record) -> Figure | None:
 
 def loss_against_snr(results: Record) -> Figure | None:
     def loss(row: Row) -> float | None:
-        return None if row.share is None or _is_reference(row) else max(1 - row.share, _LEAST_LOSS)
+        if row.share is None or _is_reference(row) or (row.kind == "bound" and row.share >= 1):
+            return None
+        return max(1 - row.share, _LEAST_LOSS)
 
     figure = _against_snr(results, "mean rate lost against optimal", loss, beside=True)
     for axes in figure.axes if figure else ():
@@ -127,8 +129,8 @@ def loss_distributions(results: Record) -> Figure | None:
             losses = np.maximum(row.loss_percentiles or [], _LEAST_LOSS)
             axes.plot(losses, np.linspace(0, 1, 101), **styles[row.title])
         titles = [row.title for row in rows]
-        if ceiling := ceiling_row(scores):
-            axes.axvline(max(1 - (ceiling.share or 0), _LEAST_LOSS), **styles[_CEILING])
+        if (ceiling := ceiling_row(scores)) and (loss := 1 - (ceiling.share or 0)) > 0:
+            axes.axvline(max(loss, _LEAST_LOSS), **styles[_CEILING])
             titles.append(_CEILING)
         samples = "episodes" if rows[0].timeline else "realizations"
         axes.set(xscale="log", ylabel=f"share of {samples} that lose less")

@@ -27,19 +27,20 @@ def _table(scores: Scores) -> Table:
         cells.insert(_SHARES_END, figure(share_of_ceiling(scores, row), ".2%"))
     if (ceiling := ceiling_row(scores)) is not None:
         cells = _cells(ceiling)
-        rows.insert(1, [*cells[:_SHARES_END], "100.00%", *cells[_SHARES_END:]])
+        place = sum((row.share or 0) > (ceiling.share or 0) for row in ranked[:1])
+        rows.insert(place, [*cells[:_SHARES_END], "100.00%", *cells[_SHARES_END:]])
     headings = [*_HEADINGS[:_SHARES_END], "of ceiling", *_HEADINGS[_SHARES_END:]]
     notes.insert(1, f"No policy can expect more than the ceiling. It knows {scores.ceiling.knows}.")
     return Table(scores.scenario, headings, rows, notes)
 
 
 def ceiling_row(scores: Scores) -> Row | None:
-    """The ceiling as a row, where it lies below `optimal`. Otherwise it is a row already."""
-    ceiling = scores.ceiling
-    if not (ceiling and ceiling.share and ceiling.share < 1) or scores.rows[0].kind == "ceiling":
+    """The ceiling as a row, unless the first row would print the same."""
+    ceiling, first = scores.ceiling, scores.rows[0]
+    if not (ceiling and ceiling.share and first.share) or abs(ceiling.share - first.share) < 5e-5:
         return None
     share, low, high, _ = dataclasses.astuple(ceiling)
-    rate = share * (scores.rows[0].mean_rate or 0)
+    rate = share / first.share * (first.mean_rate or 0)
     return Row(scores.scenario, "ceiling", "bound", rate, share, low, high)
 
 
@@ -47,14 +48,13 @@ def share_of_ceiling(scores: Scores, row: Row) -> float | None:
     """None for an `optimal` that knows more than the ceiling."""
     if not (scores.ceiling and scores.ceiling.share) or row.share is None:
         return None
-    return (
-        None
-        if row.policy == "optimal" and ceiling_row(scores)
-        else row.share / scores.ceiling.share
-    )
+    knows_more = row.policy == "optimal" and scores.ceiling.share < 1
+    return None if knows_more else row.share / scores.ceiling.share
 
 
 def _certificate(scores: Scores) -> str:
+    if scores.certified_gap is None:
+        return "Nothing proves that this task's optimal is the best."
     if scores.mean_gap is None:
         return f"Optimum certified to {scores.certified_gap:.1e}."
     return (

@@ -7,12 +7,13 @@ import numpy as np
 from baselines.playing import Played
 from relay_bench.output.tables import Table
 from relay_bench.scoring.adapters import PolicyAdapter
+from relay_bench.scoring.certificates import certificate_of
+from relay_bench.scoring.channel_checks import channel_notes
 from relay_bench.scoring.eval_envs import EvalEnv
 from relay_bench.scoring.holding_out import rows_trained_on
 from relay_bench.scoring.labels import scenario_label
 from relay_bench.scoring.playing import play_all
 from relay_bench.scoring.records import Row
-from relay_bench.scoring.scores import gap_notes
 from relay_gym.common.arrays import Array
 from relay_gym.common.batches import join_rows
 from relay_gym.common.streams import Stream
@@ -36,6 +37,7 @@ def allocate(
     arrays = {"realization": np.arange(count) + scenario.csi_delay}
     arrays |= join_rows([_columns(scenario, *each) for each in metrics.kept])
     rates, notes = arrays["sum_rate"], metrics.notes()
+    notes += channel_notes(scenario, rates)
     rows = [
         ["realizations", f"{count:,}"],
         ["mean sum rate (bits/s/Hz)", f"{rates.mean():.6g}"],
@@ -43,14 +45,14 @@ def allocate(
         ["source's budget spent", f"{arrays['alpha'].sum(axis=-1).mean():.1%}"],
         ["relay's budget spent", f"{arrays['beta'].sum(axis=-1).mean():.1%}"],
     ]
-    if metrics.gaps and scenario.perfect_csi:
-        gap = float(np.concatenate(metrics.gaps).max())
-        rows.append(["largest certified gap", f"{gap:.1e}"])
-        notes += gap_notes(scenario, gap)
+    gaps, _, remarks = certificate_of([metrics], scenario)
+    if gaps is not None and scenario.perfect_csi:
+        rows.append(["largest certified gap", f"{gaps.max():.1e}"])
+        notes += remarks
     if rows_trained_on(adapter.settings, scenario):
         notes.append("The agent trained on most of these rows, so this is no fair score.")
     label = scenario_label(scenario.describe())
-    title = f"{Row(label, adapter.name, adapter.kind).title} on {label}"
+    title = f"{Row(label, adapter.name, metrics.review.kind or adapter.kind).title} on {label}"
     return arrays, Table(title, ["figure", "value"], rows, notes)
 
 

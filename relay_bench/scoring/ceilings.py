@@ -1,7 +1,7 @@
 """A scenario's ceiling, on the episodes that its policies are scored on."""
 
 import pkgutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -11,7 +11,7 @@ from baselines.registry import baseline_for
 from relay_bench.processes import worker_count
 from relay_bench.scoring.intervals import paired_ratio
 from relay_bench.scoring.realizations import evaluation_episodes
-from relay_bench.scoring.records import Ceiling, Row
+from relay_bench.scoring.records import Ceiling
 from relay_gym.common.arrays import Array, row_chunks
 from relay_gym.common.streams import Stream, generator
 from relay_gym.scenario import Scenario
@@ -22,20 +22,29 @@ _PIECE_LINKS = 5_120
 
 
 def bound_for(scenario: Scenario) -> Bound | None:
-    """None where nothing better than a row of the table is known."""
-    function = baseline_for("optimal", scenario).ceiling
-    return pkgutil.resolve_name(function)(scenario) if function else None
+    """None where nothing better than the certificate of `optimal` is known."""
+    found = _bound_or_obstacle(scenario)
+    return found if isinstance(found, Bound) else None
 
 
-def ceiling_from_rows(scenario: Scenario, rows: list[Row]) -> Ceiling:
-    """The first row's: the optimum, with perfect CSI if the others lack it."""
+def _bound_or_obstacle(scenario: Scenario) -> Bound | str | None:
+    optimal = baseline_for("optimal", scenario)
+    if not (optimal.ceiling and optimal.proves_for(scenario)):
+        return None
+    return pkgutil.resolve_name(optimal.ceiling)(scenario)
+
+
+def certificate_knows(scenario: Scenario) -> str:
+    """What a ceiling is told that is the proven bound of the table's first row."""
     if not scenario.perfect_csi:
-        knows = "the true channel"
-    elif knows := baseline_for("optimal", scenario).knows or "":
-        knows = f"all that optimal does, as no better bound applies here: optimal {knows}"
-    else:
-        knows = "only what a policy observes, since optimal is itself a policy"
-    return Ceiling(rows[0].share, rows[0].share_low, rows[0].share_high, knows)
+        return "the true channel"
+    if knows := baseline_for("optimal", scenario).knows:
+        obstacle = _bound_or_obstacle(scenario)
+        why = obstacle if isinstance(obstacle, str) else "no lower bound is known here"
+        return f"all that optimal does, since {why}: optimal {knows}"
+    if scenario.task_model.is_built_in:
+        return "only what a policy observes, since optimal is itself a policy"
+    return "all that this task's optimal does, whose own bound it is"
 
 
 def sampled_bounds(
@@ -74,11 +83,13 @@ def pieces_of(episodes: FixedEpisodes) -> Iterator[FixedEpisodes]:
     return map(episodes.subset, row_chunks(episodes.count, links, _PIECE_LINKS))
 
 
-def ceiling_from_bounds(
-    bound: Bound, values: Array, optimal: Array, *, dependent: bool
+def lowest_ceiling(
+    bounds: Mapping[str, Array], optimal: Array, *, dependent: bool
 ) -> Ceiling | None:
-    """`optimal` has a rate for each step. None if it is the lower bound of the two."""
-    best = optimal.reshape(len(values), -1).sum(axis=1)
-    if not (best.any() and values.mean() < best.mean()):
+    """`bounds` are by what each knows. They and `optimal` have a sum for each episode."""
+    if not bounds:
         return None
-    return Ceiling(*paired_ratio(values, best, dependent=dependent), bound.knows)
+    knows = min(bounds, key=lambda each: bounds[each].mean())
+    if not optimal.any():
+        return Ceiling(None, None, None, knows)
+    return Ceiling(*paired_ratio(bounds[knows], optimal, dependent=dependent), knows)

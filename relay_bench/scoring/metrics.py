@@ -1,5 +1,8 @@
 """What one policy has earned in one scenario, and its row of a table."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from baselines.playing import Played, Proof, failure_notes
@@ -13,13 +16,21 @@ from relay_gym.tasks.fixed_episodes import FixedEpisodes
 _PERCENTS = np.arange(101)
 
 
+class Review(NamedTuple):
+    """What is known of a policy once it has played."""
+
+    notes: Sequence[str] = ()
+    wrappers: Sequence[str] = ()  # that it acted through
+    kind: str | None = None  # if it turned out to be another than it said
+
+
 class Metrics:
     def __init__(self, name: str, kind: str, scenario: Scenario, keep: bool) -> None:
         self.name, self._kind, self._scenario, self._keep = name, kind, scenario, keep
         self.kept: list[tuple[FixedEpisodes, Played]] = []
-        self.remarks: list[str] = []  # the session's
+        self.review = Review()
         self._rates: list[Array] = []
-        self.gaps: list[Array] = []
+        self.proofs: list[Proof] = []
         self._seconds, self._failures = 0.0, 0
         self._spent, self._supplied = np.zeros((2, scenario.topology.nodes))
         self._example: list[list[float]] | None = None
@@ -29,6 +40,14 @@ class Metrics:
     @property
     def rates(self) -> Array:
         return np.concatenate(self._rates)
+
+    @property
+    def episodes(self) -> Array:
+        """Each episode's sum of rates."""
+        return self.by_episode(self.rates)
+
+    def by_episode(self, values: Array) -> Array:
+        return np.add.reduceat(values, np.arange(0, len(values), self._scenario.episode_length))
 
     def add(self, episodes: FixedEpisodes, played: Played) -> None:
         self.kept += [(episodes, played)] * self._keep
@@ -42,11 +61,10 @@ class Metrics:
         self._seconds += seconds
         self._spent += np.append(outcome.alpha.sum(), outcome.beta.sum(axis=(0, -1)))
         self._supplied += len(outcome.sum_rate) * episodes.task.supply(episodes.state)
-        if proof:
-            self.gaps.append(relative_gaps(proof))
+        self.proofs += [proof] if proof else []
 
     def notes(self) -> list[str]:
-        own = [f"{self.name}: {note}" for note in self.remarks]
+        own = [f"{self.name}: {note}" for note in self.review.notes]
         return [] if self.error else [*own, *failure_notes(self.name, self._failures)]
 
     def row(self, label: str, reference: Array, dependent: bool) -> Row:
@@ -57,8 +75,7 @@ class Metrics:
         share = low = high = losses = None
         if reference.any():
             # Steps of one episode depend on each other, so an episode is one sample.
-            starts = np.arange(0, len(rates), scenario.episode_length)
-            ours, best = (np.add.reduceat(each, starts) for each in (rates, reference))
+            ours, best = self.episodes, self.by_episode(reference)
             share, low, high = paired_ratio(ours, best, dependent=dependent)
             ours, best = (ours, best) if scenario.task_model.stateful else (rates, reference)
             losses = np.percentile(1 - ours[best > 0] / best[best > 0], _PERCENTS).tolist()
@@ -67,7 +84,7 @@ class Metrics:
         return Row(
             label,
             self.name,
-            self._kind,
+            self.review.kind or self._kind,
             mean_rate=float(rates.mean()),
             share=share,
             share_low=low,
@@ -80,7 +97,3 @@ class Metrics:
             loss_percentiles=losses,
             timeline=self._timeline,
         )
-
-
-def relative_gaps(proof: Proof) -> Array:
-    return (proof.upper_bound - proof.reached) / np.maximum(proof.reached, 1e-90)

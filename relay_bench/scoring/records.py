@@ -80,6 +80,7 @@ class Scores:
         settings: The scenario's keywords.
         realizations: The steps that were scored.
         certified_gap: How far, as a fraction, the proven bound was above "optimal" at worst.
+            None for a task from outside whose "optimal" proves nothing.
         notes: What stands under the table.
         rows: One for each policy.
         mean_gap: With batteries, that gap's mean over the episodes.
@@ -89,7 +90,7 @@ class Scores:
     scenario: str
     settings: dict[str, Any]
     realizations: int
-    certified_gap: float
+    certified_gap: float | None
     notes: list[str]
     rows: list[Row]
     mean_gap: float | None = None

@@ -2,21 +2,21 @@
 
 from collections.abc import Callable, Sequence
 
-import numpy as np
-
 from baselines.registry import baseline_for
 from relay_bench.scoring.adapters import PolicyAdapter, baseline, perfect_csi
 from relay_bench.scoring.borrowing import IN_USE
 from relay_bench.scoring.ceilings import (
     bound_for,
-    ceiling_from_bounds,
-    ceiling_from_rows,
+    certificate_knows,
+    lowest_ceiling,
     sampled_bounds,
 )
-from relay_bench.scoring.dependence import rows_are_alike
+from relay_bench.scoring.certificates import certificate_of
+from relay_bench.scoring.channel_checks import channel_notes, rows_are_alike
 from relay_bench.scoring.eval_envs import EvalEnv
 from relay_bench.scoring.holding_out import held_out_notes, held_out_rows, hold_out, rows_trained_on
 from relay_bench.scoring.labels import scenario_label
+from relay_bench.scoring.metrics import Metrics
 from relay_bench.scoring.playing import play_all
 from relay_bench.scoring.realizations import count_for
 from relay_bench.scoring.records import Ceiling, Scores
@@ -64,29 +64,29 @@ def score(
     all_metrics = play_all(
         playing, eval_env, count, stream, seed, lambda part: advance(part * (1 - work))
     )
-    gaps = np.concatenate([gaps for each in all_metrics for gaps in each.gaps] or [np.zeros(1)])
-    notes += gap_notes(scenario, float(gaps.max()))
+    gaps, proven, remarks = certificate_of(all_metrics, scenario)
+    notes += remarks
     notes += [note for metrics in all_metrics for note in metrics.notes()]
+    notes += _unwrapped_notes(all_metrics, eval_env)
     label = scenario_label(asked.describe())
-    reference = next(metrics.rates for metrics in all_metrics if metrics.name == "optimal")
-    rows = [metrics.row(label, reference, dependent) for metrics in all_metrics]
+    optimal = next(metrics for metrics in all_metrics if metrics.name == "optimal")
+    rows = [metrics.row(label, optimal.rates, dependent) for metrics in all_metrics]
     as_asked = {key: getattr(asked, key) for key in asked.task_model.derived()}
     settings = scenario.describe() | as_asked
-    mean_gap = None if baseline_for("optimal", scenario).usual_gap else float(gaps.mean())
+    notes += channel_notes(scenario, optimal.rates)
+    largest_gap = mean_gap = None
+    if gaps is not None:
+        largest_gap = float(gaps.max())
+        mean_gap = None if baseline_for("optimal", scenario).usual_gap else float(gaps.mean())
     found = ceiling if isinstance(ceiling, Ceiling) else None
-    if bound:
-        values = sampled_bounds(bound, scenario, count, stream, seed, lambda x: advance(x * work))
-        found = ceiling_from_bounds(bound, values, reference, dependent=dependent)
-    if ceiling and not found:
-        found = ceiling_from_rows(scenario, rows)
-    return Scores(label, settings, count, float(gaps.max()), notes, rows, mean_gap, found)
-
-
-def gap_notes(scenario: Scenario, gap: float) -> list[str]:
-    note = (
-        f"The oracle hit its work limit: on some realization the optimum may be {gap:.4%} higher."
-    )
-    return [note] if gap > (baseline_for("optimal", scenario).usual_gap or np.inf) else []
+    if ceiling is True:
+        bounds = {} if proven is None else {certificate_knows(scenario): proven}
+        if bound:
+            sample = (scenario, count, stream, seed)
+            bounds[bound.knows] = sampled_bounds(bound, *sample, lambda x: advance(x * work))
+        found = lowest_ceiling(bounds, optimal.episodes, dependent=dependent)
+        notes += [] if found else ["No ceiling is known for this task."]
+    return Scores(label, settings, count, largest_gap, notes, rows, mean_gap, found)
 
 
 def _fair_part(adapters: Sequence[PolicyAdapter], eval_env: EvalEnv, notes: list[str]) -> EvalEnv:
@@ -126,6 +126,17 @@ def _abroad_notes(adapters: Sequence[PolicyAdapter], scenario: Scenario) -> list
         if own not in (None, scenario.env_id):
             notes.append(f"{adapter.name}: it was made for {own}.")
     return notes
+
+
+def _unwrapped_notes(all_metrics: Sequence[Metrics], eval_env: EvalEnv) -> list[str]:
+    with IN_USE:
+        wrappers = [*eval_env.wrappers, *(x for each in all_metrics for x in each.review.wrappers)]
+    without = [each.name for each in all_metrics if not (each.review.wrappers or each.error)]
+    note = (
+        f"{', '.join(without)} played without {', '.join(dict.fromkeys(wrappers))}, so no limit or "
+        "help of that wrapping applies to them."
+    )
+    return [note] if wrappers else []
 
 
 def _count_notes(scenario: Scenario, wanted: int | None, count: int) -> list[str]:

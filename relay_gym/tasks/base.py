@@ -63,6 +63,10 @@ class Task(abc.ABC):
     def stages(self) -> Any:
         return import_module("relay_gym.compiled.stages") if self.compiled else stages
 
+    @property
+    def is_built_in(self) -> bool:
+        return type(self).__module__.startswith("relay_gym.")
+
     @classmethod
     def check_keywords(cls, given: dict[str, Any]) -> dict[str, Any]:
         """Its new `keywords`, checked and hashable. They become attributes of `settings`."""

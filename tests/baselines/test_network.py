@@ -143,3 +143,26 @@ def test_the_optimum_earns_the_same_as_a_policy_and_solves_no_rows():
     assert policy.share == pytest.approx(1, abs=2e-4)
     assert best.unused_power < 0.05
     assert baselines.solve("optimal", scenario, **channels(scenario, 0)).beta.shape == (0, 3, 6)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "count"),
+    [
+        (network("af", 2, 3, snr_db=10, direct_db=-10), 3000),
+        (network("af", 4, 20, snr_db=-40), 3000),
+        (network("df", 4, 20, snr_db=-40, direct_db=-10), 300),
+        (network("af", 2, 5, snr_db=-80, direct_db=-30), 300),
+    ],
+    ids=range(4),
+)
+def test_the_gap_is_met_where_nothing_is_fractional_and_at_a_low_snr(scenario, count):
+    out = baselines.solve("optimal", scenario, **channels(scenario, count))
+    assert (out.upper_bound <= out.sum_rate * 1.0005).all()
+
+
+def test_a_gap_that_more_work_would_not_close_is_not_blamed_on_the_limit():
+    notes = " ".join(
+        evaluate([], network(snr_db=-250, direct_db=0), realizations=5).scores[0].notes
+    )
+    assert "floating-point precision" in notes
+    assert "work limit" not in notes

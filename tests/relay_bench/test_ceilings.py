@@ -8,7 +8,7 @@ from relay_bench import Results, evaluate
 from relay_bench.ceilings import first_piece
 from relay_bench.cli import main
 from relay_bench.output.figures import loss_against_snr, loss_distributions
-from relay_bench.processes import process_pool
+from relay_bench.processes import ProcessPool
 from relay_bench.scoring.ceilings import bound_for
 from relay_bench.scoring.labels import scenario_label
 from relay_bench.scoring.suite_ceilings import shipped
@@ -20,13 +20,14 @@ def scored(scenario, **keywords):
     return evaluate([], scenario, realizations=64, **keywords).scores[0]
 
 
-def test_without_a_better_bound_the_ceiling_is_a_row_of_the_table():
+def test_without_a_better_bound_the_ceiling_is_the_certificate():
     assert scored(Scenario()).ceiling is None
-    assert scored(Scenario(), ceiling=True).ceiling.share == 1
+    assert scored(Scenario(), ceiling=True).ceiling.share == pytest.approx(1, abs=1e-6)
     noisy = scored(Scenario(csi_error=0.3), ceiling=True)
-    assert noisy.ceiling.share == noisy.rows[0].share > 1.1
+    assert 1.1 < noisy.rows[0].share < noisy.ceiling.share < noisy.rows[0].share * (1 + 1e-6)
     trace = scored(Scenario(task="battery", harvest=np.arange(9), episode_length=8), ceiling=True)
-    assert (trace.ceiling.share, "foresight" in trace.ceiling.knows) == (1, True)
+    assert 1 < trace.ceiling.share <= 1 + trace.certified_gap
+    assert "a harvest trace cannot be drawn afresh" in trace.ceiling.knows
     with pytest.raises(ValueError, match="ceiling must be True or False"):
         scored(Scenario(), ceiling="yes")
 
@@ -62,7 +63,7 @@ def test_every_slow_ceiling_of_a_suite_is_shipped_and_shown(monkeypatch):
         SUITES, "open", suite._replace(realizations=8, scenarios=suite.scenarios[6:8])
     )
     tracking, source = evaluate([], suite="open").scores
-    assert tracking.ceiling.share == tracking.rows[0].share
+    assert tracking.ceiling.share == pytest.approx(tracking.rows[0].share, rel=1e-6)
     assert source.ceiling.share == shipped()["open"][source.scenario]["ceiling"]["share"]
 
 
@@ -70,7 +71,7 @@ def test_the_shipped_ceilings_are_what_the_code_gives():
     suite, stored = SUITES["open"], shipped()["open"]
     jobs = [(replace(suite.scenarios[i]), suite.counts[i], suite.stream) for i in (1, 5, 7, 9)]
     # Copies in a new process, since both may remember the coarse plans of the manual's examples.
-    with process_pool(1) as pool:
+    with ProcessPool(1) as pool:
         for job in jobs:
             expected = stored[scenario_label(job[0].describe())]["first_piece"]
-            assert pool.schedule(first_piece, job).result() == pytest.approx(expected, rel=1e-3)
+            assert pool.submit(first_piece, *job).result() == pytest.approx(expected, rel=1e-3)

@@ -1,15 +1,37 @@
-"""Tells whether a file's rows depend on each other, in which case intervals need blocks."""
+"""What a table must know of a user's channel: whether it repeats, drifts, or is out of scale."""
 
 import math
 
 import numpy as np
 
+from relay_gym.channels.hops import ModelHops
 from relay_gym.channels.replay import ReplayChannel
 from relay_gym.common.arrays import Array
 from relay_gym.model.physics import power_gain
 from relay_gym.scenario import Scenario
 
 _FALSE_ALARMS = 1e-4  # of each test, on independent rows
+_NEXT_TO_NOTHING, _FAINT = 0.05, 0.01  # a sum rate, and a power gain
+
+
+def channel_notes(scenario: Scenario, best_rates: Array) -> list[str]:
+    notes, hops = [], scenario.hops
+    if isinstance(hops, ModelHops) and not hops.repeats(scenario.episode_length, scenario.n):
+        notes.append(
+            "The channel model does not draw from its `rng` alone, so no seed repeats these "
+            "figures. All policies here met the same realizations. Seed its own generator from "
+            "`rng` in `sample`."
+        )
+    if best_rates.mean() < _NEXT_TO_NOTHING:
+        gains = scenario.mean_power.mean(axis=-1)
+        gain = min(gains[np.equal(scenario.topology.hops, hop)].max() for hop in (0, 1))
+        if 0 < gain < _FAINT:
+            notes.append(
+                f"Rates are nearly zero: a hop's mean power gain is {gain:.1e}, "
+                "and snr_db is the SNR at a gain of 1. Raise snr_db to the transmit power over the "
+                "noise, or take the loss out of the channel's gains or its path_loss_db."
+            )
+    return notes
 
 
 def rows_are_alike(scenario: Scenario) -> bool:
