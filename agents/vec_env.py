@@ -32,10 +32,17 @@ class RelayVecEnv(Host, VecEnv):
             gives its step limit and its `rgb_array` rendering.
         num_envs: How many copies. If left out, as many as a given vector environment has.
         seed: Of the channels and harvests.
+        group_size: How many copies in a row share every draw. If left out, as many as in a given
+            vector environment.
     """
 
     def __init__(
-        self, scenario: Scenario | Any, num_envs: int = _ONE, *, seed: int | None = None
+        self,
+        scenario: Scenario | Any,
+        num_envs: int = _ONE,
+        *,
+        seed: int | None = None,
+        group_size: int = _ONE,
     ) -> None:
         source, scenario = scenario, shared_scenario(scenario)
         self._max_episode_steps = None
@@ -43,8 +50,10 @@ class RelayVecEnv(Host, VecEnv):
             _refuse_wrappers(source)
             self._max_episode_steps = step_limit(source)
         count = getattr(source, "num_envs", 1) if num_envs is _ONE else num_envs
+        if group_size is _ONE:
+            group_size = getattr(getattr(source, "unwrapped", None), "group_size", 1)
         pictures = getattr(source, "render_mode", None) == "rgb_array"
-        self._host(Episodes(scenario, count), "rgb_array" if pictures else None)
+        self._host(Episodes(scenario, count, group_size), "rgb_array" if pictures else None)
         self.np_random = np.random.default_rng(seed)
         task = scenario.task_model
         super().__init__(self._episodes.count, task.observation_space(), task.action_space())

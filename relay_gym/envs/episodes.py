@@ -1,12 +1,13 @@
 """The batched core of every environment: M episodes that advance together."""
 
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from relay_gym.common.arrays import MAX_BATCH, Array, check_size
-from relay_gym.common.batches import join_rows, take_rows, with_rows
+from relay_gym.common.batches import each_array, join_rows, take_rows, with_rows
 from relay_gym.common.checks import check_integer
 from relay_gym.envs.keywords import Given, check_options
 from relay_gym.model.links import Links, Outcome
@@ -16,7 +17,7 @@ from relay_gym.scenario import Scenario
 from relay_gym.tasks.base import State
 from relay_gym.tasks.layout import check_action
 
-# One generator for all episodes, or one for each.
+# One generator for all episodes, or one for each group.
 Randomness = np.random.Generator | list[np.random.Generator]
 Drawn = TypeVar("Drawn")
 _NOTHING = Given(None, {})
@@ -33,7 +34,8 @@ class Episodes:
     """The current step of each of `count` episodes. `start` must come first.
 
     A mask of None means every episode, and takes the fast path. Arrays are replaced and never
-    changed, so a caller may keep those of an earlier step.
+    changed, so a caller may keep those of an earlier step. Each `group_size` episodes in a row
+    share every draw.
     """
 
     links: Links
@@ -41,9 +43,14 @@ class Episodes:
     _observation: Array | None  # made when first asked for
     _ahead: Realizations  # [count, 1] for the current step, or [count, T] for whole episodes
 
-    def __init__(self, scenario: Scenario, count: int, *, may_compile: bool = True) -> None:
+    def __init__(
+        self, scenario: Scenario, count: int, group_size: int = 1, *, may_compile: bool = True
+    ) -> None:
         self._may_compile = may_compile
         self.count = check_integer("num_envs", count, 1, MAX_BATCH)
+        self.group_size = check_integer("group_size", group_size, 1, MAX_BATCH)
+        if self.count % self.group_size:
+            raise ValueError(f"num_envs ({count}) must be a multiple of group_size ({group_size})")
         self.steps = self._first_steps = np.zeros(count, dtype=np.int64)
         self._everyone = np.ones(count, dtype=bool)
         self.started = False
@@ -62,7 +69,20 @@ class Episodes:
         self.upcoming = self._checked(scenario)
 
     def given(self, options: Mapping[str, Any] | None) -> Given:
-        return check_options(self.upcoming, options, self.count) if options else _NOTHING
+        if not options:
+            return _NOTHING
+        given = check_options(self.upcoming, options, self.count)
+        return each_array(functools.partial(self.by_group, "options"), given)
+
+    def by_group(self, name: str, values: Array) -> Array:
+        """One row for each group, from `values` that have one for each episode."""
+        groups = values.reshape(-1, self.group_size, *values.shape[1:])
+        if self.group_size > 1 and (groups != groups[:, :1]).any():
+            raise ValueError(
+                f"{name} must be the same for all copies of a group, since they share every draw "
+                f"(group_size={self.group_size})"
+            )
+        return groups[:, 0]
 
     def start(self, rng: Randomness, mask: Array | None = None, given: Given = _NOTHING) -> None:
         """Begin new episodes."""
@@ -73,9 +93,8 @@ class Episodes:
                     "call reset() without reset_mask after assigning it"
                 )
             self._adopt(self.upcoming)
-        if (
-            given is _NOTHING and mask is None and not isinstance(rng, list)
-        ):  # the usual, made short
+        is_usual = given is _NOTHING and mask is None and self.group_size == 1
+        if is_usual and not isinstance(rng, list):  # made short, for a single environment's sake
             fresh = self._draw(rng, self.count, self._span)
             self._begin(None, fresh, self.task.begin(rng, self.count, given.own))
             return
@@ -147,13 +166,17 @@ class Episodes:
         rng: Randomness,
         mask: Array | None,
     ) -> Drawn:
-        """`sample(generator, count, rows)` for the episodes in `mask`."""
+        """`sample(generator, count, rows)` for the groups in `mask`, repeated for their copies."""
+        size, groups = self.group_size, self.count // self.group_size
+        mask = None if mask is None else mask[::size]
         if isinstance(rng, list):
-            rows = range(self.count) if mask is None else np.flatnonzero(mask)
-            return join_rows([sample(rng[row], 1, [row]) for row in rows])
-        if mask is None:
-            return sample(rng, self.count, slice(None))
-        return sample(rng, int(mask.sum()), mask)
+            rows = range(groups) if mask is None else np.flatnonzero(mask)
+            drawn = join_rows([sample(rng[row], 1, [row]) for row in rows])
+        elif mask is None:
+            drawn = sample(rng, groups, slice(None))
+        else:
+            drawn = sample(rng, int(mask.sum()), mask)
+        return drawn if size == 1 else each_array(lambda each: each.repeat(size, axis=0), drawn)
 
     def _begin(self, mask: Array | None, realizations: Realizations, state: State) -> None:
         if mask is None:

@@ -28,6 +28,11 @@ class Host(ScenarioHolder):
         self._viewer = Viewer(render_mode, episodes.count)
 
     @property
+    def group_size(self) -> int:
+        """How many copies in a row share their draws."""
+        return self._episodes.group_size
+
+    @property
     def scenario(self) -> Scenario:
         return self._episodes.upcoming
 

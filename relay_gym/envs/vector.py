@@ -23,7 +23,7 @@ class RelayVectorEnv(Host, VectorEnv):
 
     All copies draw from one generator, unless `reset` is given a list of seeds. With one-step
     episodes the default `autoreset_mode`, NEXT_STEP, spends every other step on a reset;
-    SAME_STEP does not.
+    SAME_STEP does not. Each `group_size` copies in a row share every draw.
     """
 
     metadata = {  # noqa: RUF012
@@ -38,20 +38,21 @@ class RelayVectorEnv(Host, VectorEnv):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
         max_episode_steps: int | None = None,
+        group_size: int = 1,
         **keywords: Any,
     ) -> None:
         scenario = scenario_from(keywords, render_mode, self.metadata["render_modes"])
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self._max_episode_steps = check_step_limit(max_episode_steps)
-        self._host(Episodes(scenario, num_envs), render_mode)
+        self._host(Episodes(scenario, num_envs, group_size), render_mode)
         self.num_envs = self._episodes.count
         self.single_action_space = scenario.task_model.action_space()
         self.single_observation_space = scenario.task_model.observation_space()
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self._ended = np.zeros(self.num_envs, dtype=bool)
-        self._generators: list[np.random.Generator] = []  # one per copy, after a list of seeds
+        self._generators: list[np.random.Generator] = []  # one per group, after a list of seeds
 
     def reset(
         self,
@@ -139,13 +140,14 @@ class RelayVectorEnv(Host, VectorEnv):
             raise ValueError(
                 f"seed must hold one seed per copy ({self.num_envs}), got {len(seeds)}"
             )
+        checked = [None if seed is None else check_integer("seed", seed, 0) for seed in seeds]
         chosen = {
-            row: seeding.np_random(check_integer("seed", seed, 0))[0]
-            for row, seed in enumerate(seeds)
-            if seed is not None and (mask is None or mask[row])
+            group: seeding.np_random(seed)[0]
+            for group, seed in enumerate(self._episodes.by_group("seed", np.array(checked, object)))
+            if seed is not None and (mask is None or mask[group * self.group_size])
         }
         if chosen:
-            others = self._generators or self.np_random.spawn(self.num_envs)
+            others = self._generators or self.np_random.spawn(self.num_envs // self.group_size)
             self._generators = [chosen.get(row, other) for row, other in enumerate(others)]
 
     def _reset_mask(self, mask: Any) -> Array | None:
@@ -154,7 +156,7 @@ class RelayVectorEnv(Host, VectorEnv):
         mask = np.asarray(mask)
         if mask.dtype != bool or mask.shape != (self.num_envs,) or not mask.any():
             raise ValueError(f"reset_mask must be {self.num_envs} booleans, at least one true")
-        if mask.all():
+        if self._episodes.by_group("reset_mask", mask).all():
             return None
         if not self._episodes.started:
             raise ResetNeeded("The first reset() must reset every environment")
