@@ -6,7 +6,7 @@ Importing the package registers its ids. Only the names in `__all__` are public.
 from relay_gym.channels.base import ChannelModel
 from relay_gym.channels.fading import Rayleigh, Rician
 from relay_gym.channels.tdl import TDL
-from relay_gym.envs.multiagent import parallel_env
+from relay_gym.envs.makers import parallel_env, torch_env
 from relay_gym.envs.registration import register_environments
 from relay_gym.files.loading import load_channels
 from relay_gym.model.harvest import load_harvest
@@ -22,6 +22,7 @@ __all__ = [
     "load_channels",
     "load_harvest",
     "parallel_env",
+    "torch_env",
 ]
 
 register_environments()

@@ -56,7 +56,8 @@ def test_imports_run_one_way(package):
     forbidden |= {"torch", "stable_baselines3"} if package in PACKAGES[:2] else set()
     forbidden |= {"cvxpy"} if package != "baselines" else set()
     for path in (ROOT / package).rglob("*.py"):
-        assert not forbidden & {name.partition(".")[0] for name in imports(path.read_text())}, path
+        found = {name.partition(".")[0] for name in imports(path.read_text())}
+        assert forbidden & found <= ({"torch"} if "differentiable" in path.parts else set()), path
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from relay_gym.common.arrays import Array
 Batch = TypeVar("Batch")
 
 
-def each_array(function: Callable[..., Array], first: Batch, *others: Batch) -> Batch:
+def each_array(function: Callable[..., Any], first: Batch, *others: Batch) -> Batch:
     """`function` of the batches' matching arrays. None stays None."""
     parts: Any = (first, *others)
     result: Any = None

@@ -20,6 +20,7 @@ from relay_gym.tasks.encoding import LOG_LIMIT
 
 _fused = partial(entry_point, fastmath={"contract"})
 _required_snr = inlined(required_snr)
+decode_fractions = numpy_stages.decode_fractions
 _plain = np.ascontiguousarray  # one layout, so that each kernel compiles once
 
 

@@ -49,6 +49,8 @@ class Task(abc.ABC):
     action_layout: Layout
     weight_blocks: int = 0  # how many of the action's blocks are weights for shares
     stateful: ClassVar[bool] = False  # whether an action affects later steps
+    # Whether `decode`, `rates_of` and `carry` also run on tensors, which `torch_env` needs.
+    differentiable: ClassVar[bool] = False
     options: ClassVar[tuple[str, ...]] = ()  # what `begin` may be given
 
     def __init__(self, settings: SystemSettings, compiled: bool = False) -> None:
@@ -128,6 +130,14 @@ class Task(abc.ABC):
 
     def advance(self, state: State, outcome: Outcome) -> State:
         return state
+
+    def carry(self, state: State, decision: Array) -> State:
+        """The part of `advance` that has a gradient. The rest of its state may stay as it is."""
+        return state
+
+    def carried_entries(self, state: State) -> tuple[int, Array] | None:
+        """Where that part begins in an observation, and its values."""
+        return None
 
     def read(self, observation: Array) -> tuple[Links, State]:
         """Undo `observe`, so that a solver can act as a policy."""

@@ -16,7 +16,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from gymnasium.spaces import Box
 
-from relay_gym.common.arrays import MAX_VALUES, Array, row_positions, row_sums
+from relay_gym.common.arrays import MAX_VALUES, Array, row_sums
 from relay_gym.common.checks import check_episodes, check_number
 from relay_gym.model.harvest import (
     MAX_UNITS,
@@ -102,15 +102,13 @@ class Battery(PowerAllocation):
         return np.concatenate(parts, axis=1, dtype=np.float32)
 
     def decode(self, links: Links, state: Charge, action: Array) -> Array:
-        drawn = np.add(action[:, -2:], 1.0, dtype=np.float64) * 0.5 * state.level
+        drawn = self.stages.decode_fractions(action[:, -2:]) * state.level
         shares = super().decode(links, None, action[:, :-2])
         shares *= drawn[..., None]
         return shares
 
     def deliver(self, links: Links, state: Charge, decision: Array) -> Outcome:
-        assert state.arrivals is not None
-        harvest = state.arrivals[row_positions((len(decision),)), -state.steps_left]
-        level = next_level(state.level, row_sums(decision), harvest, self.settings.battery)
+        level, harvest = self._refilled(state, row_sums(decision))
         return super().deliver(links, None, decision).adding(battery=level, harvest=harvest)
 
     def advance(self, state: Charge, outcome: Outcome) -> Charge:
@@ -118,6 +116,19 @@ class Battery(PowerAllocation):
         # Copies, because the originals go to the user in `info`.
         level, harvest = outcome.extra["battery"].copy(), outcome.extra["harvest"].copy()
         return Charge(level, harvest, state.steps_left - 1, state.arrivals)
+
+    def carry(self, state: Charge, decision: Array) -> Charge:
+        level, harvest = self._refilled(state, decision.sum(-1))
+        return Charge(level, harvest, state.steps_left - 1, state.arrivals)
+
+    def carried_entries(self, state: Charge) -> tuple[int, Array]:
+        return 2 * self.n, state.level
+
+    def _refilled(self, state: Charge, spent: Array) -> tuple[Array, Array]:
+        """The levels after a step, and the harvests."""
+        assert state.arrivals is not None
+        harvest = state.arrivals[np.arange(len(spent)), -state.steps_left]
+        return next_level(state.level, spent, harvest, self.settings.battery), harvest
 
     def read(self, observation: Array) -> tuple[Links, Charge]:
         extras = observation[:, -5:].astype(float).clip(min=0)

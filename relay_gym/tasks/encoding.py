@@ -24,6 +24,11 @@ def decode_shares(weights: Array) -> Array:
     return doubled
 
 
+def decode_fractions(entries: Array) -> Array:
+    """Entries of an action as numbers in [0, 1]."""
+    return np.add(entries, 1.0, dtype=np.float64) * 0.5
+
+
 def encode_shares(shares: Array) -> Array:
     """Weights for `shares` `[M, ..., N]`, as one row each."""
     # Only a node that spends everything may be scaled up, which saves float32 precision.

@@ -41,6 +41,8 @@ class Network(Task):
         "mean_gains_db": 0.0,
     }
 
+    differentiable = True
+
     def __init__(self, settings: Any, compiled: bool = False) -> None:
         self.relays = relays = settings.n_relays
         self.observation_layout, self.action_layout = Layout(2 * relays + 1), Layout(relays + 1)

@@ -23,6 +23,7 @@ class PowerAllocation(Task):
     keywords: ClassVar[tuple[str, ...]] = ("csi_error", "csi_delay")
     action_layout = Layout(2)
     weight_blocks = 2
+    differentiable = True
 
     def decode(self, links: Links, state: State, action: Array) -> Array:
         return self.stages.decode_shares(action.reshape(links.true.shape))

@@ -5,6 +5,7 @@ import pytest
 from relay_bench.scoring.evaluation import Evaluation
 from relay_bench.scoring.worker_pool import WorkerPool
 from relay_gym import Scenario
+from tests.helpers import wait_until
 
 
 def test_a_worker_gives_the_serial_scores_and_is_never_restarted(monkeypatch):
@@ -14,6 +15,7 @@ def test_a_worker_gives_the_serial_scores_and_is_never_restarted(monkeypatch):
     before = set(multiprocessing.active_children())
     with WorkerPool() as pool:
         evaluation.work_ahead(pool)
+        wait_until(lambda: set(multiprocessing.active_children()) - before)
         workers, given = set(multiprocessing.active_children()) - before, [*pool._futures.values()]
         shared = evaluation.run(pool=pool)
         assert [each.is_alive() for each in workers] == [True]

@@ -1,0 +1,1 @@
+"""The tasks on tensors. Importing its modules loads torch."""
