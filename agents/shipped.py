@@ -1,30 +1,36 @@
 """The shipped agents: what each was trained on, and which one serves a scenario."""
 
-import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
+from agents.agent import Agent
+from relay_gym.common.arrays import Array
+from relay_gym.common.batches import split_leading
 from relay_gym.common.checks import check_choice
 from relay_gym.common.streams import Stream, generator
 from relay_gym.model.harvest import MODELS as HARVESTS
-from relay_gym.model.physics import power_gain
+from relay_gym.model.physics import power_gain, water_fill
+from relay_gym.model.sampling import draw, draw_independent
 from relay_gym.scenario import Scenario
+from relay_gym.tasks.fixed_episodes import FixedEpisodes
 
-_SNR = "the SNR per subchannel in dB"
-_ONE_STEP = {"n_subchannels": (1, 512), _SNR: (-35, 55), "tau": (0.01, 100)}
-_SOURCE = {"n_subchannels": (3, 315), _SNR: (-13, 24), "tau": (0.4, 2.5)}
-_NETWORK = {"n_subchannels": (1, 181), _SNR: (-15, 30), "tau": (0.25, 4)}
+# Together these fix each hop's own mean SNR, whether power or path loss sets it.
+_SNR = "the weaker hop's SNR per subchannel in dB"
+_LEAD = "the second hop's SNR over the first's in dB"
+_ONE_STEP = {"n_subchannels": (1, 512), _SNR: (-55, 52), _LEAD: (-65, 65)}
+_SOURCE = {"n_subchannels": (3, 315), _SNR: (-18.5, 21), _LEAD: (-4, 4)}
+_NETWORK = {"n_subchannels": (1, 181), _SNR: (-22, 27), _LEAD: (-15, 15)}
 _TEAM = {
     "n_subchannels": (16, 24),
-    _SNR: (4, 10),
-    "tau": (1, 1),
+    _SNR: (1, 7),
+    _LEAD: (0, 0),
     "n_relays": (4, 4),
     "direct_db": {None},
     "mean_gains_db": {0.0},
 }
-_NEAR_DEFAULTS = {"n_subchannels": (6, 64), _SNR: (-6, 20), "tau": (0.5, 2)}
+_NEAR_DEFAULTS = {"n_subchannels": (6, 64), _SNR: (-10.8, 17), _LEAD: (-3, 3)}
 _DEFAULT_BATTERY = {
     **_NEAR_DEFAULTS,
     "battery": (6, 12),
@@ -40,8 +46,8 @@ COVERAGE: dict[str, dict[str, Any]] = {
     "battery-slow": _DEFAULT_BATTERY,
     "battery-wide": {
         "n_subchannels": (1, 256),
-        _SNR: (-15, 30),
-        "tau": (0.25, 4),
+        _SNR: (-22, 27),
+        _LEAD: (-6, 6),
         "battery": (1, 1000),
         "episode_length": (8, 512),
         "harvest": set(HARVESTS),
@@ -56,6 +62,9 @@ _FOR_DECODING |= dict.fromkeys(["battery", "battery-slow", "battery-wide"], "bat
 COVERAGE |= {ours: COVERAGE[theirs] for theirs, ours in _FOR_DECODING.items()}
 _TEAMS = {"network-af": "team-af", "network-df": "team-df"}
 COVERAGE |= dict.fromkeys(_TEAMS.values(), _TEAM)
+_ADVICE = "It may do poorly here; compare it with a rule, or train an agent."
+_TRIED_LINKS, _BEHIND = 10_000, 0.005
+_IDLE_DB = 10  # a relay this far below the best carries next to nothing
 _BY_PROTOCOL = {"amplify": {}, "decode": _FOR_DECODING}
 
 
@@ -69,9 +78,29 @@ def shipped_for(scenario: Scenario, decentralized: bool = False) -> tuple[str, l
         raise ValueError(f"decentralized is for the network ids, and not for {scenario.env_id}")
     name = _TEAMS[name] if decentralized else name
     if found := list(_outside(name, scenario)):
-        advice = "It may do poorly here; compare it with a rule, or train an agent."
-        return name, [f"this is outside what it was trained on: {'; '.join(found)}. {advice}"]
+        return name, [f"this is outside what it was trained on: {'; '.join(found)}. {_ADVICE}"]
     return name, []
+
+
+def trial_notes(agent: Agent, scenario: Scenario) -> list[str]:
+    """Ranges cannot describe every channel or estimate, so it is also tried against a rule."""
+    if _CHOICES[scenario.task_model.name] is not _for_shares:
+        return []
+    rng, steps = (
+        generator(Stream.TUNING),
+        min(scenario.episode_length, 32) if agent.remembers else 1,
+    )
+    count = max(2, _TRIED_LINKS // (steps * max(scenario.n, 5)))
+    drawn = (
+        draw(scenario, rng, count, steps) if steps > 1 else draw_independent(scenario, rng, count)
+    )
+    episodes = FixedEpisodes(scenario.task_model, drawn if steps > 1 else split_leading(drawn, 1))
+    ours = episodes.play_policy(agent.predict, in_order=True)[0].sum_rate.mean()
+    rule = episodes.play(lambda links, *_: water_fill(links.seen)).sum_rate.mean()
+    if ours >= (1 - _BEHIND) * rule:
+        return []
+    cause = "" if scenario.perfect_csi else " It was not trained on such estimates."
+    return [f"in a trial it earned {1 - ours / rule:.1%} less than waterfilling.{cause} {_ADVICE}"]
 
 
 def _for_shares(scenario: Scenario) -> str:
@@ -111,13 +140,26 @@ def step_change(scenario: Scenario) -> float:
 
 
 def _outside(name: str, scenario: Scenario) -> Iterator[str]:
-    gain_db = 10 * math.log10(max(scenario.mean_power.mean(), 1e-300) / scenario.n)
+    first, second = _hop_gains_db(scenario)
+    in_db = {_SNR: np.add.outer(scenario.snr_db, np.minimum(first, second)), _LEAD: second - first}
     for key, trained in COVERAGE[name].items():
         if isinstance(trained, set):
             if (value := getattr(scenario, key)) not in trained:
                 yield f"{key} is {value!r}, and was one of {', '.join(sorted(map(str, trained)))}"
             continue
-        values = np.add(scenario.snr_db, gain_db) if key == _SNR else getattr(scenario, key)
-        for value in np.atleast_1d(values):
-            if not trained[0] <= round(value, 1 if key == _SNR else 9) <= trained[1]:
-                yield f"{key} is {value:.4g}, and was {trained[0]:g} to {trained[1]:g}"
+        values = in_db[key] if key in in_db else getattr(scenario, key)
+        cause = f" (tau is {scenario.tau:g})" if key == _LEAD and scenario.tau != 1 else ""
+        for value in sorted({np.min(values), np.max(values)}):
+            if not trained[0] <= round(value, 1 if key in in_db else 9) <= trained[1]:
+                yield f"{key} is {value:.4g}{cause}, and was {trained[0]:g} to {trained[1]:g}"
+
+
+def _hop_gains_db(scenario: Scenario) -> Array:
+    """Each hop's mean SNR per subchannel, less `snr_db`: `[2, relays]`, without idle relays."""
+    relays = scenario.topology.nodes - 1
+    gains = (scenario.mean_power * scenario.budget_split).mean(axis=1) / scenario.n
+    # A relay spreads its budget over only its part of the subchannels.
+    hops = gains[: 2 * relays].reshape(2, relays) * [[1], [relays]]
+    gains_db = 10 * np.log10(np.maximum(hops, 1e-300))
+    weaker = gains_db.min(axis=0)
+    return gains_db[:, weaker >= weaker.max() - _IDLE_DB]

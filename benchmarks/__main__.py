@@ -32,7 +32,9 @@ BENCHMARKS = {module.__name__.rpartition(".")[2]: module.run for module in MODUL
 # These take many minutes, and run only when named.
 _LEARNERS: tuple[str, ...] = ("batteries", "tracking", "sources", "leaderboard", "first_try")
 _LEARNERS += ("network_learners", "network_leaderboard")
-LONG = dict.fromkeys(_LEARNERS, "learners") | {"wide_batteries": "pretrained"}
+LONG = dict.fromkeys(_LEARNERS, "learners") | dict.fromkeys(
+    ["wide_batteries", "geometry"], "pretrained"
+)
 LONG |= dict.fromkeys(["ceilings", "other_ceilings"], "ceilings")
 
 

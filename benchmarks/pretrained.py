@@ -6,11 +6,14 @@ import statistics
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from benchmarks.measuring import Figure
 from relay_bench import evaluate
-from relay_gym import Scenario
+from relay_gym import Rayleigh, Scenario
 from relay_gym.model.harvest import MODELS as HARVESTS
 from relay_gym.model.relayings import PAPER_RELAYINGS
+from relay_gym.tasks.table import all_ids
 
 _RULES = ["paper-equal", "paper-waterfilling"]
 _ON_BATTERIES = {"pretrained": -3, "dynamic-programming": -0.5}
@@ -28,6 +31,42 @@ def grid(relayings: tuple[str, ...] = PAPER_RELAYINGS, **keywords: Any) -> list[
         )
         for relaying, n, each, tau in axes
     ]
+
+
+def on_the_way(part: float, **keywords: Any) -> Scenario:
+    """The relay at `part` of a link of 1 km, under the path loss of a macro cell."""
+    hops = tuple(Rayleigh(path_loss_db=128.1 + 37.6 * math.log10(km)) for km in (part, 1 - part))
+    return Scenario(snr_db=134, tau=0.5, channel=hops, **keywords)
+
+
+def any_one_step(rng: np.random.Generator) -> Scenario:
+    n, losses = round(2 ** rng.uniform(0, 7)), rng.uniform(-30, 30, 2)
+    models = ["rayleigh:", "rician:k_factor=30,", "tdl-a:", "tdl-d:subcarrier_spacing=1e6,"]
+    return Scenario(
+        relaying=str(rng.choice(["af", "asf", "df", "dsf"])),
+        n_subchannels=n,
+        snr_db=rng.uniform(-20, 50) + 10 * math.log10(n),
+        tau=10 ** rng.uniform(-1.5, 1.5),
+        channel=tuple(f"{rng.choice(models)}path_loss_db={each}" for each in losses),
+        csi_error=rng.uniform(0, 0.8) * (rng.random() < 0.3),
+    )
+
+
+def geometry() -> Iterator[Figure]:
+    """The one-step agents where the hops are unequal."""
+    for case in (case for case in all_ids().values() if "csi" in case):
+        places = [on_the_way(part, **case) for part in np.linspace(0.05, 0.95, 19)]
+        tables = evaluate("pretrained", places, realizations=1000).scores
+        lowest = min(100 * (each.rows[1].share or 0) for each in tables)
+        least = 99 if case["csi"] == "global" else -math.inf
+        yield Figure(f"{places[0].env_id}: lowest share along the way", lowest, least)
+    rng = np.random.default_rng(1)
+    scenarios = [any_one_step(rng) for _ in range(400)]
+    tables = evaluate(["pretrained", "waterfilling"], scenarios, realizations=300).scores
+    quiet = [each.rows for each in tables if "pretrained:" not in " ".join(each.notes)]
+    yield Figure("of 400 random scenarios, those without a note", len(quiet))
+    leads = [100 * ((rows[-2].share or 0) - (rows[-1].share or 0)) for rows in quiet]
+    yield Figure("  the least lead over waterfilling there, in points", min(leads), least=-1)
 
 
 def run() -> Iterator[Figure]:

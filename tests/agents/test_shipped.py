@@ -11,6 +11,7 @@ import agents
 from agents.shipped import COVERAGE, shipped_for, step_change
 from agents.storage.policy_files import PRETRAINED
 from baselines.playing import play
+from benchmarks.pretrained import any_one_step, on_the_way
 from relay_bench import evaluate
 from relay_gym import Rayleigh, Scenario
 from relay_gym.channels.replay import ReplayChannel
@@ -54,7 +55,10 @@ def test_pretrained_serves_decoding(relaying):
     [
         ({"task": "battery", "battery": 5000}, "battery is 5000, and was 1 to 1000"),
         ({"task": "battery", "harvest": [1, 2]}, "harvest is"),
-        ({"snr_db": (0, 90)}, "SNR per subchannel in dB is 76.99"),
+        ({"snr_db": (0, 90)}, "SNR per subchannel in dB is 73.98"),
+        ({"task": "battery", "channel": ("rayleigh", "rayleigh:path_loss_db=9")}, "in dB is -9"),
+        ({"task": "network", "mean_gains_db": [[30, 0], [0, 30]] * 2}, "in dB is 30"),
+        ({"csi_error": 0.6, "snr_db": 50}, "less than waterfilling"),
         ({"channel": Rayleigh(path_loss_db=80)}, "SNR per subchannel"),
         ({"task": "source", "tau": 10}, "tau is 10"),
     ],
@@ -64,6 +68,22 @@ def test_outside_its_training_it_warns_and_tables_say_so(keywords, cause):
     with pytest.warns(UserWarning, match=cause):
         agents.pretrained(scenario)
     assert cause in " ".join(evaluate("pretrained", scenario, realizations=1).scores[0].notes)
+
+
+@pytest.mark.parametrize("relaying", ["af", "asf", "df", "dsf"])
+def test_pretrained_serves_a_relay_anywhere_on_the_way(relaying):
+    scenarios = [on_the_way(part, relaying=relaying) for part in (0.05, 0.1, 0.3, 0.7, 0.95)]
+    for scores in evaluate("pretrained", scenarios, realizations=200).scores:
+        assert (scores.rows[1].share > 0.99, scores.notes) == (True, [])
+
+
+def test_pretrained_is_never_far_behind_waterfilling_without_a_note():
+    rng = np.random.default_rng(0)
+    scenarios = [any_one_step(rng) for _ in range(40)]
+    tables = evaluate(["pretrained", "waterfilling"], scenarios, realizations=200).scores
+    quiet = [each.rows for each in tables if "pretrained:" not in " ".join(each.notes)]
+    assert len(quiet) > 20
+    assert min(rows[-2].share - rows[-1].share for rows in quiet) > -0.01
 
 
 def test_every_shipped_folder_says_what_it_covers():
