@@ -1,7 +1,7 @@
-"""Every learner's hyperparameters, in one table by algorithm and task."""
+"""Every learner's hyperparameters: a default for each algorithm, and a table for each task."""
 
 import dataclasses
-from typing import Any
+from dataclasses import replace
 
 from agents.settings import TrainSettings
 from relay_gym.scenario import Scenario
@@ -11,7 +11,7 @@ from relay_gym.scenario import Scenario
 class Hyperparameters:
     """Pairs are a first and a last value, annealed geometrically.
 
-    Budgets count links, not realizations, so that training takes about as long at every N.
+    Budgets count links, not steps, so that training takes about as long at every N.
     """
 
     learning_rate: float  # the first; it falls linearly to 0
@@ -20,67 +20,94 @@ class Hyperparameters:
     width: int | None = 32  # None leaves a flat network at Stable-Baselines3's own size
     depth: int | None = 3
     noise: tuple[float, float] = (0.25, 0.03)  # the actions' spread; for sac, the entropy weight
-    relative_noise: bool = False  # whether `ppo` explores a weight in proportion to its size
-    amount_noise: tuple[float, float] | None = None  # the spread of what a battery spends
+    amount_noise: tuple[float, float] | None = None  # the same for an action's single entries
     discount: float = 0.0
     gae_lambda: float = 0.95
     epochs: int = 1  # over each batch
-    fewer_copies: int = 16  # by this factor, where each copy plays whole episodes
+    minibatches: int = 1
+    fewer_copies: int = 16  # by this factor, where the library's copies play whole episodes
+    group_size: int = 1  # the copies that share their draws
+    credit_links: bool = False  # whether a link's entries change only its own rate, at that step
+    softness: tuple[float, float] | None = None  # of the source's relay
 
 
-# A row applies if the run has all its words: an algorithm, a task's name, "set" or "mlp", "memory"
-# or "memoryless", "decentralized", a protocol's name, and "independent" for steps that are. Later
-# rows win.
-TABLE: list[tuple[str, dict[str, Any]]] = [
-    ("direct", {"learning_rate": 1e-2, "links_per_batch": 5_120, "links_per_run": 8_000_000}),
-    ("direct battery", {"links_per_batch": 30_720, "links_per_run": 40_000_000}),
-    ("ppo", {"learning_rate": 1e-2, "links_per_batch": 10_240, "links_per_run": 5_000_000}),
-    # At 1e-2, one seed in a few ends clearly lower.
-    ("ppo shares memoryless", {"learning_rate": 6e-3}),
-    (
-        "ppo battery",
-        {"learning_rate": 3e-3, "links_per_batch": 81_920, "links_per_run": 50_000_000},
+PPO = Hyperparameters(6e-3, 10_240, 12_000_000, noise=(0.2, 0.05), group_size=2)
+DIRECT = Hyperparameters(1e-2, 5_120, 8_000_000)
+STOCK_PPO = Hyperparameters(3e-3, 10_240, 12_000_000, noise=(0.2, 0.08))
+SAC = Hyperparameters(3e-3, 5_120, 3_000_000, noise=(0.02, 0.001), fewer_copies=4)
+TD3 = Hyperparameters(3e-3, 5_120, 3_000_000, noise=(0.4, 0.1), fewer_copies=4)
+DEFAULTS = {"ppo": PPO, "direct": DIRECT, "stock-ppo": STOCK_PPO, "sac": SAC, "td3": TD3}
+
+_PPO_ON_LINKS = replace(PPO, credit_links=True)
+# `direct` where a task has no gradient: one step on each batch, which makes it REINFORCE.
+REINFORCE = replace(
+    PPO,
+    learning_rate=1e-2,
+    links_per_batch=40_960,
+    links_per_run=64_000_000,
+    noise=(0.2, 0.02),
+    group_size=8,
+)
+BY_TASK = {
+    ("ppo", "shares"): _PPO_ON_LINKS,
+    ("ppo", "funding"): replace(PPO, links_per_run=20_000_000, noise=(0.2, 0.02), group_size=4),
+    ("ppo", "source"): replace(PPO, links_per_run=20_000_000, noise=(0.15, 0.03), group_size=4),
+    ("ppo", "battery"): replace(
+        _PPO_ON_LINKS,
+        learning_rate=3e-3,
+        links_per_batch=81_920,
+        links_per_run=19_900_000,
+        amount_noise=(0.15, 0.05),
+        gae_lambda=0.8,
+        minibatches=8,
     ),
-    ("ppo battery", {"amount_noise": (0.15, 0.05), "gae_lambda": 0.8, "epochs": 2}),
-    # Under decoding a strong hop has a tiny weight, which even noise would swamp.
-    ("ppo decode", {"relative_noise": True, "noise": (0.3, 0.12)}),
-    ("ppo decode shares", {"links_per_run": 14_000_000}),
-    ("direct network set", {"links_per_run": 3_000_000}),
-    ("decentralized", {"links_per_run": 12_000_000, "links_per_batch": 10_240}),
-    ("ppo network set", {"noise": (0.1, 0.05), "relative_noise": False}),
-    ("ppo network set", {"learning_rate": 3e-3, "links_per_batch": 5_120}),
-    ("funding", {"noise": (0.2, 0.02)}),
-    ("source", {"noise": (0.15, 0.02)}),
-    ("battery", {"discount": 0.95}),
-    ("sac", {"learning_rate": 3e-3, "links_per_batch": 5_120, "links_per_run": 3_000_000}),
-    ("td3", {"learning_rate": 3e-3, "links_per_batch": 5_120, "links_per_run": 3_000_000}),
-    ("sac", {"noise": (0.02, 0.001), "fewer_copies": 4}),
-    ("td3", {"noise": (0.4, 0.1), "fewer_copies": 4}),
-    # A flat network needs smaller steps than the set network, whose gradient averages links.
-    ("mlp", {"learning_rate": 6e-4, "width": None, "depth": None}),
-    ("mlp direct", {"learning_rate": 2e-3}),
-    ("mlp ppo", {"learning_rate": 2e-3}),
-    ("mlp ppo battery", {"learning_rate": 6e-4}),
-    ("stock-ppo", {"learning_rate": 3e-3, "links_per_batch": 10_240, "links_per_run": 12_000_000}),
-    ("stock-ppo", {"noise": (0.2, 0.08)}),
-    # Only a flat network may reuse a batch; the set network becomes unstable.
-    ("stock-ppo mlp", {"learning_rate": 1e-3, "noise": (0.5, 0.2), "epochs": 4}),
-    ("stock-ppo battery", {"links_per_run": 20_000_000}),
-    # The luck of the harvest drowns what a link's weight does to a return. So an advantage looks
-    # one step ahead, and the weights are explored far more than the amounts.
-    ("stock-ppo battery independent", {"gae_lambda": 0.0, "noise": (1.5, 0.8)}),
-    ("stock-ppo battery independent", {"amount_noise": (0.1, 0.1)}),
-    ("stock-ppo battery independent set", {"learning_rate": 7e-3}),
-]
+    ("ppo", "network"): replace(
+        _PPO_ON_LINKS, links_per_batch=40_960, links_per_run=20_000_000, group_size=8
+    ),
+    ("direct", "battery"): replace(DIRECT, links_per_batch=40_960, links_per_run=40_000_000),
+    ("direct", "source"): replace(DIRECT, softness=(0.1, 0.02)),
+    ("direct", "network"): replace(DIRECT, links_per_run=3_000_000),
+    ("stock-ppo", "battery"): replace(STOCK_PPO, links_per_run=20_000_000),
+}
+FOR_TEAMS = {
+    "ppo": replace(
+        _PPO_ON_LINKS, links_per_batch=40_960, links_per_run=64_000_000, noise=(0.2, 0.1)
+    ),
+    "direct": replace(DIRECT, links_per_batch=10_240, links_per_run=12_000_000),
+}
+# A flat network needs smaller steps than the set network, whose gradient averages links.
+_FLAT_RATES = {"ppo": 1e-3, "direct": 2e-3, "stock-ppo": 1e-3, "sac": 6e-4, "td3": 6e-4}
+_USUAL_CAPACITY = 8.0  # which `gae_lambda` and `amount_noise` are set for
 
 
 def hyperparameters_for(scenario: Scenario, settings: TrainSettings) -> Hyperparameters:
-    """The table's, and over those the user's own."""
-    words = {settings.algo, settings.policy, scenario.task_model.name, scenario.protocol.name}
-    words.add("memory" if settings.memory else "memoryless")
-    words.add("independent" if scenario.hops.memoryless else "correlated")
-    words.add("decentralized" if settings.decentralized else "centralised")
-    rows = [values for needs, values in TABLE if words.issuperset(needs.split())]
+    """The tables', fitted to the scenario and the policy, and over those the user's own."""
+    algo, task = settings.algo, scenario.task_model
+    usual = REINFORCE if algo == "direct" and not task.differentiable else DEFAULTS[algo]
+    hyper = FOR_TEAMS[algo] if settings.decentralized else BY_TASK.get((algo, task.name), usual)
+    if task.stateful:
+        hyper = replace(hyper, discount=0.95)
+    if settings.policy == "mlp":
+        hyper = replace(hyper, learning_rate=_FLAT_RATES[algo], width=None, depth=None)
+        if algo == "stock-ppo":  # only a flat network may reuse a batch, and stay stable
+            hyper = replace(hyper, noise=(0.5, 0.2), epochs=4)
+    if "battery" in task.keywords:
+        hyper = _for_batteries(hyper, scenario, settings)
     own = {key: getattr(settings, key) for key in ("learning_rate", "width", "depth")}
-    rows.append({key: value for key, value in own.items() if value is not None})
-    return Hyperparameters(**{key: value for row in rows for key, value in row.items()})
+    return replace(hyper, **{key: value for key, value in own.items() if value is not None})
+
+
+def _for_batteries(
+    hyper: Hyperparameters, scenario: Scenario, settings: TrainSettings
+) -> Hyperparameters:
+    if settings.algo == "ppo" and hyper.amount_noise:
+        # A larger battery is drawn on by smaller fractions, and its energy pays off later.
+        pace, (first, last) = min(1.0, _USUAL_CAPACITY / scenario.battery), hyper.amount_noise
+        fading = 1 - pace * (1 - hyper.gae_lambda)
+        return replace(hyper, amount_noise=(pace * first, pace * last), gae_lambda=fading)
+    if settings.algo == "stock-ppo" and scenario.hops.memoryless:
+        # The luck of the harvest drowns what a link's weight does to a return. So an advantage
+        # looks one step ahead, and the weights are explored far more than the amounts.
+        hyper = replace(hyper, gae_lambda=0.0, noise=(1.5, 0.8), amount_noise=(0.1, 0.1))
+        return replace(hyper, learning_rate=7e-3) if settings.policy == "set" else hyper
+    return hyper

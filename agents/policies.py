@@ -4,7 +4,6 @@ A saved model.zip names these classes by module, so they must stay importable fr
 """
 
 import traceback
-from pkgutil import resolve_name
 from typing import Any, ClassVar, Self
 
 import torch
@@ -23,7 +22,7 @@ from torch import Tensor, nn
 
 from agents.networks.actor import DeepSetsActor
 from agents.networks.critics import ActionValue, StateValue
-from agents.registry import LEARNING, learning
+from agents.registry import networks_for
 from relay_gym.tasks.layout import Layout
 from relay_gym.tasks.table import TASKS
 
@@ -66,7 +65,7 @@ class _SetSizes(BaseModel):
         """Its name, and the layouts of an observation and an action."""
         observation, action = self._sizes()
         named = getattr(self.action_space, "relay_task", None)
-        for name in [named] if named else LEARNING:
+        for name in [named] if named else TASKS:
             if layouts := TASKS[name].layouts_for(observation, action):
                 return name, *layouts
         raise ValueError(
@@ -75,7 +74,7 @@ class _SetSizes(BaseModel):
         )
 
     def _network(self) -> type[DeepSetsActor]:
-        return resolve_name(learning(self._task()[0]).network)
+        return networks_for(self._task()[0]).usual
 
     def _view(self) -> Any:
         return self._network().critics_view(self._task()[1].blocks)

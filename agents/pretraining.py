@@ -5,17 +5,20 @@ It is `direct` over a wide mix of simulated scenarios, with no solver and no mea
 
 import argparse
 from pathlib import Path
-from pkgutil import resolve_name
 
 import numpy as np
 import torch
 
 from agents.curve import EvalCallback
-from agents.learners.base import Learner
-from agents.learners.steps import ADAM, ascend, seed_libraries
+from agents.hyperparameters import hyperparameters_for
+from agents.learners.base import ADAM, Learner, ascend, seed_libraries
+from agents.learners.direct import GradientRollouts
+from agents.learners.rollouts import Rollouts
+from agents.learners.shared_draws import SharedRollouts
 from agents.networks.actor import DeepSetsActor
 from agents.recipes import RECIPES, Recipe
-from agents.registry import learning
+from agents.registry import Spaces, networks_for
+from agents.settings import TrainSettings
 from agents.storage import policy_files
 from agents.threads import torch_threads
 from agents.training import learn
@@ -30,10 +33,9 @@ class _MixLearner(Learner):
     batch_steps = 1
 
     def __init__(self, recipe: Recipe, usual: Scenario, updates: int) -> None:
-        self._recipe, self._updates, own = recipe, updates, learning(usual.task_model.name)
-        network = resolve_name(recipe.network or own.network)
+        self._recipe, self._updates = recipe, updates
+        network = recipe.network or networks_for(usual.task_model.name).usual
         self.actor = network(recipe.width, recipe.depth, usual.protocol.balanced)
-        self._gain = resolve_name(own.gain)
         self._optimizer = torch.optim.Adam(self.actor.parameters(), **ADAM)
 
     def weights(self) -> torch.nn.Module:
@@ -44,26 +46,42 @@ class _MixLearner(Learner):
 
     def advance(self, steps: int, progress: float, rng: np.random.Generator) -> None:
         recipe, uses = self._recipe, steps * self._recipe.scenarios_per_update
-        pool = [recipe.scenario(rng) for _ in range(1 + uses // recipe.reuse)]
+        pool = [self._rollouts(recipe.scenario(rng), rng) for _ in range(1 + uses // recipe.reuse)]
         for done in progress + np.arange(steps) / self._updates:
             warm_up = min(1.0, 0.02 + 30 * done)
             self._optimizer.param_groups[0]["lr"] = recipe.learning_rate * warm_up * (1 - done)
             gains = []
             for index in rng.integers(len(pool), size=recipe.scenarios_per_update):
-                self.actor.prepare_for(pool[index])
-                count = recipe.links_per_scenario // pool[index].n_links + 1
-                gains.append(self._gain(pool[index], self.actor, rng, count, done))
+                self.actor.prepare_for(pool[index].env.scenario)
+                gains.append(pool[index].gain(self.actor, done))
             ascend(self._optimizer, torch.stack(gains).mean())
 
+    def _rollouts(self, scenario: Scenario, rng: np.random.Generator) -> Rollouts:
+        hyper = hyperparameters_for(scenario, TrainSettings(algo="direct"))
+        links = scenario.n_links * Spaces.of(scenario).horizon
+        groups = max(self._recipe.links_per_scenario // links + 1, 2 * scenario.task_model.stateful)
+        kind = GradientRollouts if scenario.task_model.differentiable else SharedRollouts
+        rollouts = kind(scenario, hyper, groups * hyper.group_size, "cpu")
+        rollouts.restart(rng)
+        return rollouts
 
-def pretrain(name: str, folder: Path, updates: int, seed: int) -> None:
+
+def pretrain(name: str, folder: Path, updates: int, seed: int, start: Path | None) -> None:
     recipe, rng = RECIPES[name], generator(Stream.TRAINING, seed)
     seed_libraries(rng)
     usual = recipe.scenario(rng)  # the learning curve is of this one
     record = {"task": usual.task_model.name, "csi": usual.csi, "algo": "direct", "seed": seed}
     record |= {"model_based": True, "timesteps": updates, "settings": {"recipe": name}}
     with torch_threads(1):
+        if start:
+            recipe = recipe._replace(learning_rate=recipe.learning_rate / 5)
         learner = _MixLearner(recipe, usual, updates)
+        if start:
+            earlier = policy_files.load(start)
+            if earlier.record["network"] != learner.actor.config:
+                raise ValueError(f"--start must hold a network like that of {name}")
+            learner.actor.load_state_dict(earlier._actor.state_dict())
+            record["settings"] = {"recipe": name, "start": earlier.record["sha256"]}
         callback = EvalCallback(usual, seed, in_episodes=usual.episode_length > 1)
         learn(learner, callback, record, folder, lambda point: print(point, flush=True))
     policy_files.save(folder, learner.actor, record)
@@ -74,13 +92,15 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("agent", choices=RECIPES)
     parser.add_argument("--out", type=Path, required=True, help="a new folder for the policy")
     parser.add_argument("--updates", type=int, help="(default: by agent)")
+    parser.add_argument("--start", type=Path, help="a policy to train on from, in smaller steps")
     parser.add_argument("--seed", type=int, default=0)
     given = parser.parse_args(arguments)
     try:
         given.out.mkdir(parents=True)
     except OSError as error:
         parser.error(f"--out must be a new folder that can be made: {error}")
-    pretrain(given.agent, given.out, given.updates or RECIPES[given.agent].updates, given.seed)
+    updates = given.updates or RECIPES[given.agent].updates
+    pretrain(given.agent, given.out, updates, given.seed, given.start)
 
 
 if __name__ == "__main__":

@@ -7,6 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from agents.networks.actor import DeepSetsActor
+from agents.networks.battery import PacedBatteryActor, RememberingBatteryActor
+from agents.networks.team import TeamActor
+from agents.networks.tracking import TrackingActor
 from relay_gym import TDL, Rayleigh, Rician, Scenario
 from relay_gym.model.harvest import MODELS as HARVESTS
 
@@ -19,7 +23,7 @@ class Recipe(NamedTuple):
     updates: int
     width: int = 32
     depth: int = 3
-    network: str | None = None  # the network, if it is not the task's usual one
+    network: type[DeepSetsActor] | None = None  # if it is not the task's usual one
     learning_rate: float = 5e-3
     scenarios_per_update: int = 4
     links_per_scenario: int = 1_500
@@ -31,13 +35,28 @@ def _paper_case(pair: Pair, csi: Any, rng: np.random.Generator) -> Scenario:
     wide = rng.random() < 0.25
     per_subchannel_db = rng.uniform(-35, 55) if wide else rng.uniform(-14, 23)
     keywords = {"global": {}, "local": _source_rule(rng)}[csi]
+    tau = 10 ** rng.uniform(-2, 2) if wide else 2 ** rng.uniform(-1.5, 1.5)
+    if rng.random() < 0.25:  # a relay near one end: the weaker hop stays, and the other rises
+        lead_db = rng.triangular(3, 10, 70)
+        tau = 10 ** (rng.choice([-lead_db, lead_db]) / 10)
+        per_subchannel_db += 10 * math.log10((1 + max(tau, 1 / tau)) / 2)
     return Scenario(
         relaying=pair[rng.random() > 0.6],
         csi=csi,
         **_sized(n, per_subchannel_db),
-        tau=10 ** rng.uniform(-2, 2) if wide else 2 ** rng.uniform(-1.5, 1.5),
+        tau=tau,
         channel=_random_channel(n, rng),
         **keywords,
+    )
+
+
+def _global_csi(pair: Pair, rng: np.random.Generator) -> Scenario:
+    """Many links at a low SNR are the hardest to choose among, so they come often."""
+    if rng.random() > 0.2:
+        return _paper_case(pair, "global", rng)
+    n = round(2 ** rng.uniform(4, 9))
+    return Scenario(
+        relaying=pair[0], **_sized(n, rng.uniform(-16, -3)), tau=2 ** rng.uniform(-1.5, 1.5)
     )
 
 
@@ -161,33 +180,34 @@ def _random_channel(n: int, rng: np.random.Generator) -> Any:
 
 
 _EPISODES: dict[str, Any] = {
-    "network": "agents.networks.battery:RememberingBatteryActor",
+    "network": RememberingBatteryActor,
     "scenarios_per_update": 2,
     "links_per_scenario": 15_000,
     "learning_rate": 1e-2,
 }
 
 _WIDE: dict[str, Any] = {
-    "network": "agents.networks.battery:PacedBatteryActor",
+    "network": PacedBatteryActor,
     "scenarios_per_update": 3,
     "links_per_scenario": 8_000,
     "learning_rate": 7e-3,
 }
 _TEAM: dict[str, Any] = {
-    "network": "agents.networks.team:TeamActor",
+    "network": TeamActor,
     "scenarios_per_update": 2,
     "links_per_scenario": 5_000,
     "learning_rate": 1e-2,
 }
-_TRACKING = "agents.networks.tracking:TrackingActor"
+_TRACKING: dict[str, Any] = {"network": TrackingActor, "reuse": 32}  # a use is one step
 
 RECIPES = {
-    "global": Recipe(partial(_paper_case, _AF, "global"), 12_000, width=48, depth=4),
-    "global-df": Recipe(partial(_paper_case, _DF, "global"), 14_000, width=48, learning_rate=7e-3),
+    "global": Recipe(partial(_global_csi, _AF), 30_000, width=48, depth=4),
+    # The shipped one was trained on from its predecessor, with --start and --updates 10000.
+    "global-df": Recipe(partial(_global_csi, _DF), 14_000, width=48, learning_rate=7e-3),
     # Each of these scenarios first has to find its delta*.
-    "local": Recipe(partial(_paper_case, _AF, "local"), 12_000, width=48, depth=4, reuse=60),
-    "tracking": Recipe(partial(_tracking, "af"), 5_000, network=_TRACKING),
-    "tracking-df": Recipe(partial(_tracking, "df"), 3_000, network=_TRACKING),
+    "local": Recipe(partial(_paper_case, _AF, "local"), 20_000, width=48, depth=4, reuse=60),
+    "tracking": Recipe(partial(_tracking, "af"), 5_000, **_TRACKING),
+    "tracking-df": Recipe(partial(_tracking, "df"), 3_000, **_TRACKING),
     "battery": Recipe(partial(_battery, _independent_steps), 5_000, **_EPISODES),
     "battery-slow": Recipe(partial(_battery, _slow_steps), 3_000, **_EPISODES),
     "battery-wide": Recipe(partial(_any_battery, _AF), 2_000, **_WIDE),

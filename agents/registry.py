@@ -1,53 +1,64 @@
-"""The table of what each task has for learning.
+"""Each task's set networks, and what a learner is told of its spaces."""
 
-Code is named as text, so that this file needs no torch.
-"""
-
-from collections.abc import Mapping
 from typing import NamedTuple
 
+from agents.networks.actor import DeepSetsActor
+from agents.networks.battery import BatteryActor, PacedBatteryActor, RememberingBatteryActor
+from agents.networks.general import GeneralActor
+from agents.networks.network import NetworkActor
+from agents.networks.power import PowerActor
+from agents.networks.selection import SelectionActor
+from agents.networks.source import SourceActor
+from agents.networks.team import TeamActor
+from agents.networks.tracking import TrackingActor
+from relay_gym.scenario import Scenario
+from relay_gym.tasks.table import TASKS
 
-class TaskLearning(NamedTuple):
-    network: str  # the set network
-    gain: str = "agents.learners.direct:gain"  # what `direct` climbs
-    model: str = ""  # the module with the usual gain's `objective`, and `ppo`'s `advantages`
-    memory_network: str | None = None  # the set network for --memory
-    team_network: str | None = None  # the one for --decentralized
-    other_networks: tuple[str, ...] = ()  # that stored policies may have
-    learners: Mapping[str, str] = {}  # by algorithm, where the usual one does not serve
+
+class Networks(NamedTuple):
+    usual: type[DeepSetsActor]
+    with_memory: type[DeepSetsActor] | None = None
+    team: type[DeepSetsActor] | None = None
+    shipped: type[DeepSetsActor] | None = None  # another that stored policies may have
 
 
-LEARNING = {
-    "shares": TaskLearning(
-        network="agents.networks.power:PowerActor",
-        model="agents.learners.shares",
-        memory_network="agents.networks.tracking:TrackingActor",
-    ),
-    "funding": TaskLearning(
-        network="agents.networks.selection:SelectionActor",
-        model="agents.learners.selection",
-    ),
-    "battery": TaskLearning(
-        network="agents.networks.battery:BatteryActor",
-        memory_network="agents.networks.battery:RememberingBatteryActor",
-        other_networks=("agents.networks.battery:PacedBatteryActor",),
-        gain="agents.learners.episodes:gain",
-        learners={"ppo": "agents.learners.battery:EpisodePPOLearner"},
-    ),
-    "source": TaskLearning(
-        network="agents.networks.source:SourceActor",
-        model="agents.learners.source",
-    ),
-    "network": TaskLearning(
-        network="agents.networks.network:NetworkActor",
-        team_network="agents.networks.team:TeamActor",
-        gain="agents.learners.network:gain",
-        learners={"ppo": "agents.learners.network:NetworkPPOLearner"},
-    ),
+NETWORKS = {
+    "shares": Networks(PowerActor, TrackingActor),
+    "funding": Networks(SelectionActor),
+    "battery": Networks(BatteryActor, RememberingBatteryActor, shipped=PacedBatteryActor),
+    "source": Networks(SourceActor),
+    "network": Networks(NetworkActor, team=TeamActor),
 }
 
 
-def learning(task: str) -> TaskLearning:
-    if task not in LEARNING:
-        raise ValueError(f"there are no agents for the task {task!r}")
-    return LEARNING[task]
+def networks_for(task: str) -> Networks:
+    return NETWORKS.get(task) or Networks(GeneralActor.for_task(TASKS[task]))
+
+
+class Spaces(NamedTuple):
+    """What the manual says of an environment's observations and actions, and no more."""
+
+    task: str
+    n: int
+    observation_blocks: int
+    weight_blocks: int  # the action's first, of N entries each
+    extras: int  # its single entries, at the end
+    sorted: bool  # whether the links are in another order than the subchannels
+    balanced: bool  # whether a link's hops should have the same SNR
+    stateful: bool
+    horizon: int  # the steps that an action can affect
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Spaces":
+        task = scenario.task_model
+        return cls(
+            task.name,
+            scenario.n,
+            task.observation_layout.blocks,
+            task.weight_blocks,
+            task.action_layout.extras,
+            scenario.sorts,
+            scenario.protocol.balanced,
+            task.stateful,
+            scenario.episode_length if task.stateful else 1,
+        )

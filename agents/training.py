@@ -5,25 +5,33 @@ import math
 import time
 from collections.abc import Callable
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import Any
 
 import torch
 
-from agents import registry
 from agents.agent import Agent
 from agents.curve import EvalCallback, Point, tensorboard_log, write_curve
 from agents.hyperparameters import hyperparameters_for
-from agents.learners.base import Learner
-from agents.learners.library import LibraryLearner
-from agents.learners.steps import seed_libraries
-from agents.settings import ALGORITHMS, TrainSettings
+from agents.learners.base import Learner, seed_libraries
+from agents.learners.direct import DirectLearner
+from agents.learners.library import LibraryLearner, StockPPOLearner
+from agents.learners.off_policy import SACLearner, TD3Learner
+from agents.learners.ppo import PPOLearner
+from agents.registry import networks_for
+from agents.settings import ALGORITHMS, MODEL_BASED, SHARED_DRAWS, TrainSettings
 from agents.storage import checkpoint, policy_files
 from agents.threads import torch_threads
 from relay_gym.common.storage import atomic
 from relay_gym.common.streams import Stream, generator
 from relay_gym.scenario import Scenario
 
+_LEARNERS: dict[str, type[LibraryLearner]] = {
+    "ppo": PPOLearner,
+    "stock-ppo": StockPPOLearner,
+    "sac": SACLearner,
+    "td3": TD3Learner,
+    "direct": DirectLearner,
+}
 _INTERVALS = 40
 _LONGEST_INTERVAL = 200  # vector steps, so that a long run still checkpoints every few seconds
 
@@ -37,9 +45,9 @@ def resolve(scenario: Scenario, settings: TrainSettings) -> TrainSettings:
         raise ValueError(
             f"device={settings.device!r} is not available here; try cpu or auto"
         ) from None
-    if settings.memory and not registry.learning(scenario.task_model.name).memory_network:
+    if settings.memory and not networks_for(scenario.task_model.name).with_memory:
         raise ValueError(f"memory does not apply to {scenario.env_id}; leave it out")
-    if settings.decentralized and not registry.learning(scenario.task_model.name).team_network:
+    if settings.decentralized and not networks_for(scenario.task_model.name).team:
         raise ValueError(f"decentralized is for the network ids, and not for {scenario.env_id}")
     if settings.memory and scenario.episode_length == 1:
         raise ValueError("memory lasts for one episode, so it needs an episode_length above 1")
@@ -63,11 +71,11 @@ def train(
 
     with torch_threads(settings.threads):
         seed_libraries(generator(Stream.TRAINING, settings.seed))
-        learner = _learner_class(scenario, settings)(scenario, settings)
+        learner = learner_for(scenario, settings)
         callback = EvalCallback(scenario, settings.seed, in_episodes=in_episodes)
         total = learn(learner, callback, record, folder, report)
     if not (settings.memory or settings.decentralized):  # Stable-Baselines3's PPO has neither
-        _save_model(folder / "model.zip", learner, total)
+        _save_model(folder / "model.zip", learner, total, record)
     policy_files.save(folder, learner.actor, record)
     return policy_files.load(folder)
 
@@ -84,8 +92,9 @@ def learn(
         callback.measure(Agent(learner.actor, record), 0, 0.0)
     ]
     report(curve[-1])
-    batch = learner.batch_steps
-    total = batch * math.ceil(record["timesteps"] / batch)
+    # An earlier release's checkpoint may have had other batches.
+    batch, begun = learner.batch_steps, curve[-1].step
+    total = begun + batch * max(0, math.ceil((record["timesteps"] - begun) / batch))
     interval = batch * min(_LONGEST_INTERVAL, math.ceil(total / batch / _INTERVALS))
     with tensorboard_log(folder, curve) as log:
         while (done := curve[-1].step) < total:
@@ -104,9 +113,17 @@ def learn(
     return total
 
 
-def _learner_class(scenario: Scenario, settings: TrainSettings) -> type[LibraryLearner]:
-    own = registry.learning(scenario.task_model.name).learners
-    return resolve_name(own.get(settings.algo, ALGORITHMS[settings.algo].learner))
+def learner_for(scenario: Scenario, settings: TrainSettings) -> LibraryLearner:
+    kind = PPOLearner if access_of(scenario, settings) == SHARED_DRAWS else _LEARNERS[settings.algo]
+    return kind(scenario, settings, hyperparameters_for(scenario, settings))
+
+
+def access_of(scenario: Scenario, settings: TrainSettings) -> str:
+    """What training uses of the environment. Without a gradient, `direct` takes shared draws."""
+    access = ALGORITHMS[settings.algo]
+    return (
+        SHARED_DRAWS if access == MODEL_BASED and not scenario.task_model.differentiable else access
+    )
 
 
 def _describe(scenario: Scenario, settings: TrainSettings) -> dict[str, Any]:
@@ -114,7 +131,8 @@ def _describe(scenario: Scenario, settings: TrainSettings) -> dict[str, Any]:
         "task": scenario.task_model.name,
         "csi": scenario.csi,
         "algo": settings.algo,
-        "model_based": ALGORITHMS[settings.algo].model_based,
+        "model_based": access_of(scenario, settings) == MODEL_BASED,
+        "shared_draws": access_of(scenario, settings) == SHARED_DRAWS,
         "timesteps": settings.timesteps,
         "seed": settings.seed,
         "settings": {
@@ -127,11 +145,11 @@ def _describe(scenario: Scenario, settings: TrainSettings) -> dict[str, Any]:
     }
 
 
-def _save_model(path: Path, learner: LibraryLearner, steps: int) -> None:
+def _save_model(path: Path, learner: LibraryLearner, steps: int, record: dict[str, Any]) -> None:
     learner.rest()
     learner.model.num_timesteps = steps
-    # Loading restores it, so that `evaluate` marks the model as it marks the run folder.
-    vars(learner.model)["model_based"] = ALGORITHMS[learner.settings.algo].model_based
+    # Loading restores these, so that `evaluate` marks the model as it marks the run folder.
+    vars(learner.model).update({key: record[key] for key in ("model_based", "shared_draws")})
     with atomic(path) as partial:
         # The schedule is a closure of this run; loading rebuilds one from the learning rate.
         learner.model.save(partial, exclude=["lr_schedule"])

@@ -1,1 +1,1 @@
-"""The learning algorithms."""
+"""The learning algorithms. Each is a user of the environments, and knows no task's model."""

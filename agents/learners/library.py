@@ -1,20 +1,25 @@
 """The learners whose network lives in a Stable-Baselines3 model, which model.zip keeps."""
 
 import abc
+import math
+import warnings
 from typing import Any
 
 import numpy as np
 import torch
+from stable_baselines3 import PPO
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import Logger
 
-from agents.hyperparameters import hyperparameters_for
-from agents.learners.base import Learner
-from agents.learners.steps import ADAM
-from agents.registry import learning
+from agents.hyperparameters import Hyperparameters
+from agents.learners.base import ADAM, Learner, anneal
+from agents.networks.actor import DeepSetsActor
+from agents.networks.mlp import MlpActor
+from agents.policies import SetPPOPolicy
+from agents.registry import Spaces
 from agents.settings import TrainSettings
 from agents.vec_env import RelayVecEnv
-from relay_gym.scenario import Scenario
+from relay_gym import Scenario
 
 # What model.zip keeps. Training on at the peak rate would undo what was learned.
 _RESTING_RATE = 1e-5
@@ -23,10 +28,9 @@ _RESTING_RATE = 1e-5
 class LibraryLearner(Learner):
     model: BaseAlgorithm
 
-    def __init__(self, scenario: Scenario, settings: TrainSettings) -> None:
+    def __init__(self, scenario: Scenario, settings: TrainSettings, hyper: Hyperparameters) -> None:
         self.scenario, self.settings, self.is_set = scenario, settings, settings.policy == "set"
-        self.learning = learning(scenario.task_model.name)
-        self.hyper = hyperparameters_for(scenario, settings)
+        self.hyper, self.spaces = hyper, Spaces.of(scenario)
         self.rows = self.hyper.links_per_batch // scenario.n_links  # realizations in a batch
         # Where rewards are delayed, a few copies play a whole episode each.
         span = scenario.episode_length if self.hyper.discount else 1
@@ -68,3 +72,60 @@ class LibraryLearner(Learner):
         self.model.lr_schedule = lambda _: rate
         for optimizer in self.optimizers():
             optimizer.param_groups[0]["lr"] = rate
+
+
+class PPOModel(LibraryLearner):
+    """What the learners share whose model.zip is a PPO's."""
+
+    model: PPO
+
+    def _build(self) -> None:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "You have specified a mini-batch size")
+            self.model = PPO(
+                SetPPOPolicy if self.is_set else "MlpPolicy",
+                self.env,
+                learning_rate=self.hyper.learning_rate,
+                gamma=self.hyper.discount,
+                policy_kwargs=self._policy_keywords(64),
+                device=self.settings.device,
+                **self._keywords(),
+            )
+        policy = self.model.policy
+        if isinstance(policy.action_net, DeepSetsActor):
+            self.actor = policy.action_net
+        else:
+            parts = [policy.mlp_extractor.policy_net, policy.action_net]
+            self.actor = MlpActor.sharing(parts, "tanh", False)
+
+    def _keywords(self) -> dict[str, Any]:
+        return {"n_steps": 1, "n_epochs": 1}
+
+    def optimizers(self) -> list[torch.optim.Optimizer]:
+        return [self.model.policy.optimizer]
+
+    def _explore(self, noise: float) -> None:
+        self.model.policy.log_std.requires_grad_(False).fill_(math.log(noise))
+
+    def rest(self) -> None:
+        super().rest()
+        self.model.n_steps, self.model.batch_size, self.model.n_epochs = 128, 128, 1
+
+
+class StockPPOLearner(PPOModel):
+    """Stable-Baselines3's own PPO."""
+
+    def _keywords(self) -> dict[str, Any]:
+        return {
+            "n_epochs": self.hyper.epochs,
+            "n_steps": self.batch_steps // self.env.num_envs,
+            "batch_size": max(2, math.ceil(self.hyper.links_per_batch / self.scenario.n_links / 2)),
+            "gae_lambda": self.hyper.gae_lambda,
+        }
+
+    def _learn(self, steps: int, progress: float) -> None:
+        # A learned spread shrinks too soon, and the noise of the channel then drowns the actions'.
+        self._explore(anneal(*self.hyper.noise, progress))
+        if (noise := self.hyper.amount_noise) and self.spaces.extras:
+            self.model.policy.log_std[-self.spaces.extras :] = math.log(anneal(*noise, progress))
+        self.model.learn(steps)

@@ -7,8 +7,8 @@ import torch
 from stable_baselines3 import SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
 
+from agents.learners.base import anneal
 from agents.learners.library import LibraryLearner
-from agents.learners.steps import anneal
 from agents.networks.actor import DeepSetsActor
 from agents.networks.mlp import MlpActor
 from agents.policies import SetSACPolicy, SetTD3Policy

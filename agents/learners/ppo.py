@@ -1,43 +1,77 @@
-"""PPO in which each link has its own advantage and probability ratio.
+"""Proximal policy optimization on shared draws, which is model-free.
 
-An action does not affect the next channel, so a rollout is one step, and the advantage needs no
-critic: it is the gain over the mean action, replayed on the same channel. That replay is a use
-of the model.
+Where an action affects later steps, a critic gives generalised advantage estimates. Rewards and
+values are taken against the group's mean at each step, so it learns only what the copies' own
+actions have changed.
 """
 
-from pkgutil import resolve_name
-
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
-from agents.learners.batch import Batch
-from agents.learners.model_based import ModelBased
-from agents.learners.steps import ascend, clipped_gain
-from relay_gym.common.arrays import Array
+from agents.learners.base import ADAM, ascend
+from agents.learners.rollouts import RolloutLearner
+from agents.learners.shared_draws import Experience, SharedRollouts, against_group
+from agents.networks.battery import BatteryActor, small_network
+from relay_gym.common.batches import each_array, take_rows
+
+_CRITIC_STEPS = 4  # on each rollout
 
 
-class PPOLearner(ModelBased):
+class PPOLearner(RolloutLearner):
+    rollouts_class = SharedRollouts
+    rollouts: SharedRollouts
+
+    def _build(self) -> None:
+        super()._build()
+        self._optimizers = [self.model.policy.optimizer]
+        if self.spaces.stateful:
+            self.rollouts.restart(self.env.np_random)
+            size = self._summary(self.rollouts.inputs(self.actor)).shape[-1]
+            self._critic = small_network(size, 1).to(self.model.device)
+            self._optimizers.append(torch.optim.Adam(self._critic.parameters(), **ADAM))
+
+    def weights(self) -> nn.Module:
+        if not self.spaces.stateful:
+            return self.model.policy
+        return nn.ModuleDict({"policy": self.model.policy, "critic": self._critic})
+
+    def optimizers(self) -> list[torch.optim.Optimizer]:
+        return self._optimizers
+
     def _update(self, progress: float) -> None:
-        """One rollout, and one epoch of two minibatches."""
-        batch = self._batch(self.batch_steps)
-        half = len(batch.inputs) // 2
-        # The first minibatch meets the weights that acted, so one pass serves for both.
-        first_mean = self._means(batch.inputs[:half])
+        if self.spaces.horizon == self.hyper.minibatches * self.hyper.epochs == 1:
+            ascend(self._optimizers[0], self.rollouts.gain(self.actor, progress))
+            return
         with torch.no_grad():
-            old_mean = torch.cat([first_mean, self._means(batch.inputs[half:])])
-        noise = self._spread(old_mean, progress)
-        action = old_mean + noise * torch.randn_like(old_mean)
-        advantages = self._advantages(batch, action.detach(), old_mean)
-        advantage = batch.tensor(advantages / (advantages.std() or 1))
-        for rows in (slice(half), slice(half, None)):
-            mean = self._means(batch.inputs[rows]) if rows.start else first_mean
-            gain = clipped_gain(action[rows], mean, old_mean[rows], noise[rows], advantage[rows])
-            ascend(self.model.policy.optimizer, gain, self.model.max_grad_norm)
+            steps = [
+                self.rollouts.explore(self.actor, progress) for _ in range(self.spaces.horizon)
+            ]
+        played: Experience = each_array(lambda *parts: torch.cat(parts), *steps)
+        if len(steps) > 1:
+            played = played._replace(advantages=self._advantages(played))
+        for _ in range(self.hyper.epochs):
+            for rows in torch.randperm(len(played.inputs)).chunk(self.hyper.minibatches):
+                gain = self.rollouts.replayed_gain(self.actor, take_rows(played, rows), progress)
+                ascend(self._optimizers[0], gain)
 
-    def _means(self, inputs: Tensor) -> Tensor:
-        """What it explores around, `[M, blocks * N]`."""
-        return self.actor(inputs)
+    def _advantages(self, played: Experience) -> Tensor:
+        """Undiscounted, for whole episodes, one step after another. It also trains the critic."""
+        with torch.no_grad():
+            seen = self._summary(played.inputs.flatten(0, 2)).unflatten(0, played.inputs.shape[:3])
+            values = against_group(self._critic(seen)[..., 0])
+            usual = played.rates.sum(dim=-1).mean().abs().clamp(min=1e-30)
+            errors = (played.advantages / usual - values).unflatten(0, (self.spaces.horizon, -1))
+            errors[:-1] += values.view_as(errors)[1:]
+            for step in range(len(errors) - 2, -1, -1):
+                errors[step] += self.hyper.gae_lambda * errors[step + 1]
+        advantages = errors.flatten(0, 1)
+        for rows in torch.randperm(len(seen)).chunk(_CRITIC_STEPS):
+            misses = against_group(self._critic(seen[rows])[..., 0]) - (advantages + values)[rows]
+            ascend(self._optimizers[1], -misses.square().mean())
+        return advantages
 
-    def _advantages(self, batch: Batch, tried: Tensor, usual: Tensor) -> Array:
-        played = (each.clamp(-1, 1).cpu().numpy() for each in (tried, usual))
-        return resolve_name(self.learning.model).advantages(batch, *played)
+    def _summary(self, inputs: Tensor) -> Tensor:
+        """What the critic sees."""
+        return (
+            self.actor.summary(inputs) if isinstance(self.actor, BatteryActor) else inputs.asinh()
+        )

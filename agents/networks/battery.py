@@ -1,8 +1,4 @@
-"""The set network with batteries: a small network chooses the amounts, and Case I's spreads them.
-
-Only the amounts depend on earlier actions, so training steps through an episode with the small
-network alone.
-"""
+"""The set network with batteries: a small one chooses the amounts, and Case I's spreads them."""
 
 import math
 
@@ -22,6 +18,7 @@ _QUALITIES = 5
 _SIGNALS = _QUALITIES + 2
 _HIDDEN = 64
 _TYPICAL_HORIZON = 20
+_SPREADING_STRIDE = 7
 
 
 class BatteryActor(DeepSetsActor):
@@ -38,6 +35,19 @@ class BatteryActor(DeepSetsActor):
         level = self.observation(inputs)[:, -5:-3]
         draw = self.draw(self.outlook(inputs), level)
         return torch.cat([self.weights(inputs, level * (draw + 1) / 2), draw], dim=1)
+
+    def unrolled(self, inputs: Tensor, step: int) -> Tensor:
+        """The best weights do not mind a small change of the amounts, and need fewer samples."""
+        level, inputs = self.observation(inputs)[:, -5:-3], inputs.detach()
+        draw = self.draw(self.outlook(inputs), level)
+        with torch.set_grad_enabled(step % _SPREADING_STRIDE == 0):
+            weights = self.weights(inputs, (level * (draw + 1) / 2).detach())
+        return torch.cat([weights, draw], dim=1)
+
+    def summary(self, inputs: Tensor) -> Tensor:
+        """All that the amounts depend on."""
+        level = self.observation(inputs)[:, -5:-3]
+        return torch.cat([self.outlook(inputs), level_features(level)], dim=1)
 
     def observation(self, inputs: Tensor) -> Tensor:
         return inputs

@@ -29,9 +29,10 @@ class Choices(NamedTuple):
         source_total = (loads[0] + commitment * more_source).clamp(min=_TINY)
         return source / source_total, relay / (loads[1] + commitment * (1 - odds) * relay)
 
-    def taken(self) -> "Choices":
-        """Each subchannel's likeliest option alone. Gradients pass straight through to the odds."""
-        hard = torch.zeros_like(self.odds).scatter(1, self.odds.argmax(dim=1, keepdim=True), 1.0)
+    def taken(self, picks: Tensor | None = None) -> "Choices":
+        """The `picks` or the likeliest options alone. Gradients pass straight to the odds."""
+        picks = self.odds.argmax(dim=1, keepdim=True) if picks is None else picks
+        hard = torch.zeros_like(self.odds).scatter(1, picks, 1.0)
         return self._replace(odds=hard + (self.odds - self.odds.detach()))
 
     def balanced(self) -> "Choices":

@@ -6,6 +6,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from relay_gym.differentiable.stages import decode_shares
+
 # Inputs stop at 60 dB either way, so that a dead link does not swamp the pooled context.
 _LOG_REACH = 6.0
 MOST_TILT = 0.7
@@ -83,6 +85,5 @@ def gated_weights(log_weights: Tensor, gate: Tensor, balanced: bool = False) -> 
 
 
 def shares_of(weights: Tensor) -> Tensor:
-    """The differentiable twin of `decode_shares`, for weights `[M, N, nodes]`."""
-    weights = (weights.clamp(-1, 1) + 1) / 2
-    return weights / weights.sum(dim=1, keepdim=True).clamp(min=1)
+    """What the environment makes of weights `[M, N, nodes]`."""
+    return decode_shares(weights.clamp(-1, 1), dim=1)

@@ -38,11 +38,29 @@ class NetworkActor(RelaysActor):
                 head.bias.zero_()
 
     def forward(self, observation: Tensor) -> Tensor:
-        options = Options.read(observation, self.blocks)
-        return self.action(options, self.outputs(options))
+        return self.finished(self.choices_for(observation).taken()).action()
 
-    def action(self, options: Options, outputs: Tensor) -> Tensor:
-        return self.finished(self.choices(options, outputs).taken()).action()
+    def choices_for(self, observation: Tensor) -> Choices:
+        options = Options.read(observation, self.blocks)
+        return self.choices(options, self.outputs(options))
+
+    def picking(
+        self, observation: Tensor, draws: int, picks: Tensor | None
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """Each node's shares `[M, draws, 1, K + 1, N]`, if options are picked by their odds.
+
+        Also returns the `picks` `[M, draws, 1, N]`, drawn unless given, and their log odds.
+        """
+        choices = Choices(*(x.repeat_interleave(draws, 0) for x in self.choices_for(observation)))
+        if picks is None:
+            picks = (choices.odds / torch.empty_like(choices.odds).exponential_()).argmax(dim=1)
+        picks = picks.reshape(len(choices.odds), 1, -1)
+        taken = self.finished(choices.taken(picks))
+        alpha, beta = (each * taken.odds.detach() for each in taken.shares())
+        shares = torch.cat([alpha.sum(dim=1, keepdim=True), beta[:, :-1]], dim=1)
+        log_odds = choices.odds.gather(1, picks).clamp(min=1e-30).log()
+        shares, picks, log_odds = (x.unflatten(0, (-1, draws)) for x in (shares, picks, log_odds))
+        return shares[:, :, None], picks, log_odds
 
     def finished(self, choices: Choices) -> Choices:
         return choices.balanced().balanced() if self.balanced else choices

@@ -21,6 +21,7 @@ from agents.networks.features import (
 from agents.networks.layers import SetLayers
 from agents.networks.numpy_layers import NumpySetLayers
 from relay_gym.common.arrays import Array
+from relay_gym.differentiable.source import offers
 from relay_gym.model import amplify
 
 
@@ -74,23 +75,13 @@ class SourceActor(DeepSetsActor):
     @classmethod
     def critic_features(cls, observation: Tensor, action: Tensor) -> Tensor:
         logs = cls.value_features(observation)
-        nats, cost = targets(logs.shape[1] * 10**logs, action)
+        sent, cost = offers(logs.shape[1] * 10**logs.mT, action.clamp(-1, 1))
+        nats = sent * math.log(2)
         price = bounded((cost * logs.shape[1] + 1e-3).log10())
         worth = bounded((nats + 1e-3).log10()) - price
         total = cost.clamp(max=1).sum(dim=1, keepdim=True).expand_as(cost).tanh()
         chosen = [nats, price, worth, total, nats * (1 - cost).clamp(min=0)]
         return torch.cat([logs, torch.stack(chosen, dim=-1)], dim=-1)
-
-
-def targets(full_snr: Tensor, action: Tensor) -> tuple[Tensor, Tensor]:
-    """The task's `targets` in torch, for `full_snr` `[M, N, 2]`: rates in nats, and costs."""
-    weights, delta = per_link(action.clamp(-1, 1), 2).unbind(dim=-1)
-    delta = (delta + 1) / 2
-    u = (full_snr[..., 0] * shares_of(weights[..., None])[..., 0]).clamp(1e-9, 1e17)
-    nats = delta * torch.log1p(u)
-    # A hair below the capacity, where the cost is infinite. Float32 cannot tell them apart.
-    needed = amplify.required_snr(u, torch.minimum(torch.expm1(nats), u * (1 - 1e-6)))
-    return nats, needed / full_snr[..., 1].clamp(min=1e-12)
 
 
 def _water_fill(full_snr: Tensor) -> Tensor:

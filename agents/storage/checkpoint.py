@@ -27,7 +27,10 @@ def save(folder: Path, learner: Learner, curve: list[Point], record: dict[str, A
 
 
 def restore(folder: Path, learner: Learner, record: dict[str, Any]) -> list[Point]:
-    """Put the checkpoint into `learner`, and return its curve: empty if there is none yet."""
+    """Put the checkpoint into `learner`, and return its curve: empty if there is none yet.
+
+    One that was trained with the model marks the `record` so, however it goes on.
+    """
     path = folder / CHECKPOINT
     if not path.exists():
         return []
@@ -51,6 +54,13 @@ def restore(folder: Path, learner: Learner, record: dict[str, Any]) -> list[Poin
             else:
                 parameter, name = name.split("/")
                 moments[int(owner)][int(parameter)][name] = tensor
+        if state["model_based"]:
+            record.update(model_based=True, shared_draws=False)
+        if "shared_draws" not in state:  # up to 1.2, ppo's critic saw other features
+            fresh = learner.weights().state_dict()
+            weights |= {key: each for key, each in fresh.items() if key.startswith("critic.")}
+            if any(key.startswith("critic.") for key in fresh):
+                moments[1].clear()
         try:
             learner.weights().load_state_dict(weights)
         except RuntimeError:

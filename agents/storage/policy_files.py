@@ -4,7 +4,6 @@ import hashlib
 import os
 import warnings
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import Any
 
 import safetensors.torch
@@ -12,8 +11,8 @@ import torch
 
 from agents.agent import Actor, Agent
 from agents.networks.mlp import MlpActor
-from agents.registry import LEARNING, learning
-from agents.shipped import shipped_for
+from agents.registry import networks_for
+from agents.shipped import shipped_for, trial_notes
 from relay_gym.common.checks import check_choice, check_integer
 from relay_gym.common.storage import read_json, reading, write_file, write_json
 from relay_gym.envs.layers import scenario_of
@@ -52,6 +51,8 @@ def load(path: str | os.PathLike[str], env: Any = None) -> Agent:
         hint = f"; finish it with relay-gym train --resume {folder}" if unfinished else ""
         raise FileNotFoundError(f"{folder} is not a finished run folder: it has no {RECORD}{hint}")
     record, weights = read_json(folder / RECORD, _FORMAT), (folder / WEIGHTS).read_bytes()
+    if isinstance(task := record.get("task"), str) and task not in TASKS:
+        raise ValueError(f"{folder} is for the task {task!r}; import the module that registers it")
     with reading(folder / RECORD):
         actor, digest = _empty_actor(record["task"], record["network"]), record["sha256"]
         _ = record["algo"] + "", record["model_based"], record["settings"].keys()
@@ -90,14 +91,13 @@ def pretrained_with_caveats(
     scenario: Scenario, decentralized: bool = False
 ) -> tuple[Agent, list[str]]:
     name, caveats = shipped_for(scenario, decentralized)
-    return load(PRETRAINED / name, scenario), caveats
+    agent = load(PRETRAINED / name, scenario)
+    return agent, caveats or trial_notes(agent, scenario)
 
 
 def _empty_actor(task: str, network: dict[str, Any]) -> Actor:
-    check_choice("task", task, LEARNING)
-    own = learning(task)
-    names = filter(None, (own.network, own.memory_network, own.team_network, *own.other_networks))
-    networks = {each.kind: each for each in map(resolve_name, names)}
+    check_choice("task", task, TASKS)
+    networks = {each.kind: each for each in networks_for(task) if each}
     check_choice("kind", network["kind"], [*networks, "mlp"])
     # On the meta device a declared size costs no memory until real weights are seen to match it.
     with torch.device("meta"):
