@@ -49,8 +49,8 @@ REINFORCE = replace(
     group_size=8,
 )
 BY_TASK = {
-    ("ppo", "shares"): _PPO_ON_LINKS,
-    ("ppo", "funding"): replace(PPO, links_per_run=20_000_000, noise=(0.2, 0.02), group_size=4),
+    ("ppo", "allocation"): _PPO_ON_LINKS,
+    ("ppo", "selection"): replace(PPO, links_per_run=20_000_000, noise=(0.2, 0.02), group_size=4),
     ("ppo", "source"): replace(PPO, links_per_run=20_000_000, noise=(0.15, 0.03), group_size=4),
     ("ppo", "battery"): replace(
         _PPO_ON_LINKS,

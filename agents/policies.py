@@ -23,6 +23,7 @@ from torch import Tensor, nn
 from agents.networks.actor import DeepSetsActor
 from agents.networks.critics import ActionValue, StateValue
 from agents.registry import networks_for
+from relay_gym.common.migrations import RENAMED_TASKS
 from relay_gym.tasks.layout import Layout
 from relay_gym.tasks.table import TASKS
 
@@ -65,7 +66,7 @@ class _SetSizes(BaseModel):
         """Its name, and the layouts of an observation and an action."""
         observation, action = self._sizes()
         named = getattr(self.action_space, "relay_task", None)
-        for name in [named] if named else TASKS:
+        for name in [RENAMED_TASKS.get(named, named)] if named else TASKS:
             if layouts := TASKS[name].layouts_for(observation, action):
                 return name, *layouts
         raise ValueError(

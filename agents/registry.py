@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 from agents.networks.actor import DeepSetsActor
+from agents.networks.allocation import AllocationActor
 from agents.networks.battery import BatteryActor, PacedBatteryActor, RememberingBatteryActor
 from agents.networks.general import GeneralActor
 from agents.networks.network import NetworkActor
-from agents.networks.power import PowerActor
 from agents.networks.selection import SelectionActor
 from agents.networks.source import SourceActor
 from agents.networks.team import TeamActor
@@ -23,8 +23,8 @@ class Networks(NamedTuple):
 
 
 NETWORKS = {
-    "shares": Networks(PowerActor, TrackingActor),
-    "funding": Networks(SelectionActor),
+    "allocation": Networks(AllocationActor, TrackingActor),
+    "selection": Networks(SelectionActor),
     "battery": Networks(BatteryActor, RememberingBatteryActor, shipped=PacedBatteryActor),
     "source": Networks(SourceActor),
     "network": Networks(NetworkActor, team=TeamActor),

@@ -84,7 +84,7 @@ def shipped_for(scenario: Scenario, decentralized: bool = False) -> tuple[str, l
 
 def trial_notes(agent: Agent, scenario: Scenario) -> list[str]:
     """Ranges cannot describe every channel or estimate, so it is also tried against a rule."""
-    if _CHOICES[scenario.task_model.name] is not _for_shares:
+    if _CHOICES[scenario.task_model.name] is not _for_allocation:
         return []
     rng, steps = (
         generator(Stream.TUNING),
@@ -103,7 +103,7 @@ def trial_notes(agent: Agent, scenario: Scenario) -> list[str]:
     return [f"in a trial it earned {1 - ours / rule:.1%} less than waterfilling.{cause} {_ADVICE}"]
 
 
-def _for_shares(scenario: Scenario) -> str:
+def _for_allocation(scenario: Scenario) -> str:
     """Averaging estimates pays while the channel moves less than they err. The 0.3 is measured."""
     error = scenario.csi_error
     tracks = scenario.trackable and error and step_change(scenario) * (1 - error) < 0.3 * error
@@ -118,8 +118,8 @@ def _for_battery(scenario: Scenario) -> str:
 
 
 _CHOICES: dict[str, Callable[[Scenario], str]] = {
-    "shares": _for_shares,
-    "funding": lambda _: "local",
+    "allocation": _for_allocation,
+    "selection": lambda _: "local",
     "battery": _for_battery,
     "source": lambda scenario: f"source-{scenario.relaying}",
     "network": lambda scenario: f"network-{scenario.relaying}",

@@ -54,7 +54,7 @@ def _dynamic_programming_note(scenario: Scenario) -> str:
 
 # By task, and then by name. "optimal" is 100%.
 BASELINES = {
-    "shares": {
+    "allocation": {
         "optimal": _on_oracle("baselines.oracle.certified:allocate"),
         "mmse": _on_oracle(
             "baselines.mmse:allocate", tuned=True, applies=lambda each: not each.perfect_csi
@@ -72,7 +72,7 @@ BASELINES = {
         "equal": Baseline("baselines.simple:equal"),
         "random": _RANDOM,
     },
-    "funding": {
+    "selection": {
         "optimal": Baseline(
             "baselines.oracle.knapsack:allocate",
             as_policy="baselines.oracle.knapsack:allocate_observed",

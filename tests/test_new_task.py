@@ -125,7 +125,7 @@ def test_nothing_is_certified_without_a_bound_that_holds(once, method, steps):
     assert "certified" not in str(results)
 
 
-class HalfDuplex(TASKS["shares"]):
+class HalfDuplex(TASKS["allocation"]):
     name = title = "half"
     ids = "Relay{}Half-v0"
     selector: ClassVar = {"task": "half"}
@@ -136,7 +136,7 @@ class HalfDuplex(TASKS["shares"]):
 
 def test_the_projects_bound_is_not_shown_for_another_task(monkeypatch, tmp_path):
     monkeypatch.setitem(TASKS, "half", HalfDuplex)
-    monkeypatch.setitem(BASELINES, "half", BASELINES["shares"])
+    monkeypatch.setitem(BASELINES, "half", BASELINES["allocation"])
     results = evaluate("equal", Scenario(task="half"), realizations=5, ceiling=True)
     results.save(tmp_path)
     assert "Nothing proves" in str(Results.load(tmp_path))

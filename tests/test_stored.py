@@ -38,7 +38,7 @@ def test_version_1_results_open_whole(tmp_path):
     before, after = (
         json.loads((folder / "results.json").read_text()) for folder in (STORED, tmp_path)
     )
-    assert (before.pop("format_version"), after.pop("format_version")) == (1, 2)
+    assert (before.pop("format_version"), after.pop("format_version")) == (1, 3)
     assert holds(after, before)
 
 
@@ -86,7 +86,7 @@ def test_a_version_1_checkpoint_resumes(command, tmp_path):
 def test_a_newer_format_asks_for_an_upgrade(command, tmp_path):
     folder = shutil.copytree(STORED / "run", tmp_path / "run")
     for path in folder.glob("*.json"):
-        path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 3}))
+        path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 4}))
     with pytest.raises(ValueError, match="upgrade relay-gym"):
         Results.load(folder)
     assert "upgrade relay-gym" in command("train", "--resume", folder)[2]

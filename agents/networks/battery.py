@@ -6,9 +6,9 @@ import torch
 from torch import Tensor, nn
 
 from agents.networks.actor import DeepSetsActor
+from agents.networks.allocation import AllocationActor, snr_features
 from agents.networks.features import bounded, per_link, shares_of, weaker_hop
 from agents.networks.memory import Remembering
-from agents.networks.power import PowerActor, snr_features
 from relay_gym.common.streams import Stream, generator
 from relay_gym.model.harvest import draw_harvests
 from relay_gym.scenario import Scenario
@@ -28,7 +28,7 @@ class BatteryActor(DeepSetsActor):
     level_inputs = 4
 
     def _build(self, width: int, depth: int) -> None:
-        self.shares = PowerActor(*self.arguments)
+        self.shares = AllocationActor(*self.arguments)
         self.spender = small_network(self.outlooks + self.level_inputs, 3)
 
     def forward(self, inputs: Tensor) -> Tensor:

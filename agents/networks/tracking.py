@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor, nn
 
+from agents.networks.allocation import AllocationActor
 from agents.networks.features import bounded
 from agents.networks.memory import Remembering
-from agents.networks.power import PowerActor
 
 
 class TrackingActor(Remembering):
@@ -15,7 +15,7 @@ class TrackingActor(Remembering):
 
     def _build(self, width: int, depth: int) -> None:
         self.refine = nn.Sequential(nn.Linear(7, 16), nn.SiLU(), nn.Linear(16, 1))
-        self.shares = PowerActor(*self.arguments)
+        self.shares = AllocationActor(*self.arguments)
 
     def signal(self, observation: Tensor) -> Tensor:
         return 10**observation

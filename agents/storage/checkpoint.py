@@ -56,7 +56,7 @@ def restore(folder: Path, learner: Learner, record: dict[str, Any]) -> list[Poin
                 moments[int(owner)][int(parameter)][name] = tensor
         if state["model_based"]:
             record.update(model_based=True, shared_draws=False)
-        if "shared_draws" not in state:  # up to 1.2, ppo's critic saw other features
+        if state["format_version"] < 3:  # until then, ppo's critic saw other features
             fresh = learner.weights().state_dict()
             weights |= {key: each for key, each in fresh.items() if key.startswith("critic.")}
             if any(key.startswith("critic.") for key in fresh):

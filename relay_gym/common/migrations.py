@@ -13,6 +13,14 @@ def _policy_from_1(content: Content) -> None:
         content["model_based"] = True
 
 
+# By the names that versions 1 and 2 stored, also in the spaces of a model.zip.
+RENAMED_TASKS = {"shares": "allocation", "funding": "selection"}
+
+
+def _policy_from_2(content: Content) -> None:
+    content["task"] = RENAMED_TASKS.get(content["task"], content["task"])
+
+
 def _results_from_1(content: Content) -> None:
     for scores in [*content["scores"], *content["snr_profile"]]:
         # A held-out file's settings had the delta that was found, in place of the one asked for.
@@ -28,4 +36,6 @@ MIGRATIONS: dict[tuple[str, int], Callable[[Content], None]] = {
     ("relay-gym policy", 1): _policy_from_1,
     ("relay-gym checkpoint", 1): _policy_from_1,
     ("relay-gym results", 1): _results_from_1,
+    ("relay-gym policy", 2): _policy_from_2,
+    ("relay-gym checkpoint", 2): _policy_from_2,
 }

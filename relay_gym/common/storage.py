@@ -14,7 +14,7 @@ from typing import Any
 from relay_gym.common.migrations import MIGRATIONS
 from relay_gym.version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _PACKAGES = ("numpy", "scipy", "gymnasium", "numba", "cvxpy", "torch", "stable-baselines3")
 
 

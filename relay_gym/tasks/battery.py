@@ -27,11 +27,11 @@ from relay_gym.model.harvest import (
 )
 from relay_gym.model.links import Links, Outcome
 from relay_gym.model.settings import SystemSettings
+from relay_gym.tasks.allocation import Allocation
 from relay_gym.tasks.base import Display
 from relay_gym.tasks.encoding import LOG_LIMIT, encode_fractions, encode_shares
 from relay_gym.tasks.layout import Layout
 from relay_gym.tasks.nodes import NodeView
-from relay_gym.tasks.power_allocation import PowerAllocation
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -56,7 +56,7 @@ class Charge(NamedTuple):
     arrivals: Array | None  # [M, T, 2], what arrives after each step; no policy sees it
 
 
-class Battery(PowerAllocation):
+class Battery(Allocation):
     name = "battery"
     title = "the battery task"
     ids = "Relay{}Battery-v0"

@@ -44,8 +44,8 @@ class SelectionSettings(SystemSettings):
         return optimal_delta(self) if isinstance(self.delta, str) else self.delta
 
 
-class SubchannelSelection(Task):
-    name = "funding"  # stored policies hold it
+class Selection(Task):
+    name = "selection"
     title = "local CSI"
     ids = "Relay{}LocalCSI-v0"
     selector: ClassVar[Mapping[str, str]] = {"csi": "local"}

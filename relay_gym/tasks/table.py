@@ -4,15 +4,15 @@ from typing import Any
 
 from relay_gym.common.checks import check_choice
 from relay_gym.model.relayings import RELAYINGS
+from relay_gym.tasks.allocation import Allocation
 from relay_gym.tasks.base import Task
 from relay_gym.tasks.battery import Battery
 from relay_gym.tasks.network import Network
-from relay_gym.tasks.power_allocation import PowerAllocation
-from relay_gym.tasks.selection import SubchannelSelection
+from relay_gym.tasks.selection import Selection
 from relay_gym.tasks.source import Source
 
 TASKS: dict[str, type[Task]] = {
-    kind.name: kind for kind in (PowerAllocation, SubchannelSelection, Battery, Source, Network)
+    kind.name: kind for kind in (Allocation, Selection, Battery, Source, Network)
 }
 
 

@@ -55,7 +55,7 @@ print([name for name in ("baselines", "numba", "cvxpy") if name in sys.modules])
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 3}, "newer.*upgrade"),
+        ({"format_version": 4}, "newer.*upgrade"),
         ({"format": "relay-gym results"}, "not a relay-gym policy"),
         ({"sha256": "0"}, "damaged or from another run"),
         ({"csi": "local"}, "does not match"),

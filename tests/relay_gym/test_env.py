@@ -116,7 +116,9 @@ def test_an_snr_range_is_drawn_for_each_realization():
 @every_id
 @pytest.mark.parametrize("h", [[0, 1, 2], [0, 0, 0], [1e-200, 1e40, 1]])
 def test_dead_and_extreme_subchannels_are_ordinary(name, h):
-    keywords = own_keywords(name, shares={"csi_error": 0.1}, funding={"source": "waterfilling"})
+    keywords = own_keywords(
+        name, allocation={"csi_error": 0.1}, selection={"source": "waterfilling"}
+    )
     env = gym.make(name, n_subchannels=3, **keywords)
     for hops in ({"g": [1, 0, 1], "h": h}, {"g": h, "h": [1, 0, 1]}):
         assert env.reset(options=as_options(name, **hops))[0] in env.observation_space

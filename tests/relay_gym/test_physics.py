@@ -50,7 +50,7 @@ def test_a_links_cost_buys_exactly_its_rate(source):
     st.lists(st.tuples(st.integers(1, 20), st.integers(0, 3)), min_size=1, max_size=12),
     st.booleans(),
 )
-def test_funding_matches_a_plain_loop(links, skip):
+def test_selection_matches_a_plain_loop(links, skip):
     sixteenths, priority = np.array(links).T
     left, expected = 16, np.zeros(len(links), bool)
     for link in sorted(range(len(links)), key=lambda link: -priority[link]):

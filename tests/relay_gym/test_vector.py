@@ -17,7 +17,7 @@ from tests.helpers import IDS, Script, as_options, own_keywords, rayleigh
 def test_native_matches_sync(name, mode, length):
     keywords = {"channel": (Script(1), Script(2)), "n_subchannels": 4, "episode_length": length}
     keywords |= own_keywords(
-        name, shares={"csi_delay": 1}, funding={"delta": 0.6}, battery={"harvest": "constant"}
+        name, allocation={"csi_delay": 1}, selection={"delta": 0.6}, battery={"harvest": "constant"}
     )
     native = gym.make_vec(name, 3, autoreset_mode=mode, **keywords)
     sync = gym.make_vec(name, 3, "sync", {"autoreset_mode": mode}, **keywords)

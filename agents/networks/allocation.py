@@ -24,7 +24,7 @@ from relay_gym.common.arrays import Array
 _LN_10 = math.log(10)
 
 
-class PowerActor(DeepSetsActor):
+class AllocationActor(DeepSetsActor):
     def _build(self, width: int, depth: int) -> None:
         self.layers = SetLayers(feature_count(2), 3 - self.balanced, width, depth)
 

@@ -15,8 +15,8 @@ from relay_gym.tasks.layout import Layout
 from relay_gym.tasks.nodes import NodeView, entries
 
 
-class PowerAllocation(Task):
-    name = "shares"
+class Allocation(Task):
+    name = "allocation"
     title = "global CSI"
     ids = "Relay{}-v0"
     selector: ClassVar[Mapping[str, str]] = {"csi": "global"}
