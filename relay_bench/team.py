@@ -43,6 +43,8 @@ class Team:
         # Any other member may keep a memory of its own, which episodes side by side would mix.
         self.batched = all(member.takes_batches for member in members)
         self.model_based = any(getattr(x.owner, "model_based", False) is True for x in members)
+        if any(getattr(each.owner, "shared_draws", False) is True for each in members):
+            self.shared_draws = True
 
     @property
     def scenario(self) -> Scenario:

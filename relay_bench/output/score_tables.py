@@ -85,6 +85,7 @@ def scores_csv(results: Record) -> str:
     settings = ("env", "n_subchannels", "snr_db", "tau", "csi_error", "csi_delay", "delta_value")
     network = ("n_relays", "direct_db")
     figures = [field.name for field in dataclasses.fields(Row) if field.repr]
+    figures.remove("access")  # newer columns go last, so that the others keep their places
     ceiling = [f"ceiling_{field.name}" for field in dataclasses.fields(Ceiling)]
     rows = (
         [
@@ -96,9 +97,10 @@ def scores_csv(results: Record) -> str:
             *(dataclasses.astuple(scores.ceiling) if scores.ceiling else [None] * len(ceiling)),
             share_of_ceiling(scores, row),
             *map(scores.settings.get, network),
+            row.access,
         ]
         for scores in results.scores
         for row in scores.rows
     )
     of_table = ["realizations", "certified_gap", "notes", *ceiling]
-    return as_csv([*figures, *settings, *of_table, "share_of_ceiling", *network], rows)
+    return as_csv([*figures, *settings, *of_table, "share_of_ceiling", *network, "access"], rows)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from agents.settings import MODEL_BASED, MODEL_FREE, SHARED_DRAWS
 from baselines.playing import Played, play
 from baselines.policy import BaselinePolicy
 from baselines.registry import all_names, baseline_for
@@ -21,7 +22,8 @@ from relay_bench.scoring.user_session import UserSession
 from relay_bench.scoring.worker_pool import WorkerPool
 from relay_bench.team import Team, review
 from relay_gym.common.checks import allowed_text
-from relay_gym.envs.layers import scenarios_in
+from relay_gym.envs.host import Host
+from relay_gym.envs.layers import layers, scenarios_in
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.fixed_episodes import FixedEpisodes
 
@@ -52,6 +54,7 @@ class PolicyAdapter:
     enter: Callable[[EvalEnv], Session]
     check: Callable[[Scenario], object] = lambda _: None
     settings: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # of its training
+    access: str | None = None  # what that used of the environment
     curve: Sequence[Any] = ()
     home: Any = None  # the environment or scenario that it holds
     uses_wrappers: bool = False
@@ -197,7 +200,11 @@ def _users(user: UserPolicy, policy: Any) -> PolicyAdapter:
         if isinstance(user.owner, Team)
         else None
     )
-    return PolicyAdapter(str(name), kind, enter, home=home, uses_wrappers=True)
+    shared = getattr(user.owner, "shared_draws", None)  # a model.zip of ours has it, true or false
+    if any(getattr(each, "group_size", 1) > 1 for each in layers(held) if isinstance(each, Host)):
+        shared = True
+    access = _access(marks[1], shared) if marks[1] or isinstance(shared, bool) else None
+    return PolicyAdapter(str(name), kind, enter, access=access, home=home, uses_wrappers=True)
 
 
 def _raw_session(policy: Any) -> Session:
@@ -215,8 +222,10 @@ def _agent(name: str, agent: Any, *, from_folder: bool = False) -> PolicyAdapter
         is_ready = not from_folder and agent.reads(eval_env.scenario)
         return _raw_session(agent if is_ready else agent.prepared_for(eval_env.known))
 
-    kind = _kind("agent", agent.decentralized, bool(agent.record["model_based"]))
-    return PolicyAdapter(name, kind, enter, agent.check_fits, agent.record["settings"])
+    record = agent.record
+    kind = _kind("agent", agent.decentralized, bool(record["model_based"]))
+    access = _access(record["model_based"], record.get("shared_draws"))
+    return PolicyAdapter(name, kind, enter, agent.check_fits, record["settings"], access)
 
 
 def _pretrained(name: str) -> PolicyAdapter:
@@ -230,7 +239,12 @@ def _pretrained(name: str) -> PolicyAdapter:
         return _raw_session(agent)._replace(review=lambda: Review(caveats))
 
     check = functools.partial(shipped_for, decentralized=decentralized)
-    return PolicyAdapter(name, _kind("agent", decentralized, model_based=True), enter, check)
+    kind = _kind("agent", decentralized, model_based=True)
+    return PolicyAdapter(name, kind, enter, check, access=MODEL_BASED)
+
+
+def _access(model_based: object, shared_draws: object) -> str:
+    return MODEL_BASED if model_based else SHARED_DRAWS if shared_draws else MODEL_FREE
 
 
 def _kind(base: str, decentralized: bool, model_based: bool) -> str:

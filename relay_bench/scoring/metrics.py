@@ -25,8 +25,11 @@ class Review(NamedTuple):
 
 
 class Metrics:
-    def __init__(self, name: str, kind: str, scenario: Scenario, keep: bool) -> None:
-        self.name, self._kind, self._scenario, self._keep = name, kind, scenario, keep
+    def __init__(
+        self, name: str, kind: str, access: str | None, scenario: Scenario, keep: bool
+    ) -> None:
+        self.name, self._kind, self._access = name, kind, access
+        self._scenario, self._keep = scenario, keep
         self.kept: list[tuple[FixedEpisodes, Played]] = []
         self.review = Review()
         self._rates: list[Array] = []
@@ -69,7 +72,7 @@ class Metrics:
 
     def row(self, label: str, reference: Array, dependent: bool) -> Row:
         if self.error:
-            return Row(label, self.name, self._kind, error=self.error)
+            return Row(label, self.name, self._kind, error=self.error, access=self._access)
         scenario, rates = self._scenario, self.rates
         percentiles = np.percentile(rates, _PERCENTS).tolist()
         share = low = high = losses = None
@@ -96,4 +99,5 @@ class Metrics:
             example=self._example,
             loss_percentiles=losses,
             timeline=self._timeline,
+            access=self._access,
         )

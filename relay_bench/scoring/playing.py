@@ -28,7 +28,9 @@ def play_all(
 
     `advance` hears of each part of the work done; the parts sum to 1.
     """
-    all_metrics = [Metrics(each.name, each.kind, eval_env.scenario, keep) for each in adapters]
+    all_metrics = [
+        Metrics(each.name, each.kind, each.access, eval_env.scenario, keep) for each in adapters
+    ]
     rngs = [generator(Stream.RANDOM_BASELINE, seed) for _ in adapters]
     sessions: dict[str, Session] = {}
     coming = evaluation_episodes(eval_env.scenario, count, stream, seed)

@@ -28,6 +28,8 @@ class Row:
         example: `alpha`, and `beta` of each relay, on the first realization.
         loss_percentiles: Of `1 - rate / optimal's`, over realizations; with batteries, episodes.
         timeline: With batteries, the first episode's series `(T, 2)`, by label.
+        access: What its training used: "model-free", "model-free, shared draws" or "model-based".
+            None for a baseline, and where that is not known.
     """
 
     scenario: str
@@ -45,12 +47,14 @@ class Row:
     example: list[list[float]] | None = dataclasses.field(default=None, repr=False)
     loss_percentiles: list[float] | None = dataclasses.field(default=None, repr=False)
     timeline: dict[str, list[list[float]]] | None = dataclasses.field(default=None, repr=False)
+    access: str | None = None
 
     @property
     def title(self) -> str:
         """The policy's name, with the marks that must stand wherever its score does."""
-        marks = self.kind if self.kind == "ceiling" else self.kind.partition(", ")[2]
-        return f"{self.policy} ({marks})" if marks else self.policy
+        marks = self.kind.split(", ")[self.kind != "ceiling" :]
+        marks += [self.access] if self.access and self.access not in marks else []
+        return f"{self.policy} ({', '.join(marks)})" if marks else self.policy
 
 
 @dataclasses.dataclass(frozen=True)

@@ -6,17 +6,20 @@ import functools
 import hashlib
 import json
 import tomllib
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from agents.settings import TrainSettings
 from relay_bench.options import ScenarioOptions, grid, pick, types_of
 from relay_bench.runs import Run, stored_settings
+from relay_bench.scoring.records import FORMAT, RESULTS
 from relay_gym import Scenario
 from relay_gym.common.checks import check_integer, check_keywords
+from relay_gym.common.storage import read_json
 
-_EARLIER_DEFAULT_LINKS = {"ppo": 12_000_000}  # of version 1.0
+# Of versions 1.0 to 1.2, in which both were model-based on every task.
+_EARLIER_DEFAULT_LINKS = {"ppo": (12e6, 5e6, 14e6, 50e6), "direct": (8e6,)}
 _TYPES = {
     **{
         field.name: types_of(field)
@@ -87,14 +90,21 @@ def _run(
     )
 
 
-def _with_kept_budget(run: Run, cell: dict[str, Any], kept: Collection[str]) -> Run:
+def _with_kept_budget(run: Run, cell: dict[str, Any], kept: Mapping[str, Path]) -> Run:
     """A group that was begun under an earlier default budget goes on under that."""
-    links = _EARLIER_DEFAULT_LINKS.get(run.training.algo)
-    if "timesteps" in cell or links is None:
-        return run
-    training = dataclasses.replace(run.training, timesteps=max(1, links // run.scenario.n_links))
-    earlier = dataclasses.replace(run, training=training)
-    return earlier if any(f"-{group_of(earlier)}-" in name for name in kept) else run
+    for links in () if "timesteps" in cell else _EARLIER_DEFAULT_LINKS.get(run.training.algo, ()):
+        steps = max(1, int(links) // run.scenario.n_links)
+        earlier = dataclasses.replace(
+            run, training=dataclasses.replace(run.training, timesteps=steps)
+        )
+        group = f"-{group_of(earlier)}-"
+        if any(group in name and _is_from_before_1_3(folder) for name, folder in kept.items()):
+            return earlier
+    return run
+
+
+def _is_from_before_1_3(cell: Path) -> bool:
+    return read_json(cell / RESULTS, FORMAT)["format_version"] < 3
 
 
 def _kept_name(run: Run, kept: Mapping[str, Path]) -> str | None:

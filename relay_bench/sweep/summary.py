@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from agents.settings import ALGORITHMS
+from agents.settings import MODEL_BASED
+from agents.training import access_of
 from relay_bench.output.figures import learning_curves
 from relay_bench.output.page import as_page
 from relay_bench.output.saving import REPORT
@@ -76,7 +77,9 @@ def _group(run: Run, members: Mapping[str, Results]) -> dict[str, Any]:
     own = {key: getattr(run.training, key) for key in ("learning_rate", "width", "depth")}
     marks = "".join(f", {key}={value:g}" for key, value in own.items() if value)
     marks += ", memory" * run.training.memory + ", decentralized" * run.training.decentralized
-    marks += ", model-based" * ALGORITHMS[algo].model_based
+    # A cell that an earlier release trained or began may have used more than a new one does.
+    used_model = any(MODEL_BASED in row.kind for row in rows.values())
+    marks += f", {MODEL_BASED if used_model else access_of(run.scenario, run.training)}"
     return {
         "scenario": scenario_label(run.scenario.describe()),
         "agent": f"{algo} ({run.training.policy}, {run.training.timesteps:,} steps{marks})",
