@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from agents.agent import Agent
 from baselines.playing import play
+from baselines.registry import optimal_for
 from relay_gym.common.batches import split_leading
 from relay_gym.common.storage import reading, write_file
 from relay_gym.common.streams import Stream, generator
@@ -23,7 +24,7 @@ class Point(NamedTuple):
     step: int
     seconds: float
     mean_rate: float
-    share_of_optimal: float
+    share_of_optimal: float | None  # None where a task has no `optimal`
 
 
 class EvalCallback:
@@ -40,24 +41,34 @@ class EvalCallback:
             self._fixed = FixedEpisodes(
                 task, split_leading(draw_independent(scenario, rng, count), 1)
             )
-        self._optimum = float(play("optimal", scenario, self._fixed, rng).outcome.sum_rate.mean())
+        self._optimum = None
+        if optimal_for(scenario):
+            self._optimum = float(
+                play("optimal", scenario, self._fixed, rng).outcome.sum_rate.mean()
+            )
 
     def measure(self, agent: Agent, step: int, seconds: float) -> Point:
         agent = agent.prepared_for(self._scenario)
         outcome, _ = self._fixed.play_policy(agent.predict, in_order=agent.remembers)
         rate = float(outcome.sum_rate.mean())
-        return Point(step, round(seconds, 3), rate, rate / self._optimum if self._optimum else 1.0)
+        share = None if self._optimum is None else rate / self._optimum if self._optimum else 1.0
+        return Point(step, round(seconds, 3), rate, share)
 
 
 def write_curve(folder: Path, curve: list[Point]) -> None:
-    rows = [Point._fields, *curve]
+    rows = [Point._fields, *(["" if x is None else x for x in point] for point in curve)]
     write_file(folder / CURVE, "".join(",".join(map(str, row)) + "\n" for row in rows))
 
 
 def read_curve(folder: Path) -> list[Point]:
     with (folder / CURVE).open(encoding="utf-8-sig", newline="") as file, reading(folder / CURVE):
         return [
-            Point(int(row["step"]), *(float(row[name]) for name in Point._fields[1:]))
+            Point(
+                int(row["step"]),
+                float(row["seconds"]),
+                float(row["mean_rate"]),
+                float(share) if (share := row["share_of_optimal"]) else None,
+            )
             for row in csv.DictReader(file)
         ]
 
@@ -72,7 +83,8 @@ def tensorboard_log(folder: Path, so_far: list[Point]) -> Iterator[Callable[[Poi
     with SummaryWriter(str(folder / "tensorboard")) as writer:
 
         def log(point: Point) -> None:
-            writer.add_scalar("share_of_optimal", point.share_of_optimal, point.step)
+            if point.share_of_optimal is not None:
+                writer.add_scalar("share_of_optimal", point.share_of_optimal, point.step)
             writer.add_scalar("mean_rate", point.mean_rate, point.step)
             writer.flush()
 

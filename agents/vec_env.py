@@ -9,6 +9,7 @@ from gymnasium.error import ResetNeeded
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from relay_gym.common.arrays import Array
+from relay_gym.common.settings import DefaultInt
 from relay_gym.envs.episodes import Episodes
 from relay_gym.envs.host import Host, assign_shared
 from relay_gym.envs.layers import layers, shared_scenario, step_limit, wrapper_names
@@ -16,12 +17,7 @@ from relay_gym.envs.viewer import RENDER_FPS
 from relay_gym.model.links import Outcome
 from relay_gym.scenario import Scenario
 
-
-class _Unsaid(int):
-    """A default that can be told from the same number given on purpose."""
-
-
-_ONE = _Unsaid(1)
+_ONE = DefaultInt(1)
 
 
 class RelayVecEnv(Host, VecEnv):

@@ -143,7 +143,7 @@ def names(scenario: Scenario | str) -> list[str]:
     scenario = scenario_of(scenario)
     return [
         name
-        for name, each in BASELINES[scenario.task_model.name].items()
+        for name, each in _table_for(scenario).items()
         if each.protocols is None or scenario.protocol.name in each.protocols
         if each.applies(scenario)
     ]
@@ -156,7 +156,16 @@ def baseline_for(name: str, scenario: Scenario) -> Baseline:
             f"choose from {', '.join(names(scenario))}"
         )
     check_choice("baseline name", name, names(scenario))
-    return BASELINES[scenario.task_model.name][name]
+    return _table_for(scenario)[name]
+
+
+def optimal_for(scenario: Scenario) -> Baseline | None:
+    """None for a task or a protocol from outside that has none."""
+    return baseline_for("optimal", scenario) if "optimal" in names(scenario) else None
+
+
+def _table_for(scenario: Scenario) -> dict[str, Baseline]:
+    return BASELINES.get(scenario.task_model.name, {"random": _RANDOM})
 
 
 @functools.cache

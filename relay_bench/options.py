@@ -52,7 +52,8 @@ class FileOptions:
 class ModelOptions:
     env: str = setting(
         "RelayAF-v0",
-        f"one of {', '.join(all_ids())}. AF amplifies, DF decodes, and S sorts the subchannels",
+        f"one of {', '.join(all_ids())}. AF amplifies, DF decodes, and S sorts the subchannels. "
+        "Your own task's is module:ID",
         metavar="ID",
     )
     n_subchannels: int | None = setting(None, "N (default: 20, or the file's)", metavar="N")
@@ -105,7 +106,10 @@ class ScenarioOptions(FileOptions, ModelOptions):
                 object.__setattr__(self, key, given[0] if len(given) == 1 else _as_tuple(given))
 
     def build(self) -> Scenario:
-        case = id_keywords(self.env)
+        module, _, name = self.env.rpartition(":")
+        if module:  # which registers a task of the user's own
+            import_reference(f"{module}:__name__")
+        case = id_keywords(name)
         known = all_keywords()
         keywords = {key: getattr(self, key) for key in _keys(ModelOptions) if key in known}
         keywords |= {"snr_db": _snr(self.snr_db), "channel": self._channel()}

@@ -2,45 +2,31 @@
 
 import dataclasses
 import functools
-import inspect
 import numbers
 from typing import TYPE_CHECKING, Any, Literal
 
 from relay_gym.common.checks import check_keywords
 from relay_gym.common.recording import Recording
+from relay_gym.common.settings import DefaultInt, DefaultStr
+from relay_gym.model.settings import SystemSettings
 from relay_gym.model.topology import Topology
 from relay_gym.tasks.base import Task
 from relay_gym.tasks.battery import BatterySettings
-from relay_gym.tasks.selection import SelectionSettings
+from relay_gym.tasks.selection import SelectionSettings, Split
 from relay_gym.tasks.table import TASKS, ids_of, task_chosen
 
-
-def _with_task_keywords(cls: Any) -> Any:
-    """Let the chosen task set defaults, and take keywords that are no fields of the class."""
-    initialise, fields = cls.__init__, {field.name for field in dataclasses.fields(cls)}
-
-    @functools.wraps(initialise)
-    def with_task(self: Any, *args: Any, **given: Any) -> None:
-        kind = task_chosen(given.get("task", cls.task), given.get("csi", cls.csi))
-        given = {**kind.defaults, **dict(given.pop("task_keywords", ())), **given}
-        check_keywords("Scenario", given, all_keywords())
-        own = tuple((key, given.pop(key)) for key in sorted(given.keys() - fields))
-        initialise(self, *args, task_keywords=own, **given)
-
-    *shown, _ = (signature := inspect.signature(initialise)).parameters.values()
-    vars(with_task)["__signature__"] = signature.replace(parameters=shown)
-    cls.__init__ = with_task
-    return cls
+# A task may have its own default for these, which must be told from the same value given.
+_ONE_STEP, _GLOBAL = DefaultInt(1), DefaultStr("global")
 
 
-@_with_task_keywords
-@dataclasses.dataclass(frozen=True, kw_only=True)
+@dataclasses.dataclass(frozen=True, init=False)
 class Scenario(BatterySettings, SelectionSettings):
     """A task, with its power budgets and its channel.
 
     Args:
         task: "paper" for the paper's four cases, which `relaying` and `csi` choose among;
-            "battery"; "source"; or "network". The last three imply their `csi`.
+            "battery"; "source"; or "network". Those imply their `csi`. Or the name of a task that
+            was added with `register_task`.
         relaying: "af" (amplify-and-forward) or "df" (decode-and-forward), on the same subchannel;
             "asf" and "dsf" pair the subchannels of both hops by rank.
         csi: Channel state information: "global" if the source knows both hops, and "local" if it
@@ -65,9 +51,10 @@ class Scenario(BatterySettings, SelectionSettings):
         direct_db: Network only. The direct link's mean power gain in dB; by default there is none.
         mean_gains_db: Network only. Each relay's mean power gain on its two hops in dB, `(K, 2)`
             or one number; by default 0.
+        **own: The last three, or the keywords of an added task.
     """
 
-    task: Literal["paper", "battery", "source", "network"] = "paper"
+    task: str = "paper"
     csi: Literal["global", "local"] = "global"
     # The task's keywords that are no fields, so that they too are compared, hashed and replaced.
     task_keywords: tuple[tuple[str, Any], ...] = ()
@@ -76,8 +63,53 @@ class Scenario(BatterySettings, SelectionSettings):
         direct_db: float | None = None
         mean_gains_db: Any = 0.0
 
-    def __post_init__(self) -> None:
-        kind, added = task_chosen(self.task, self.csi), dict(self.task_keywords)
+    def __init__(
+        self,
+        *,
+        task: str = "paper",
+        relaying: str = SystemSettings.relaying,
+        csi: str = _GLOBAL,
+        n_subchannels: int | None = None,
+        snr_db: float | tuple[float, float] = SystemSettings.snr_db,
+        tau: float = SystemSettings.tau,
+        channel: Any = SystemSettings.channel,
+        episode_length: int = _ONE_STEP,
+        delta: float | Literal["optimal"] = SelectionSettings.delta,
+        source: Split = SelectionSettings.source,
+        csi_error: float = SystemSettings.csi_error,
+        csi_delay: int = SystemSettings.csi_delay,
+        battery: float = BatterySettings.battery,
+        initial_charge: float = BatterySettings.initial_charge,
+        harvest: Any = BatterySettings.harvest,
+        **own: Any,
+    ) -> None:
+        kind = task_chosen(task, csi)
+        own = {**kind.defaults, **dict(own.pop("task_keywords", ())), **own}
+        check_keywords("Scenario", own, all_keywords())
+        usual = {"csi": "global", "episode_length": 1, "n_subchannels": None}
+        usual = {key: own.pop(key, value) for key, value in usual.items()}
+        self._settle(
+            task=task,
+            relaying=relaying,
+            csi=usual["csi"] if csi is _GLOBAL else csi,
+            n_subchannels=usual["n_subchannels"] if n_subchannels is None else n_subchannels,
+            snr_db=snr_db,
+            tau=tau,
+            channel=channel,
+            episode_length=usual["episode_length"]
+            if episode_length is _ONE_STEP
+            else episode_length,
+            delta=delta,
+            source=source,
+            csi_error=csi_error,
+            csi_delay=csi_delay,
+            battery=battery,
+            initial_charge=initial_charge,
+            harvest=harvest,
+        )
+        self._check(kind, dict(sorted(own.items())))
+
+    def _check(self, kind: type[Task], added: dict[str, Any]) -> None:
         if (implied := kind.defaults.get("csi", self.csi)) != self.csi:
             raise ValueError(f"{kind.title} implies csi={implied!r}; leave csi out")
         for name, owner in _foreign_keywords(kind).items():

@@ -49,6 +49,8 @@ def loss_against_snr(results: Record) -> Figure | None:
             return None
         return max(1 - row.share, _LEAST_LOSS)
 
+    if all(row.share is None for row in results.rows):
+        return None
     figure = _against_snr(results, "mean rate lost against optimal", loss, beside=True)
     for axes in figure.axes if figure else ():
         axes.set_yscale("log")
@@ -166,26 +168,30 @@ def titled_curves(results: Record) -> dict[str, list[list[float]]]:
 
 def learning_curves(curves: Mapping[str, Sequence[Sequence[float]]]) -> Figure:
     """The whole curves, and beside them the same near their end."""
-    figure, all_axes = panels(
-        ["Learning curve", "Its top"], "realizations trained on", "share of optimal"
-    )
+    points = [np.array(curve, float).T for curve in curves.values()]
+    in_shares = not any(np.isnan(each[3]).any() for each in points)  # a task may have no optimal
+    heights = [each[3 if in_shares else 2] for each in points]
+    label = "share of optimal" if in_shares else RATE_LABEL
+    figure, all_axes = panels(["Learning curve", "Its top"], "steps trained on", label)
     for axes in all_axes:
         looks = itertools.cycle(itertools.product(("-", "--", ":"), COLOURS))
-        for curve, (dashes, colour) in zip(curves.values(), looks, strict=False):
-            steps, _, _, shares = zip(*curve, strict=True)
-            axes.plot(steps, shares, color=colour, linestyle=dashes)
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        for curve, height, (dashes, colour) in zip(points, heights, looks, strict=False):
+            axes.plot(curve[0], height, color=colour, linestyle=dashes)
+        if in_shares:
+            axes.yaxis.set_major_formatter(PercentFormatter(1))
         axes.xaxis.set_major_formatter(lambda steps, _: f"{steps / 1000:g}k")
     legend(all_axes[0], list(curves)[:30], below=True)
-    ends = [curve[-1][3] for curve in curves.values()]
-    top = max(1.0, *ends)
-    all_axes[1].set_ylim(min(ends) - max(0.02, top - min(ends)), top + 0.003)
+    ends, unit = [each[-1] for each in heights], 1.0 if in_shares else np.abs(heights[0]).max() or 1
+    top = max(unit, *ends)
+    all_axes[1].set_ylim(min(ends) - max(0.02 * unit, top - min(ends)), top + 0.003 * unit)
     return figure
 
 
-def example_allocation(scores: Scores) -> Figure:
+def example_allocation(scores: Scores) -> Figure | None:
     """The first realization's shares: the optimum's, and two others' with agents first."""
     rows = [row for row in scores.rows if row.example and row.kind != "ceiling"]
+    if not rows:
+        return None
     shown: list[Row] = [rows[0], *sorted(rows[1:], key=_agents_first)[:2]]
     figure, all_axes = panels([row.title for row in shown], "subchannel", "")
     reach = 105 * max(tallest_bar(np.array(row.example)) for row in shown) or 1

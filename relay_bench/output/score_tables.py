@@ -54,6 +54,8 @@ def share_of_ceiling(scores: Scores, row: Row) -> float | None:
 
 def _certificate(scores: Scores) -> str:
     if scores.certified_gap is None:
+        if all(row.policy != "optimal" for row in scores.rows):
+            return "This task has no optimal to take a share of."
         return "Nothing proves that this task's optimal is the best."
     if scores.mean_gap is None:
         return f"Optimum certified to {scores.certified_gap:.1e}."

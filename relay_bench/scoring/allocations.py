@@ -52,7 +52,8 @@ def allocate(
     if rows_trained_on(adapter.settings, scenario):
         notes.append("The agent trained on most of these rows, so this is no fair score.")
     label = scenario_label(scenario.describe())
-    title = f"{Row(label, adapter.name, metrics.review.kind or adapter.kind, access=adapter.access).title} on {label}"
+    row = Row(label, adapter.name, metrics.review.kind or adapter.kind, access=adapter.access)
+    title = f"{row.title} on {label}"
     return arrays, Table(title, ["figure", "value"], rows, notes)
 
 

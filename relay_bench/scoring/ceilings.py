@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from baselines.ceilings.bound import Bound
-from baselines.registry import baseline_for
+from baselines.registry import baseline_for, optimal_for
 from relay_bench.processes import worker_count
 from relay_bench.scoring.intervals import paired_ratio
 from relay_bench.scoring.realizations import evaluation_episodes
@@ -28,8 +28,8 @@ def bound_for(scenario: Scenario) -> Bound | None:
 
 
 def _bound_or_obstacle(scenario: Scenario) -> Bound | str | None:
-    optimal = baseline_for("optimal", scenario)
-    if not (optimal.ceiling and optimal.proves_for(scenario)):
+    optimal = optimal_for(scenario)
+    if not (optimal and optimal.ceiling and optimal.proves_for(scenario)):
         return None
     return pkgutil.resolve_name(optimal.ceiling)(scenario)
 

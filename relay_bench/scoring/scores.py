@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Sequence
 
-from baselines.registry import baseline_for
+import numpy as np
+
+from baselines.registry import baseline_for, optimal_for
 from relay_bench.scoring.adapters import PolicyAdapter, baseline, perfect_csi
 from relay_bench.scoring.borrowing import IN_USE
 from relay_bench.scoring.ceilings import (
@@ -46,11 +48,12 @@ def score(
     `ceiling` says whether to find it, or is one that is known already.
     """
     asked = scenario = eval_env.scenario
-    playing = [baseline("optimal"), *(each for each in adapters if each.applies_to(scenario))]
+    playing = [each for each in (baseline("optimal"), *adapters) if each.applies_to(scenario)]
+    playing = playing or [baseline("random")]
     dependent, notes = rows_are_alike(scenario), _baseline_notes(playing, scenario)
     eval_env = _fair_part(playing, eval_env, notes)
     scenario = eval_env.scenario
-    if not scenario.perfect_csi:
+    if not scenario.perfect_csi and optimal_for(scenario):
         playing.insert(0, perfect_csi())
         notes.append(IMPERFECT)
     if dependent:
@@ -69,11 +72,11 @@ def score(
     notes += [note for metrics in all_metrics for note in metrics.notes()]
     notes += _unwrapped_notes(all_metrics, eval_env)
     label = scenario_label(asked.describe())
-    optimal = next(metrics for metrics in all_metrics if metrics.name == "optimal")
-    rows = [metrics.row(label, optimal.rates, dependent) for metrics in all_metrics]
+    best = next((each.rates for each in all_metrics if each.name == "optimal"), np.zeros(count))
+    rows = [metrics.row(label, best, dependent) for metrics in all_metrics]
     as_asked = {key: getattr(asked, key) for key in asked.task_model.derived()}
     settings = scenario.describe() | as_asked
-    notes += channel_notes(scenario, optimal.rates)
+    notes += channel_notes(scenario, best)
     largest_gap = mean_gap = None
     if gaps is not None:
         largest_gap = float(gaps.max())
@@ -84,7 +87,7 @@ def score(
         if bound:
             sample = (scenario, count, stream, seed)
             bounds[bound.knows] = sampled_bounds(bound, *sample, lambda x: advance(x * work))
-        found = lowest_ceiling(bounds, optimal.episodes, dependent=dependent)
+        found = lowest_ceiling(bounds, all_metrics[0].by_episode(best), dependent=dependent)
         notes += [] if found else ["No ceiling is known for this task."]
     return Scores(label, settings, count, largest_gap, notes, rows, mean_gap, found)
 

@@ -106,6 +106,8 @@ def _cells(group: Mapping[str, Any]) -> list[str]:
 
 
 def _mean_curve(members: Mapping[str, Results]) -> list[list[float]]:
-    return np.mean(
-        [curve for each in members.values() for curve in each.curves.values()], axis=0
-    ).tolist()
+    curves = [np.array(x, float) for each in members.values() for x in each.curves.values()]
+    # Cells of different releases have different points, so all are read at the first one's steps.
+    steps = curves[0][:, 0]
+    aligned = [[np.interp(steps, curve[:, 0], column) for column in curve.T] for curve in curves]
+    return np.mean(aligned, axis=0).T.tolist()

@@ -5,6 +5,14 @@ from collections.abc import Collection
 from typing import Any
 
 
+class DefaultInt(int):
+    """A default that can be told from the same number given on purpose."""
+
+
+class DefaultStr(str):
+    """The same for text."""
+
+
 def setting(
     default: Any,
     help: str,

@@ -26,10 +26,10 @@ class Allocation(Task):
     differentiable = True
 
     def decode(self, links: Links, state: State, action: Array) -> Array:
-        return self.stages.decode_shares(action.reshape(links.true.shape))
+        return self.shares_of(action.reshape(links.true.shape))
 
     def rates_of(self, links: Links, decision: Array) -> tuple[Array, Array]:
-        return decision, self.stages.link_rates(self.settings.protocol, links.true, decision)
+        return decision, self.link_rates(links, decision)
 
     def encode(self, state: State, decision: Array) -> Array:
         return encode_shares(decision)

@@ -1,4 +1,4 @@
-"""What a task is. Environments, solvers, learners and the scorer use nothing else of it."""
+"""What a task is."""
 
 import abc
 from collections.abc import Mapping
@@ -36,11 +36,20 @@ class Task(abc.ABC):
 
     A step is `pair`, `observe`, `decode`, `deliver` and `advance`. A decision is whatever
     `decode` gives and `rates_of` takes; solvers make decisions without going through an action.
+
+    A task of your own sets `name`, `ids` and `action_layout`, implements `decode` and `rates_of`,
+    and goes to `register_task`. In its methods, `links.true` and `links.seen` are each hop's SNR at
+    its node's full budget, `[M, 2, N]`: as it is, and as the nodes know it.
+
+    Args:
+        settings: The `Scenario`, which also has the task's own keywords as attributes.
+        compiled: Whether the environment steps large batches.
     """
 
     name: ClassVar[str]  # its key in every table
-    title: ClassVar[str]  # as in "applies to ... only"
     ids: ClassVar[str]  # with {} for the relaying
+    # `register_task` sets these two for a task from outside.
+    title: ClassVar[str]  # as in "applies to ... only"
     selector: ClassVar[Mapping[str, str]]  # the keywords of `Scenario` that choose it
     protocols: ClassVar[tuple[str, ...] | None] = None  # by name, if it does not serve all
     keywords: ClassVar[tuple[str, ...]] = ()  # those that only some tasks take
@@ -123,6 +132,14 @@ class Task(abc.ABC):
     @abc.abstractmethod
     def rates_of(self, links: Links, decision: Array) -> tuple[Array, Array]:
         """The shares `[M, 2, N]` and rates `[M, N]` of a decision, in link order."""
+
+    def shares_of(self, weights: Array) -> Array:
+        """The shares `[..., N]` of a budget that an action's `weights` `[..., N]` stand for."""
+        return self.stages.decode_shares(weights)
+
+    def link_rates(self, links: Links, shares: Array) -> Array:
+        """The rates `[M, N]` in bits/s/Hz, under `shares` `[M, 2, N]` of both budgets."""
+        return self.stages.link_rates(self.settings.protocol, links.true, shares)
 
     def deliver(self, links: Links, state: State, decision: Array) -> Outcome:
         """What a decision earns, with all that `info` reports."""

@@ -9,6 +9,13 @@ from relay_gym.common.checks import check_numeric
 
 
 class Layout(NamedTuple):
+    """The shape of a task's observation or action.
+
+    Args:
+        blocks: How many blocks of N entries, one for each link, come first.
+        extras: How many single entries follow.
+    """
+
     blocks: int
     extras: int = 0
 

@@ -1,19 +1,13 @@
 """The table of tasks."""
 
+import importlib
 from typing import Any
 
 from relay_gym.common.checks import check_choice
 from relay_gym.model.relayings import RELAYINGS
-from relay_gym.tasks.allocation import Allocation
 from relay_gym.tasks.base import Task
-from relay_gym.tasks.battery import Battery
-from relay_gym.tasks.network import Network
-from relay_gym.tasks.selection import Selection
-from relay_gym.tasks.source import Source
 
-TASKS: dict[str, type[Task]] = {
-    kind.name: kind for kind in (Allocation, Selection, Battery, Source, Network)
-}
+TASKS: dict[str, type[Task]] = {}  # by name, as `register_task` adds them
 
 
 def task_chosen(task: Any, csi: Any) -> type[Task]:
@@ -39,6 +33,12 @@ def all_ids() -> dict[str, dict[str, Any]]:
 
 
 def id_keywords(name: str) -> dict[str, Any]:
-    name = name.removeprefix("relay_gym:")
+    """As in Gymnasium, `module:Id` first imports the module that registers the id."""
+    module, _, name = name.rpartition(":")
+    if module:
+        try:
+            importlib.import_module(module)
+        except ImportError as error:
+            raise ValueError(f"env {name} is to come from {module}, but: {error}") from None
     check_choice("env", name, all_ids())
     return all_ids()[name]

@@ -77,7 +77,10 @@ def _train_and_score(plan: "Run", folder: Path, ceiling: bool) -> "Results":
     def report(point: "Point") -> None:
         nonlocal done
         before, done = done, min(1.0, point.step / (plan.training.timesteps or 1))
-        advance(done - before, f"{point.share_of_optimal:.2%} of optimal")
+        _, _, rate, share = point
+        advance(
+            done - before, f"{rate:.4g} bits/s/Hz" if share is None else f"{share:.2%} of optimal"
+        )
 
     try:
         with WorkerPool() as pool:
