@@ -21,7 +21,7 @@ from stable_baselines3.td3.policies import TD3Policy
 from torch import Tensor, nn
 
 from agents.networks.actor import DeepSetsActor
-from agents.networks.critics import ActionValue, StateValue
+from agents.networks.layers import ActionValue, StateValue
 from agents.registry import networks_for
 from relay_gym.common.migrations import RENAMED_TASKS
 from relay_gym.tasks.layout import Layout

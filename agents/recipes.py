@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.networks.actor import DeepSetsActor
+from agents.networks.allocation import TrackingActor
 from agents.networks.battery import PacedBatteryActor, RememberingBatteryActor
 from agents.networks.team import TeamActor
-from agents.networks.tracking import TrackingActor
 from relay_gym import TDL, Rayleigh, Rician, Scenario
 from relay_gym.model.harvest import MODELS as HARVESTS
 

@@ -3,14 +3,13 @@
 from typing import NamedTuple
 
 from agents.networks.actor import DeepSetsActor
-from agents.networks.allocation import AllocationActor
+from agents.networks.allocation import AllocationActor, TrackingActor
 from agents.networks.battery import BatteryActor, PacedBatteryActor, RememberingBatteryActor
 from agents.networks.general import GeneralActor
 from agents.networks.network import NetworkActor
 from agents.networks.selection import SelectionActor
 from agents.networks.source import SourceActor
 from agents.networks.team import TeamActor
-from agents.networks.tracking import TrackingActor
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.table import TASKS
 

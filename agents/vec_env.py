@@ -10,8 +10,8 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from relay_gym.common.arrays import Array
 from relay_gym.common.settings import DefaultInt
+from relay_gym.envs.base import BaseEnv, assign_shared
 from relay_gym.envs.episodes import Episodes
-from relay_gym.envs.host import Host, assign_shared
 from relay_gym.envs.layers import layers, shared_scenario, step_limit, wrapper_names
 from relay_gym.envs.viewer import RENDER_FPS
 from relay_gym.model.links import Outcome
@@ -20,7 +20,7 @@ from relay_gym.scenario import Scenario
 _ONE = DefaultInt(1)
 
 
-class RelayVecEnv(Host, VecEnv):
+class RelayVecEnv(BaseEnv, VecEnv):
     """Copies of an environment for Stable-Baselines3, stepped as arrays.
 
     Args:
@@ -49,7 +49,7 @@ class RelayVecEnv(Host, VecEnv):
         if group_size is _ONE:
             group_size = getattr(getattr(source, "unwrapped", None), "group_size", 1)
         pictures = getattr(source, "render_mode", None) == "rgb_array"
-        self._host(Episodes(scenario, count, group_size), "rgb_array" if pictures else None)
+        self._attach(Episodes(scenario, count, group_size), "rgb_array" if pictures else None)
         self.np_random = np.random.default_rng(seed)
         task = scenario.task_model
         super().__init__(self._episodes.count, task.observation_space(), task.action_space())

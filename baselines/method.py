@@ -1,4 +1,4 @@
-"""What every solver takes and returns."""
+"""What every solver takes and returns, and what a task's ceiling is made of."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -10,6 +10,7 @@ from relay_gym.model.links import Links
 from relay_gym.model.physics import Targets
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.base import State
+from relay_gym.tasks.fixed_episodes import FixedEpisodes
 
 DEFAULT_GAP, NETWORK_GAP = 1e-6, 5e-4
 # Enough to tell two settings apart, and much faster than a proof to 1e-6.
@@ -55,3 +56,10 @@ def live_links(full_snr: Array) -> tuple[Array, Array]:
     """Which links `[M, N]` can carry anything, and `full_snr` with ones for the others."""
     live = full_snr.min(axis=-2) > 1e-100
     return live, np.where(live[..., None, :], full_snr, 1.0)
+
+
+class Bound(NamedTuple):
+    # For each episode a sum of rates in bits/s/Hz. Its expectation is the bound: on a single
+    # episode, a policy may earn more.
+    sample: Callable[[FixedEpisodes, np.random.Generator], Array]
+    knows: str  # what it is still told, as in "it knows ..."

@@ -12,8 +12,7 @@ from relay_bench.scoring.ceilings import bound_for, pieces_of
 from relay_bench.scoring.eval_envs import EvalEnv
 from relay_bench.scoring.realizations import count_for, evaluation_episodes
 from relay_bench.scoring.scores import score
-from relay_bench.scoring.suite_ceilings import FILE
-from relay_bench.scoring.suites import SUITES
+from relay_bench.scoring.suites import FILE, SUITES
 from relay_gym.common.storage import write_file
 from relay_gym.common.streams import Stream, generator
 from relay_gym.scenario import Scenario

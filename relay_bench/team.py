@@ -13,8 +13,7 @@ from relay_gym.common.arrays import Array
 from relay_gym.common.checks import allowed_text
 from relay_gym.envs.layers import scenario_of, scenarios_in
 from relay_gym.scenario import Scenario
-from relay_gym.tasks.layout import check_observation
-from relay_gym.tasks.nodes import join_actions, node_views
+from relay_gym.tasks.layout import check_observation, join_actions, node_views
 
 
 class Team:

@@ -1,15 +1,16 @@
-"""The set network for both nodes' shares."""
+"""The set networks for both nodes' shares: on one step's channel, and on one that is tracked."""
 
 import math
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from agents.networks import acting
 from agents.networks.actor import DeepSetsActor
 from agents.networks.features import (
     as_blocks,
+    bounded,
     feature_count,
     gated_weights,
     link_features,
@@ -18,6 +19,7 @@ from agents.networks.features import (
     weaker_hop,
 )
 from agents.networks.layers import SetLayers
+from agents.networks.memory import Remembering
 from agents.networks.numpy_layers import NumpySetLayers
 from relay_gym.common.arrays import Array
 
@@ -58,3 +60,30 @@ def snr_features(logs: Tensor, shares: Tensor) -> Tensor:
     """Two views of each hop's SNR under `shares`."""
     snr = shares * logs.shape[1] * 10**logs
     return torch.cat([torch.log1p(snr), torch.log10(snr + 0.1)], dim=-1)
+
+
+class TrackingActor(Remembering):
+    """Refines each gain from its running means, and allocates as if that were the channel."""
+
+    rates = (0.5, 0.25, 0.1)
+
+    def _build(self, width: int, depth: int) -> None:
+        self.refine = nn.Sequential(nn.Linear(7, 16), nn.SiLU(), nn.Linear(16, 1))
+        self.shares = AllocationActor(*self.arguments)
+
+    def signal(self, observation: Tensor) -> Tensor:
+        return 10**observation
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        size = (inputs.shape[1] - 1) // (2 + len(self.rates))
+        now, seen, earlier = inputs.split([size, 1, inputs.shape[1] - size - 1], dim=1)
+        last, fast, middle, slow = earlier.clamp(min=1e-15).log10().split(size, dim=1)
+        # An estimate near zero says little, so a fall counts only so far.
+        changes = [(each - middle).clamp(min=-1) for each in (now, last, fast, slow)]
+        # How far estimates stray from their mean shows how noisy they are.
+        noise = changes[0].abs().mean(dim=1, keepdim=True)
+        relative = bounded(middle) - bounded(middle).mean(dim=1, keepdim=True)
+        features = torch.broadcast_tensors(
+            *(2 * each for each in changes), relative, 3 * noise, 1 / seen
+        )
+        return self.shares(middle + 0.3 * self.refine(torch.stack(features, dim=-1))[..., 0])

@@ -138,11 +138,11 @@ def _cut(low: Array, rho: Array) -> Array:
 
 
 def _split(region: Episode, at: Response) -> list[Episode]:
-    """Two regions that part the link that is most torn; none if no link is."""
-    torn = at.on * (1 - at.on) * (np.log1p(at.rho) - np.log1p(region.low)) ** 2
-    if not torn.max() > 0:
+    """Two regions that part the link that is most fractional; none if no link is."""
+    fractional = at.on * (1 - at.on) * (np.log1p(at.rho) - np.log1p(region.low)) ** 2
+    if not fractional.max() > 0:
         return []
-    link = np.unravel_index(torn.argmax(), torn.shape)
+    link = np.unravel_index(fractional.argmax(), fractional.shape)
     low, high = region.low.copy(), region.high.copy()
     low[link] = high[link] = _cut(region.low, at.rho)[link]
     return [region._replace(low=low), region._replace(high=high)]

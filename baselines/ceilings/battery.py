@@ -8,9 +8,9 @@ import functools
 
 import numpy as np
 
-from baselines.ceilings.bound import Bound
 from baselines.ceilings.penalty import Penalty, penalty_along
 from baselines.ceilings.reference import causal, knowing_channels
+from baselines.method import Bound
 from baselines.oracle.episode_dual import first_prices, new_episode, new_response
 from baselines.oracle.episode_prices import lower_bound
 from relay_gym.common.arrays import Array

@@ -17,7 +17,7 @@ import math
 
 import numpy as np
 
-from baselines.ceilings.bound import Bound
+from baselines.method import Bound
 from baselines.oracle.certified import rough_optimum
 from baselines.oracle.link import peak_snr, profit
 from relay_gym.channels.base import exponential

@@ -218,8 +218,8 @@ def _choose_split(region: Region, at: Response, prices: Array) -> tuple[int, int
             if weight > 0.0 and others > 1e-9:
                 money = prices[k] * (points[k, BETA] - region.low[i, k])
                 money += 0.1 * prices[-1] * abs(points[k, ALPHA] - points[-1, ALPHA])
-                torn = weight * others * money * money
-                if torn > most:
-                    most, link, relay = torn, i, k
+                fractional = weight * others * money * money
+                if fractional > most:
+                    most, link, relay = fractional, i, k
     low = region.low[link, relay]
     return link, relay, (low + _CUT_AT * (at.points[link, relay, BETA] - low)) * region.coupling

@@ -1,6 +1,6 @@
 """Splits a region whose bound is not tight, and rebuilds a region from its chain of splits.
 
-At the lowest bound some link is fractional, or torn: the bound mixes two values of its `rho`.
+At the lowest bound some link is fractional, or fractional: the bound mixes two values of its `rho`.
 Cutting that link's interval between the two removes the mixture. Where many links are nearly
 alike another would take its place, so the number of links above the cut is split instead.
 """
@@ -16,7 +16,7 @@ from relay_gym.common.compiling import kernel
 # A LINK of -1 - k stands for the count: more than k links if ABOVE, else at most k.
 PARENT, LINK, CUT, ABOVE, SOURCE_PRICE, RELAY_PRICE = range(6)
 NODE_COLUMNS = 6
-# How far between a torn link's two values to cut: near where its profit turns concave.
+# How far between a fractional link's two values to cut: near where its profit turns concave.
 _CUT_AT = 0.6
 
 
@@ -55,7 +55,7 @@ def choose_split(
     work: Work, bundle: Bundle, n: int, count: Count, by_count: bool
 ) -> tuple[int, float]:
     """The LINK and CUT for the children. The cut is 0 if nothing is left to split."""
-    torn, cuts, widest = work.torn, work.cuts, 0.0
+    fractional, cuts, widest = work.fractional, work.cuts, 0.0
     for i in range(n):
         least, most, mean, square = math.inf, 0.0, 0.0, 0.0
         for plane in range(PLANES):
@@ -68,16 +68,16 @@ def choose_split(
         t = least + _CUT_AT * (most - least)
         cuts[i] = t * t / (1.0 - t * t)
         inside = most > least * (1.0 + 1e-9) and work.low[i] < cuts[i] < work.high[i]
-        torn[i] = max(square - mean * mean, 1e-300) if inside else 0.0
-        widest = max(widest, torn[i])
+        fractional[i] = max(square - mean * mean, 1e-300) if inside else 0.0
+        widest = max(widest, fractional[i])
     if widest == 0.0:
         return 0, 0.0
-    # The middle one of equally torn links makes the search of a flat channel a bisection.
+    # The middle one of equally fractional links makes the search of a flat channel a bisection.
     equals = link = 0
     for i in range(n):
-        equals += torn[i] == widest
+        equals += fractional[i] == widest
     for i in range(n):
-        if torn[i] == widest and equals > 0:
+        if fractional[i] == widest and equals > 0:
             link, equals = i, equals - 2
     if by_count:
         threshold = count.threshold if count.threshold > 0.0 else cuts[link]

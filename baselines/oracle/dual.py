@@ -30,7 +30,7 @@ class Work(NamedTuple):
     profit: Array
     loss: Array  # of profit, if a link crosses the count's threshold
     crossed: Array  # its rho if it does
-    torn: Array  # how far the best responses disagree on a link
+    fractional: Array  # how far the best responses disagree on a link
     cuts: Array  # where to split it
     trial: Array  # [2, N]: shares under test
     best: Array  # [2, N]: the best shares so far

@@ -18,7 +18,7 @@ _LEAST_PART = 1e-13
 def uncoupled_prices(work: Work, n: int, best: float) -> tuple[float, float, float]:
     """Both prices, and the best rate so far."""
     low, high, part, over, under = 0.0, 1.0, 0.5, 0.0, 0.0
-    rho, at_low, at_high = work.torn, work.loss, work.crossed
+    rho, at_low, at_high = work.fractional, work.loss, work.crossed
     for step in range(100):
         level, excess, slope = _water_fill(work, n, part, rho)
         source, relay = part / level, (1.0 - part) / level

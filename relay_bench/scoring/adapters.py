@@ -16,19 +16,26 @@ from baselines.policy import BaselinePolicy
 from baselines.registry import all_names, baseline_for
 from relay_bench.importing import folder_of, import_reference, is_reference
 from relay_bench.scoring.eval_envs import EvalEnv
-from relay_bench.scoring.metrics import Review
 from relay_bench.scoring.user_policy import UserPolicy
 from relay_bench.scoring.user_session import UserSession
 from relay_bench.scoring.worker_pool import WorkerPool
 from relay_bench.team import Team, review
 from relay_gym.common.checks import allowed_text
-from relay_gym.envs.host import Host
+from relay_gym.envs.base import BaseEnv
 from relay_gym.envs.layers import layers, scenarios_in
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.fixed_episodes import FixedEpisodes
 
 Play = Callable[[FixedEpisodes, np.random.Generator], Played]
 _PRETRAINED = {"pretrained": False, "pretrained-decentralized": True}
+
+
+class Review(NamedTuple):
+    """What is known of a policy once it has played."""
+
+    notes: Sequence[str] = ()
+    wrappers: Sequence[str] = ()  # that it acted through
+    kind: str | None = None  # if it turned out to be another than it said
 
 
 class Session(NamedTuple):
@@ -201,7 +208,9 @@ def _users(user: UserPolicy, policy: Any) -> PolicyAdapter:
         else None
     )
     shared = getattr(user.owner, "shared_draws", None)  # a model.zip of ours has it, true or false
-    if any(getattr(each, "group_size", 1) > 1 for each in layers(held) if isinstance(each, Host)):
+    if any(
+        getattr(each, "group_size", 1) > 1 for each in layers(held) if isinstance(each, BaseEnv)
+    ):
         shared = True
     access = _access(marks[1], shared) if marks[1] or isinstance(shared, bool) else None
     return PolicyAdapter(str(name), kind, enter, access=access, home=home, uses_wrappers=True)

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from baselines.ceilings.bound import Bound
+from baselines.method import Bound
 from baselines.registry import baseline_for, optimal_for
 from relay_bench.processes import worker_count
 from relay_bench.scoring.intervals import paired_ratio

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.registry import baseline_for
-from relay_bench.scoring.metrics import Metrics
+from relay_bench.scoring.playing import Metrics
 from relay_gym.common.arrays import Array
 from relay_gym.scenario import Scenario
 

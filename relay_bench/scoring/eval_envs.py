@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import gymnasium
 
 from relay_gym.envs.layers import (
-    is_bystander,
+    is_passive,
     is_remote,
     layers,
     multiagent_wrapper_names,
@@ -68,7 +68,7 @@ def eval_env_of(place: Any) -> EvalEnv:
 
 
 def check_playable(env: Any) -> None:
-    for kind in (type(layer) for layer in layers(env) if not is_bystander(layer)):
+    for kind in (type(layer) for layer in layers(env) if not is_passive(layer)):
         if any(base.__module__.startswith("minari.") for base in kind.__mro__):
             raise ValueError(
                 f"cannot play through {kind.__name__}, which would add the benchmark's episodes "

@@ -11,7 +11,6 @@ import numpy as np
 from baselines.registry import all_names, baseline_for
 from relay_bench.results import Results
 from relay_bench.scoring.adapters import PolicyAdapter, adapt_all, baseline
-from relay_bench.scoring.borrowing import IN_USE
 from relay_bench.scoring.eval_envs import EvalEnv, Wrapper, check_playable, eval_envs_for
 from relay_bench.scoring.realizations import (
     STATEFUL_FACTOR,
@@ -21,9 +20,9 @@ from relay_bench.scoring.realizations import (
 )
 from relay_bench.scoring.records import Scores
 from relay_bench.scoring.scores import score
-from relay_bench.scoring.suite_ceilings import shipped_ceiling
-from relay_bench.scoring.suites import SUITES
+from relay_bench.scoring.suites import SUITES, shipped_ceiling
 from relay_bench.scoring.worker_pool import WorkerPool
+from relay_bench.scoring.wrapped_play import IN_USE
 from relay_gym.common.checks import check_choice, check_integer
 from relay_gym.common.storage import package_versions
 from relay_gym.common.streams import Stream

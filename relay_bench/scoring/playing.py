@@ -1,17 +1,25 @@
-"""The one loop that plays policies on the benchmark's realizations, a chunk at a time."""
+"""Plays policies on the benchmark's realizations, a chunk at a time, and adds up their rows."""
 
 import itertools
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+import numpy as np
+
+from baselines.playing import Played, Proof, failure_notes
 from relay_bench.processes import worker_count
-from relay_bench.scoring.adapters import PolicyAdapter, Session
+from relay_bench.scoring.adapters import PolicyAdapter, Review, Session
 from relay_bench.scoring.eval_envs import EvalEnv
-from relay_bench.scoring.metrics import Metrics
+from relay_bench.scoring.intervals import paired_ratio
 from relay_bench.scoring.realizations import evaluation_episodes
+from relay_bench.scoring.records import Row
 from relay_bench.scoring.user_policy import MisfitError
+from relay_gym.common.arrays import Array
+from relay_gym.common.batches import take_rows
 from relay_gym.common.streams import Stream, generator
+from relay_gym.scenario import Scenario
+from relay_gym.tasks.fixed_episodes import FixedEpisodes
 
 
 def play_all(
@@ -23,7 +31,7 @@ def play_all(
     advance: Callable[[float], None],
     *,
     keep: bool = False,
-) -> list[Metrics]:
+) -> list["Metrics"]:
     """Each policy's metrics over `count` steps, which also `keep` every allocation if asked to.
 
     `advance` hears of each part of the work done; the parts sum to 1.
@@ -56,3 +64,85 @@ def play_all(
     for metrics in (each for each in all_metrics if not each.error):
         metrics.review = sessions[metrics.name].review()
     return all_metrics
+
+
+_PERCENTS = np.arange(101)
+
+
+class Metrics:
+    def __init__(
+        self, name: str, kind: str, access: str | None, scenario: Scenario, keep: bool
+    ) -> None:
+        self.name, self._kind, self._access = name, kind, access
+        self._scenario, self._keep = scenario, keep
+        self.kept: list[tuple[FixedEpisodes, Played]] = []
+        self.review = Review()
+        self._rates: list[Array] = []
+        self.proofs: list[Proof] = []
+        self._seconds, self._failures = 0.0, 0
+        self._spent, self._supplied = np.zeros((2, scenario.topology.nodes))
+        self._example: list[list[float]] | None = None
+        self._timeline: dict[str, list[list[float]]] | None = None
+        self.error: str | None = None
+
+    @property
+    def rates(self) -> Array:
+        return np.concatenate(self._rates)
+
+    @property
+    def episodes(self) -> Array:
+        """Each episode's sum of rates."""
+        return self.by_episode(self.rates)
+
+    def by_episode(self, values: Array) -> Array:
+        return np.add.reduceat(values, np.arange(0, len(values), self._scenario.episode_length))
+
+    def add(self, episodes: FixedEpisodes, played: Played) -> None:
+        self.kept += [(episodes, played)] * self._keep
+        outcome, seconds, proof, failures = played
+        self._failures += failures
+        if not self._rates:
+            self._example = [outcome.alpha[0].tolist(), *np.atleast_2d(outcome.beta[0]).tolist()]
+            series = episodes.task.timeline(take_rows(outcome, slice(episodes.steps)))
+            self._timeline = {label: values.tolist() for label, values in series.items()} or None
+        self._rates.append(outcome.sum_rate)
+        self._seconds += seconds
+        self._spent += np.append(outcome.alpha.sum(), outcome.beta.sum(axis=(0, -1)))
+        self._supplied += len(outcome.sum_rate) * episodes.task.supply(episodes.state)
+        self.proofs += [proof] if proof else []
+
+    def notes(self) -> list[str]:
+        own = [f"{self.name}: {note}" for note in self.review.notes]
+        return [] if self.error else [*own, *failure_notes(self.name, self._failures)]
+
+    def row(self, label: str, reference: Array, dependent: bool) -> Row:
+        if self.error:
+            return Row(label, self.name, self._kind, error=self.error, access=self._access)
+        scenario, rates = self._scenario, self.rates
+        percentiles = np.percentile(rates, _PERCENTS).tolist()
+        share = low = high = losses = None
+        if reference.any():
+            # Steps of one episode depend on each other, so an episode is one sample.
+            ours, best = self.episodes, self.by_episode(reference)
+            share, low, high = paired_ratio(ours, best, dependent=dependent)
+            ours, best = (ours, best) if scenario.task_model.stateful else (rates, reference)
+            losses = np.percentile(1 - ours[best > 0] / best[best > 0], _PERCENTS).tolist()
+        powers = scenario.topology.node_powers(scenario.tau)
+        spent, supplied = self._spent @ powers, self._supplied @ powers
+        return Row(
+            label,
+            self.name,
+            self.review.kind or self._kind,
+            mean_rate=float(rates.mean()),
+            share=share,
+            share_low=low,
+            share_high=high,
+            p5_rate=percentiles[5],
+            unused_power=max(0.0, float(1 - spent / supplied)) if supplied else 0.0,
+            seconds_per_decision=self._seconds / len(rates),
+            percentiles=percentiles,
+            example=self._example,
+            loss_percentiles=losses,
+            timeline=self._timeline,
+            access=self._access,
+        )

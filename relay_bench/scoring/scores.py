@@ -6,7 +6,6 @@ import numpy as np
 
 from baselines.registry import baseline_for, optimal_for
 from relay_bench.scoring.adapters import PolicyAdapter, baseline, perfect_csi
-from relay_bench.scoring.borrowing import IN_USE
 from relay_bench.scoring.ceilings import (
     bound_for,
     certificate_knows,
@@ -18,10 +17,10 @@ from relay_bench.scoring.channel_checks import channel_notes, rows_are_alike
 from relay_bench.scoring.eval_envs import EvalEnv
 from relay_bench.scoring.holding_out import held_out_notes, held_out_rows, hold_out, rows_trained_on
 from relay_bench.scoring.labels import scenario_label
-from relay_bench.scoring.metrics import Metrics
-from relay_bench.scoring.playing import play_all
+from relay_bench.scoring.playing import Metrics, play_all
 from relay_bench.scoring.realizations import count_for
 from relay_bench.scoring.records import Ceiling, Scores
+from relay_bench.scoring.wrapped_play import IN_USE
 from relay_gym.common.streams import Stream
 from relay_gym.envs.layers import scenario_of
 from relay_gym.scenario import Scenario
@@ -58,7 +57,7 @@ def score(
         notes.append(IMPERFECT)
     if dependent:
         notes.append(NOT_INDEPENDENT)
-    notes += _abroad_notes(playing, scenario)
+    notes += _other_id_notes(playing, scenario)
     count = count_for(scenario, realizations)
     notes += _count_notes(scenario, realizations, count)
 
@@ -120,7 +119,7 @@ def _baseline_notes(adapters: Sequence[PolicyAdapter], scenario: Scenario) -> li
     return list(filter(None, (baseline_for(name, scenario).note(scenario) for name in named)))
 
 
-def _abroad_notes(adapters: Sequence[PolicyAdapter], scenario: Scenario) -> list[str]:
+def _other_id_notes(adapters: Sequence[PolicyAdapter], scenario: Scenario) -> list[str]:
     notes = []
     for adapter in adapters:
         with IN_USE:

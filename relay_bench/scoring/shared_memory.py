@@ -17,7 +17,7 @@ from relay_gym.common.batches import split_leading
 from relay_gym.common.streams import Stream, generator
 from relay_gym.model.sampling import Realizations
 from relay_gym.scenario import Scenario
-from relay_gym.tasks.nodes import node_views
+from relay_gym.tasks.layout import node_views
 
 _STEPS = 8
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)

@@ -1,7 +1,12 @@
 """Fixed sets of scenarios. A released suite never changes: a new one gets a new name."""
 
-from typing import Literal, NamedTuple
+import functools
+import json
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
 
+from relay_bench.scoring.labels import scenario_label
+from relay_bench.scoring.records import Ceiling
 from relay_gym import TDL, Rayleigh, Scenario
 from relay_gym.common.streams import Stream
 from relay_gym.model.relayings import PAPER_RELAYINGS
@@ -79,3 +84,18 @@ SUITES = {
         ),
     ),
 }
+
+
+# The ceilings that take minutes to find. By suite and scenario: the `ceiling`,
+# and the sum of its `first_piece` for a quick check.
+FILE = Path(__file__).with_name("suite_ceilings.json")
+
+
+@functools.cache
+def shipped() -> dict[str, dict[str, Any]]:
+    return json.loads(FILE.read_text())
+
+
+def shipped_ceiling(suite: str, scenario: Scenario) -> Ceiling | None:
+    entry = shipped().get(suite, {}).get(scenario_label(scenario.describe()))
+    return Ceiling(**entry["ceiling"]) if entry else None

@@ -8,14 +8,19 @@ import gymnasium
 import numpy as np
 
 from baselines.playing import Played
-from relay_bench.scoring.action_checks import TWO_ANSWERS, ActionLog, answers_differ
-from relay_bench.scoring.borrowing import IN_USE, borrowed, unfitted_normalisers
 from relay_bench.scoring.eval_envs import EvalEnv, single_env
-from relay_bench.scoring.stepping import step_through
 from relay_bench.scoring.user_policy import LOST_STATE, MisfitError, UserPolicy, single_space
+from relay_bench.scoring.wrapped_play import (
+    IN_USE,
+    on_fixed_episodes,
+    step_through,
+    unfitted_normalisers,
+)
 from relay_gym.common.arrays import Array
 from relay_gym.common.batches import each_array
+from relay_gym.common.checks import check_numeric
 from relay_gym.envs.layers import scenarios_in, wrapper_names
+from relay_gym.tasks.base import Task
 from relay_gym.tasks.fixed_episodes import FixedEpisodes
 
 
@@ -44,7 +49,7 @@ class UserSession:
         with IN_USE, self._policy.evaluating():
             if self._on_arrays:
                 return Played(*episodes.play_policy(self._predict_raw, in_order=True))
-            with borrowed(self._env, self._scenario, self._log.hear) as (env, cores):
+            with on_fixed_episodes(self._env, self._scenario, self._log.hear) as (env, cores):
                 seed = int(rng.integers(2**31))
                 played = step_through(env, cores, episodes, self._predict, seed, self._side_by_side)
                 return Played(*played)
@@ -110,3 +115,50 @@ class UserSession:
                 "it was trained, give that environment."
             ]
         return env, []
+
+
+class ActionLog:
+    """Hears actions as they reach the environment, before they are clipped."""
+
+    def __init__(self, task: Task) -> None:
+        self._weights = task.weight_blocks * task.n
+        self._n = task.n
+        self._entries = self._clipped = 0
+        self._like_shares = task.n > 1 and task.weight_blocks > 0
+        self._spends = False
+
+    def hear(self, actions: Array) -> None:
+        actions = check_numeric("action", actions, "fiub")
+        self._entries += actions.size
+        self._clipped += int(np.count_nonzero(np.abs(actions) > 1 + 1e-6))
+        if self._like_shares:
+            weights = actions[:, : self._weights].reshape(-1, self._n)
+            totals = weights.sum(axis=-1)
+            self._like_shares = bool(weights.min() >= 0 and totals.max() <= 1.01)
+            self._spends |= bool(totals.max() > 0.5)
+
+    def notes(self) -> list[str]:
+        notes = []
+        if self._clipped:
+            share = self._clipped / self._entries
+            notes.append(
+                f"{share:.1%} of its action entries lay outside [-1, 1] and were clipped."
+                if share >= 0.001
+                else f"{self._clipped} of its action entries lay outside [-1, 1] and were clipped."
+            )
+        if self._like_shares and self._spends:
+            notes.append(
+                "its actions are never negative and sum to at most 1, like raw shares. An entry "
+                "of -1 means no power, so shares are the action 2 * shares - 1."
+            )
+        return notes
+
+
+def answers_differ(first: Array, again: Array) -> bool:
+    return not np.allclose(first, again, atol=1e-5)
+
+
+TWO_ANSWERS = (
+    "it gave two different answers to one observation, so it is random, or it keeps a memory "
+    "outside `state` that `episode_start` does not clear. Its score may not repeat."
+)

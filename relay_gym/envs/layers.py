@@ -6,13 +6,13 @@ from typing import Any
 
 import gymnasium
 
-from relay_gym.envs.host import Host
+from relay_gym.envs.base import BaseEnv
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.table import id_keywords
 
 _LIBRARIES = ("gymnasium", "stable_baselines3", "minari")
 # The libraries' wrappers that change neither observations nor actions.
-_BYSTANDERS = {
+_PASSIVE = {
     "Autoreset",
     "DataCollector",
     "HumanRendering",
@@ -41,7 +41,7 @@ _CONTAINERS = {"DummyVecEnv", "SyncVectorEnv", "SubprocVecEnv", "AsyncVectorEnv"
 
 def link_of(layer: Any) -> str | None:
     """The attribute that holds the layer below, or a list of them."""
-    if isinstance(layer, Host):
+    if isinstance(layer, BaseEnv):
         return None
     if isinstance(layer, gymnasium.Wrapper | gymnasium.vector.VectorWrapper):
         return "env"
@@ -57,13 +57,13 @@ def layers(env: Any) -> Iterator[Any]:
             yield from layers(each)
 
 
-def is_bystander(layer: Any) -> bool:
-    return _library_name(layer) in _BYSTANDERS
+def is_passive(layer: Any) -> bool:
+    return _library_name(layer) in _PASSIVE
 
 
 def is_remote(layer: Any) -> bool:
     """Whether the layer's environments live in other processes."""
-    return not isinstance(layer, Host) and not link_of(layer) and hasattr(layer, "get_attr")
+    return not isinstance(layer, BaseEnv) and not link_of(layer) and hasattr(layer, "get_attr")
 
 
 def wrapper_names(env: Any) -> list[str]:
@@ -72,10 +72,10 @@ def wrapper_names(env: Any) -> list[str]:
     for layer in layers(env):
         if is_remote(layer):
             names += remote_wrapper_names(layer)
-        own = isinstance(layer, Host) and type(layer).__module__.startswith(
+        own = isinstance(layer, BaseEnv) and type(layer).__module__.startswith(
             ("relay_gym.", "agents.")
         )
-        if not own and _library_name(layer) not in _BYSTANDERS | _CONTAINERS:
+        if not own and _library_name(layer) not in _PASSIVE | _CONTAINERS:
             names.append(type(layer).__name__)
     return list(dict.fromkeys(names))
 
@@ -95,7 +95,7 @@ def remote_wrapper_names(layer: Any) -> list[str]:
     # By their text: asking a worker for a wrapper that cannot be pickled would kill the worker.
     texts = _call_each(layer, "__str__")
     chains = (re.findall(r"<(\w+)", text.split("<RelayEnv")[0]) for text in texts)
-    return [name for chain in chains for name in chain if name not in _BYSTANDERS]
+    return [name for chain in chains for name in chain if name not in _PASSIVE]
 
 
 def step_limit(env: Any) -> int | None:
@@ -111,7 +111,7 @@ def scenarios_in(env: Any) -> list[Scenario]:
     """The scenario of each of our environments inside `env`."""
     found = []
     for layer in layers(env):
-        if isinstance(layer, Host):
+        if isinstance(layer, BaseEnv):
             found.append(layer.scenario)
         elif is_remote(layer):
             found += layer.get_attr("scenario")

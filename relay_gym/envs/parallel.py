@@ -9,11 +9,11 @@ from gymnasium.spaces import Box
 from pettingzoo import ParallelEnv
 
 from relay_gym.common.arrays import Array
-from relay_gym.envs.host import ScenarioHolder
+from relay_gym.envs.base import ScenarioHolder
 from relay_gym.envs.keywords import check_step_limit
 from relay_gym.envs.single import RelayEnv
 from relay_gym.scenario import Scenario
-from relay_gym.tasks.nodes import join_actions, node_views
+from relay_gym.tasks.layout import join_actions, node_views
 
 
 class RelayParallelEnv(ScenarioHolder, ParallelEnv):

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import gymnasium
 
-from relay_gym.envs.host import expose_keyword
+from relay_gym.envs.base import expose_keyword
 from relay_gym.scenario import Scenario, all_keywords
 from relay_gym.tasks.allocation import Allocation
 from relay_gym.tasks.base import Task

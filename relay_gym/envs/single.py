@@ -7,13 +7,13 @@ import gymnasium
 from gymnasium.error import ResetNeeded
 
 from relay_gym.common.arrays import Array
+from relay_gym.envs.base import BaseEnv
 from relay_gym.envs.episodes import Episodes
-from relay_gym.envs.host import Host
 from relay_gym.envs.keywords import scenario_from
 from relay_gym.envs.viewer import RENDER_FPS
 
 
-class RelayEnv(Host, gymnasium.Env[Array, Array]):
+class RelayEnv(BaseEnv, gymnasium.Env[Array, Array]):
     """Power allocation in a two-hop relay over N orthogonal subchannels.
 
     One step is one channel realization. A link is a subchannel of each hop: the same one for
@@ -69,7 +69,7 @@ class RelayEnv(Host, gymnasium.Env[Array, Array]):
             keywords = {**render_mode, **keywords}
             render_mode = keywords.pop("render_mode", None)
         scenario = scenario_from(keywords, render_mode, self.metadata["render_modes"])
-        self._host(Episodes(scenario, 1), render_mode)
+        self._attach(Episodes(scenario, 1), render_mode)
         self.action_space = scenario.task_model.action_space()
         self.observation_space = scenario.task_model.observation_space()
         self._ended = self._just_stepped = False

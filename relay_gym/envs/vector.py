@@ -11,14 +11,14 @@ from gymnasium.vector.utils import batch_space
 
 from relay_gym.common.arrays import Array
 from relay_gym.common.checks import check_choice, check_integer
+from relay_gym.envs.base import BaseEnv, assign_shared
 from relay_gym.envs.episodes import Episodes, Randomness
-from relay_gym.envs.host import Host, assign_shared
 from relay_gym.envs.keywords import check_step_limit, scenario_from
 from relay_gym.envs.viewer import RENDER_FPS
 from relay_gym.model.links import Outcome
 
 
-class RelayVectorEnv(Host, VectorEnv):
+class RelayVectorEnv(BaseEnv, VectorEnv):
     """`num_envs` copies of `RelayEnv`, stepped as arrays, with `SyncVectorEnv`'s results.
 
     All copies draw from one generator, unless `reset` is given a list of seeds. With one-step
@@ -45,7 +45,7 @@ class RelayVectorEnv(Host, VectorEnv):
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self._max_episode_steps = check_step_limit(max_episode_steps)
-        self._host(Episodes(scenario, num_envs, group_size), render_mode)
+        self._attach(Episodes(scenario, num_envs, group_size), render_mode)
         self.num_envs = self._episodes.count
         self.single_action_space = scenario.task_model.action_space()
         self.single_observation_space = scenario.task_model.observation_space()

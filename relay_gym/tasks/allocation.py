@@ -11,8 +11,7 @@ from relay_gym.common.arrays import Array
 from relay_gym.model.links import Links
 from relay_gym.tasks.base import State, Task
 from relay_gym.tasks.encoding import encode_shares
-from relay_gym.tasks.layout import Layout
-from relay_gym.tasks.nodes import NodeView, entries
+from relay_gym.tasks.layout import Layout, NodeView, entries
 
 
 class Allocation(Task):

@@ -17,8 +17,7 @@ from relay_gym.model.settings import SystemSettings
 from relay_gym.model.topology import TWO_HOPS, Topology
 from relay_gym.tasks import stages
 from relay_gym.tasks.encoding import LOG_LIMIT, read_gains
-from relay_gym.tasks.layout import Layout
-from relay_gym.tasks.nodes import NodeView
+from relay_gym.tasks.layout import Layout, NodeView
 
 # A named tuple of arrays with one row per episode, or None where steps do not affect each other.
 State = Any

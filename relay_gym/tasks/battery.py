@@ -30,8 +30,7 @@ from relay_gym.model.settings import SystemSettings
 from relay_gym.tasks.allocation import Allocation
 from relay_gym.tasks.base import Display
 from relay_gym.tasks.encoding import LOG_LIMIT, encode_fractions, encode_shares
-from relay_gym.tasks.layout import Layout
-from relay_gym.tasks.nodes import NodeView
+from relay_gym.tasks.layout import Layout, NodeView
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

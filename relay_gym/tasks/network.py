@@ -21,8 +21,7 @@ from relay_gym.model.relayings import Relaying
 from relay_gym.model.topology import Topology
 from relay_gym.tasks.base import State, Task
 from relay_gym.tasks.encoding import LOG_LIMIT, encode_shares, read_logs
-from relay_gym.tasks.layout import Layout
-from relay_gym.tasks.nodes import NodeView, entries
+from relay_gym.tasks.layout import Layout, NodeView, entries
 
 MAX_RELAYS = 32
 _DEAD_DB = -3000.0  # stands for minus infinity, which JSON cannot hold

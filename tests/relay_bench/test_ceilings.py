@@ -11,8 +11,7 @@ from relay_bench.output.figures import loss_against_snr, loss_distributions
 from relay_bench.processes import ProcessPool
 from relay_bench.scoring.ceilings import bound_for
 from relay_bench.scoring.labels import scenario_label
-from relay_bench.scoring.suite_ceilings import shipped
-from relay_bench.scoring.suites import SUITES
+from relay_bench.scoring.suites import SUITES, shipped
 from relay_gym import Scenario
 
 

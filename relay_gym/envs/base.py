@@ -14,7 +14,7 @@ class ScenarioHolder:
     scenario: Scenario
 
 
-class Host(ScenarioHolder):
+class BaseEnv(ScenarioHolder):
     """Joins the episodes of a scenario with a viewer.
 
     A new `scenario` with the same spaces may be assigned, and takes effect at the next reset.
@@ -23,7 +23,7 @@ class Host(ScenarioHolder):
 
     render_mode: str | None
 
-    def _host(self, episodes: Episodes, render_mode: str | None) -> None:
+    def _attach(self, episodes: Episodes, render_mode: str | None) -> None:
         self._episodes, self.render_mode = episodes, render_mode
         self._viewer = Viewer(render_mode, episodes.count)
 
@@ -44,14 +44,14 @@ class Host(ScenarioHolder):
 def expose_keyword(name: str) -> None:
     """Make a keyword of the scenario an attribute of every environment."""
 
-    def assign(host: ScenarioHolder, value: Any) -> None:
-        host.scenario = dataclasses.replace(host.scenario, **{name: value})
+    def assign(env: ScenarioHolder, value: Any) -> None:
+        env.scenario = dataclasses.replace(env.scenario, **{name: value})
 
-    setattr(ScenarioHolder, name, property(lambda host: getattr(host.scenario, name), assign))
+    setattr(ScenarioHolder, name, property(lambda env: getattr(env.scenario, name), assign))
 
 
-def assign_shared(host: Host, name: str, value: Any) -> None:
+def assign_shared(env: BaseEnv, name: str, value: Any) -> None:
     """`set_attr` of a vector environment, whose copies share one scenario."""
     if name not in ("scenario", *all_keywords()):
         raise AttributeError(f"cannot set {name}: only scenario and its keywords can be set")
-    setattr(host, name, value)
+    setattr(env, name, value)
