@@ -1,5 +1,6 @@
 """Runs every example in the manual, with small budgets in place of the real ones."""
 
+import dataclasses
 import doctest
 import os
 import re
@@ -14,7 +15,7 @@ import pytest
 
 import relay_gym.envs.single
 from agents import pretraining
-from agents.hyperparameters import TABLE
+from agents.hyperparameters import hyperparameters_for
 from agents.recipes import RECIPES
 from baselines.battery.grid import Resolution
 from relay_bench import ceilings
@@ -38,7 +39,10 @@ def in_this_process(function, jobs, workers):
 
 @pytest.fixture
 def small_budgets(monkeypatch):
-    monkeypatch.setattr("agents.hyperparameters.TABLE", [*TABLE, ("", {"links_per_run": 1})])
+    monkeypatch.setattr(
+        "agents.training.hyperparameters_for",
+        lambda *given: dataclasses.replace(hyperparameters_for(*given), links_per_run=1),
+    )
     monkeypatch.setattr(realizations, "DEFAULT_REALIZATIONS", 4)
     monkeypatch.setattr(reproduce, "_REALIZATIONS", 2)
     for name, recipe in RECIPES.items():
@@ -137,6 +141,14 @@ def test_example_scripts_run(script, expected, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [script, "1024"])
     runpy.run_path(str(ROOT / "examples" / script))
     assert expected in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("script", ["train_by_gradient.py", "imitate_optimal.py"])
+def test_a_users_own_network_nears_the_optimum_in_a_short_script(script):
+    path = ROOT / "examples" / script
+    row = runpy.run_path(str(path))["results"].rows[1]
+    assert (row.share > 0.995, row.access) == (True, "model-based")
+    assert len(path.read_text().splitlines()) < 60
 
 
 def test_a_baselines_episodes_are_recorded_with_their_infos(tmp_path, monkeypatch):

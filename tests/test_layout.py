@@ -50,6 +50,15 @@ def test_only_tasks_and_tables_ask_which_task_it_is():
             assert not branch.search(path.read_text()), name
 
 
+def test_learners_know_no_model_no_task_and_no_solver():
+    learners = [path for name, path in FILES.items() if name.startswith("agents.learners.")]
+    assert len(learners) > 4
+    for path in learners:
+        private = ("relay_gym.model", "relay_gym.tasks", "relay_gym.differentiable", "baselines")
+        assert not [name for name in imports(path.read_text()) if name.startswith(private)], path
+        assert not re.search(r"task_model|\.protocol|_episodes", path.read_text()), path
+
+
 @pytest.mark.parametrize("package", PACKAGES)
 def test_imports_run_one_way(package):
     forbidden = set(PACKAGES[PACKAGES.index(package) + 1 :])

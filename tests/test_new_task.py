@@ -1,25 +1,26 @@
-"""A task or a protocol from outside the packages needs one definition, and lines in tables."""
+"""A task from outside needs public names and one registration; a protocol, a line in a table."""
 
 import dataclasses
 import pickle
+from pathlib import Path
 from typing import ClassVar, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
+import agents
 import baselines
 from agents import RelayVecEnv
+from agents.settings import ALGORITHMS, TrainSettings
+from agents.training import train
 from baselines.method import Answer
 from baselines.registry import BASELINES, Baseline
 from relay_bench import Results, evaluate
-from relay_gym import Scenario
-from relay_gym.envs.registration import register_environments
-from relay_gym.model.physics import link_rates
+from relay_gym import Layout, Scenario, Task, register_task, torch_env
+from relay_gym.envs.registration import register_built_in
 from relay_gym.model.protocol import RelayProtocol
 from relay_gym.model.relayings import RELAYINGS, Relaying
-from relay_gym.tasks.base import Task
-from relay_gym.tasks.layout import Layout
 from relay_gym.tasks.table import TASKS, ids_of
 from tests.helpers import Script, rayleigh
 
@@ -31,9 +32,7 @@ class Used(NamedTuple):
 class EachOnce(Task):
     """All power goes to one link, which is then dead for the rest of the episode."""
 
-    name = title = "once"
-    ids = "Relay{}Once-v0"
-    selector: ClassVar = {"task": "once"}
+    name, ids = "once", "Relay{}Once-v0"
     defaults: ClassVar = {"episode_length": 3, "n_subchannels": 3, "power": 1.0}
     keywords = ("power",)
     observation_layout, action_layout, stateful = Layout(3), Layout(1), True
@@ -49,7 +48,7 @@ class EachOnce(Task):
 
     def rates_of(self, links, decision):
         shares = np.stack([decision, decision], axis=1) * self.settings.power
-        return shares, link_rates(self.settings.protocol, links.true, shares)
+        return shares, self.link_rates(links, shares)
 
     def advance(self, state, outcome):
         return Used(state.links | (outcome.alpha > 0))
@@ -61,15 +60,20 @@ def first_unused(problem):
     )
 
 
+@pytest.fixture(autouse=True)
+def forgetting():
+    before = set(TASKS)
+    yield
+    for task in set(TASKS) - before:
+        for name in ids_of(TASKS.pop(task)):
+            del gym.registry[name]
+
+
 @pytest.fixture
 def once(monkeypatch):
-    TASKS["once"] = EachOnce
-    register_environments()
-    optimal = Baseline(f"{__name__}:first_unused")
-    monkeypatch.setitem(BASELINES, "once", {"optimal": optimal})
-    yield "RelayAFOnce-v0"
-    for name in ids_of(TASKS.pop("once")):
-        del gym.registry[name]
+    register_task(EachOnce)
+    monkeypatch.setitem(BASELINES, "once", {"optimal": Baseline(f"{__name__}:first_unused")})
+    return "RelayAFOnce-v0"
 
 
 def test_it_runs_in_every_environment_and_is_scored(once):
@@ -101,7 +105,7 @@ def test_its_own_keyword_works_as_any_other(once):
         assert env.step(np.eye(3)[0])[4]["alpha"].sum() == power
     assert Scenario(task="once") != Scenario(task="once", power=0.5)
     gym.make("RelayAF-v0").reset()
-    with pytest.raises(ValueError, match="power applies to once only"):
+    with pytest.raises(ValueError, match="power applies to the task once only"):
         gym.make("RelayAF-v0", power=0.5)
 
 
@@ -126,22 +130,81 @@ def test_nothing_is_certified_without_a_bound_that_holds(once, method, steps):
 
 
 class HalfDuplex(TASKS["allocation"]):
-    name = title = "half"
-    ids = "Relay{}Half-v0"
-    selector: ClassVar = {"task": "half"}
+    name, ids = "half", "Relay{}Half-v0"
 
     def rates_of(self, links, decision):
         return decision, super().rates_of(links, decision)[1] / 2
 
 
 def test_the_projects_bound_is_not_shown_for_another_task(monkeypatch, tmp_path):
-    monkeypatch.setitem(TASKS, "half", HalfDuplex)
+    register_task(HalfDuplex)
     monkeypatch.setitem(BASELINES, "half", BASELINES["allocation"])
     results = evaluate("equal", Scenario(task="half"), realizations=5, ceiling=True)
     results.save(tmp_path)
     assert "Nothing proves" in str(Results.load(tmp_path))
     assert "work limit" not in str(results)
     assert baselines.solve("optimal", Scenario(task="half"), *rayleigh(20)).upper_bound is None
+
+
+MINE = """
+from relay_gym import Layout, Task, register_task
+
+@register_task
+class Tied(Task):
+    name, ids = "tied", "Relay{}Tied-v0"
+    action_layout, weight_blocks, differentiable = Layout(1), 1, True
+
+    def decode(self, links, state, action):
+        return self.shares_of(action)[:, None][:, [0, 0]]
+
+    def rates_of(self, links, decision):
+        return decision, self.link_rates(links, decision)
+"""
+
+
+@pytest.mark.parametrize(
+    ("algo", "steps"), [("ppo", 20_000), ("direct", 8000), ("stock-ppo", 60_000)]
+)
+def test_a_task_without_a_baseline_or_a_learner_of_its_own_is_learned(command, algo, steps):
+    Path("mine.py").write_text(MINE)
+    flags = ["--env", "mine.py:RelayAFTied-v0", "--n-subchannels", 8, "--snr-db", 10]
+    code, out, errors = command(
+        "train", *flags, "--algo", algo, "--timesteps", steps, "--out", "run"
+    )
+    assert (code, "has no optimal" in out) == (0, True), errors
+    results = Results.load("run")
+    (first, *_, last), (agent, random) = results.curves[algo], results.rows
+    assert (agent.share, agent.access, random.policy) == (None, ALGORITHMS[algo], "random")
+    assert last[2] > 1.3 * first[2]
+    assert pickle.loads(pickle.dumps(agents.load("run"))).predict(np.zeros(6))[0].shape == (3,)
+
+
+@pytest.mark.parametrize("algo", ALGORITHMS)
+def test_a_task_with_a_state_and_no_gradient_is_learned_too(tmp_path, algo):
+    register_task(EachOnce)
+    with pytest.raises(ValueError, match="has no gradient"):
+        torch_env("RelayAFOnce-v0", 2)
+    is_ours, points = algo in ("ppo", "direct"), []
+    settings = TrainSettings(algo=algo, timesteps=100_000 if is_ours else 1)
+    train(Scenario(task="once"), settings, tmp_path, points.append)
+    assert points[-1].mean_rate > 1.1 * points[0].mean_rate or not is_ours
+    access = "model-free, shared draws" if is_ours else "model-free"
+    assert evaluate(tmp_path, "RelayAFOnce-v0", realizations=3).rows[0].access == access
+
+
+@pytest.mark.parametrize(
+    ("own", "cause"),
+    [
+        ({"name": "battery"}, "another task's"),
+        ({"ids": "Relay{}-v0"}, "another task's"),
+        ({"ids": "Mine-v0"}, "ids must have"),
+        ({"keywords": ("power", "loss")}, "'loss'"),
+        ({"defaults": {"power": 1, "snr_db": 3}}, "'snr_db'"),
+    ],
+)
+def test_a_mistake_in_a_task_is_named(own, cause):
+    with pytest.raises(ValueError, match=cause):
+        register_task(type("Mine", (EachOnce,), own))
 
 
 def half_harmonic_mean(u, v):
@@ -152,7 +215,7 @@ def half_harmonic_mean(u, v):
 def harmonic():
     before = set(gym.registry)
     RELAYINGS["hf"] = Relaying(RelayProtocol("harmonic", half_harmonic_mean), sorts=False)
-    register_environments()
+    register_built_in()
     yield set(gym.registry) - before
     del RELAYINGS["hf"]
     for name in set(gym.registry) - before:

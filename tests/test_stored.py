@@ -83,6 +83,15 @@ def test_a_version_1_checkpoint_resumes(command, tmp_path):
     assert read_curve(folder)[:-1] == before
 
 
+def test_an_unfinished_ppo_of_version_1_2_resumes_and_stays_model_based(command, tmp_path):
+    folder = shutil.copytree(DATA / "format_2/interrupted_ppo", tmp_path / "run")
+    before = read_curve(folder)
+    code, out, _ = command("train", "--resume", folder)
+    assert (code, "ppo (model-based)" in out) == (0, True)
+    assert read_curve(folder)[: len(before)] == before
+    assert read_curve(folder)[-1].step >= Run.read(folder, {}).training.timesteps > before[-1].step
+
+
 def test_a_newer_format_asks_for_an_upgrade(command, tmp_path):
     folder = shutil.copytree(STORED / "run", tmp_path / "run")
     for path in folder.glob("*.json"):

@@ -40,7 +40,8 @@ def test_the_shipped_agent_serves_any_size_and_keeps_up_with_max_min(relaying):
     ("settings", "least"),
     [
         ({"algo": "direct", "timesteps": 15_000}, 0.985),
-        ({"algo": "ppo", "timesteps": 20_000}, 0.96),
+        ({"algo": "ppo", "timesteps": 60_000}, 0.985),
+        ({"algo": "ppo", "decentralized": True, "timesteps": 60_000}, 0.78),
         ({"algo": "direct", "decentralized": True, "timesteps": 30_000}, 0.78),
     ],
     ids=str,

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import gymnasium as gym
 import numpy as np
 import onnxruntime
@@ -7,22 +9,15 @@ from stable_baselines3 import PPO, SAC, TD3
 
 import agents
 from agents.agent import Agent
-from agents.learners import episodes, shares
-from agents.networks import source
+from agents.hyperparameters import BY_TASK, DIRECT
+from agents.learners.direct import GradientRollouts
+from agents.learners.shared_draws import SharedRollouts
+from agents.networks.allocation import AllocationActor
 from agents.networks.battery import BatteryActor, RememberingBatteryActor
 from relay_gym import Scenario
-from relay_gym.model.amplify import AMPLIFY
-from relay_gym.model.links import pair_up
-from relay_gym.tasks.fixed_episodes import FixedEpisodes
 from tests.helpers import UNSORTED_IDS, rayleigh
 
 POLICIES = [(PPO, agents.SetPPOPolicy), (SAC, agents.SetSACPolicy), (TD3, agents.SetTD3Policy)]
-PEAK = 50 * abs(rayleigh(16, 5)).transpose(1, 0, 2) ** 2
-
-
-def sum_rate(action):
-    task, links = Scenario(n_subchannels=5).task_model, pair_up(False, PEAK)
-    return task.deliver(links, None, task.decode(links, None, action.clip(-1, 1))).sum_rate
 
 
 def build(algorithm, policy, name, n=6, **keywords):
@@ -30,47 +25,30 @@ def build(algorithm, policy, name, n=6, **keywords):
     return algorithm(policy, gym.make(name, n_subchannels=n), seed=0, **small, **keywords)
 
 
-def test_the_twin_matches_numpy():
-    action = np.random.default_rng(0).uniform(-1.3, 1.3, (16, 10))
-    action[:4] = action[:4] / 10 - 0.9  # some that leave power unspent
-    assert shares.sum_rate(
-        AMPLIFY, torch.tensor(PEAK), torch.tensor(action)
-    ).numpy() == pytest.approx(sum_rate(action))
-
-
-def test_the_sources_twin_matches_numpy():
-    task, action = (
-        Scenario(task="source", n_subchannels=5).task_model,
-        np.random.default_rng(0).uniform(-1, 0.9, (16, 10)),
-    )
-    links = pair_up(False, PEAK)
-    _, gamma, cost = task.targets(links, task.decode(links, None, action))
-    nats, ours = source.targets(torch.tensor(PEAK).transpose(1, 2), torch.tensor(action))
-    assert nats.numpy() / np.log(2) == pytest.approx(gamma)
-    assert ours.numpy() == pytest.approx(cost, rel=1e-4)
-
-
 @pytest.mark.parametrize("head", [BatteryActor, RememberingBatteryActor])
-def test_training_plays_a_battery_episode_as_the_environment_does(head):
-    scenario, actor = (
-        Scenario(task="battery", n_subchannels=5, episode_length=9, relaying="asf"),
-        head(),
-    )
-    rollout = episodes.roll_out(scenario, actor, np.random.default_rng(0), count=3)
-    script = FixedEpisodes.drawn(scenario.task_model, np.random.default_rng(0), 3)
-    outcome, _ = script.play_policy(Agent(actor, {"task": "battery"}).predict, in_order=True)
-    assert rollout.rates(AMPLIFY, actor).detach().numpy() == pytest.approx(
-        outcome.sum_rate, rel=1e-4
-    )
+def test_training_plays_a_battery_episode_as_the_agent_does(head):
+    scenario = Scenario(task="battery", n_subchannels=5, episode_length=9, relaying="asf")
+    actor, rollouts = head(), GradientRollouts(scenario, DIRECT, 3, "cpu")
+    rollouts.restart(np.random.default_rng(0))
+    rates = torch.stack([rollouts._rates(actor, 0) for _ in range(9)])
+    env = gym.make_vec(scenario.env_id, 3, **scenario.keywords())
+    agent, observation, state = Agent(actor, {"task": "battery"}), env.reset(seed=0)[0], None
+    for expected in rates.detach().numpy():
+        action, state = agent.predict(observation, state)
+        observation, rewards, *_ = env.step(action)
+        assert rewards == pytest.approx(expected, rel=1e-4)
 
 
-def test_link_credits_add_up_to_the_gain_in_sum_rate():
-    rng = np.random.default_rng(0)
-    usual = rng.uniform(-0.9, 0.9, (16, 10))
-    usual[:4] = usual[:4] / 20 - 0.9
-    action = usual + 1e-5 * rng.normal(size=usual.shape)
-    credit = shares.link_advantages(AMPLIFY, PEAK, action, usual)
-    assert credit.sum(axis=1) == pytest.approx(sum_rate(action) - sum_rate(usual), abs=1e-7)
+@pytest.mark.parametrize("relaying", ["af", "asf"])
+def test_shared_draws_estimate_the_gradient_that_torch_env_gives(relaying):
+    scenario, actor = Scenario(n_subchannels=5, relaying=relaying, snr_db=10), AllocationActor()
+    hyper, gradients = replace(BY_TASK["ppo", "allocation"], noise=(0.02, 0.02)), []
+    for kind, copies in ((GradientRollouts, 4000), (SharedRollouts, 8000)):
+        rollouts = kind(scenario, hyper, copies, "cpu")
+        rollouts.restart(np.random.default_rng(0))
+        gradient = torch.autograd.grad(rollouts.gain(actor, 0), list(actor.parameters()))
+        gradients.append(torch.cat([each.ravel() for each in gradient]))
+    assert torch.cosine_similarity(*gradients, dim=0) > 0.99
 
 
 @pytest.mark.parametrize(("algorithm", "policy"), POLICIES)

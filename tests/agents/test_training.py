@@ -2,15 +2,15 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import stable_baselines3
-import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import agents
 from agents.curve import read_curve
 from agents.settings import ALGORITHMS, TrainSettings
-from agents.training import _learner_class, train
+from agents.training import learner_for, train
 from relay_bench import evaluate
 from relay_gym import Scenario
+from relay_gym.envs.episodes import Episodes
 
 SOURCE = {"task": "source", "relaying": "asf", "snr_db": 10}
 BATTERY = {"task": "battery", "episode_length": 16}
@@ -24,23 +24,24 @@ def weights(folder):
 @pytest.mark.parametrize(
     ("algo", "policy", "keywords", "timesteps", "least"),
     [
-        ("ppo", "set", {}, 25_000, 0.98),
-        ("ppo", "mlp", {}, 60_000, 0.85),
-        ("ppo", "set", {"csi": "local"}, 25_000, 0.99),
+        ("ppo", "set", {}, 50_000, 0.98),
+        ("ppo", "set", {"relaying": "asf"}, 50_000, 0.98),
+        ("ppo", "mlp", {}, 120_000, 0.85),
+        ("ppo", "set", {"csi": "local"}, 50_000, 0.99),
         ("direct", "set", {}, 15_000, 0.98),
-        ("direct", "set", {"csi": "local"}, 15_000, 0.99),
+        ("direct", "set", {"csi": "local"}, 100_000, 0.99),
         ("direct", "set", {"csi_error": 0.3}, 25_000, 1.02),
         ("direct", "set", {"relaying": "df"}, 15_000, 0.98),
-        ("ppo", "set", {"relaying": "df"}, 25_000, 0.97),
+        ("ppo", "set", {"relaying": "df"}, 50_000, 0.97),
         ("direct", "set", BATTERY | {"relaying": "dsf"}, 60_000, 0.82),
         ("stock-ppo", "set", {}, 200_000, 0.9),
         ("stock-ppo", "mlp", {}, 100_000, 0.8),
         ("sac", "set", {}, 40_000, 0.9),
         ("td3", "set", {}, 40_000, 0.9),
         ("direct", "set", SOURCE, 15_000, 0.86),
-        ("ppo", "set", SOURCE, 25_000, 0.8),
+        ("ppo", "set", SOURCE, 100_000, 0.8),
         ("direct", "set", BATTERY, 80_000, 0.82),
-        ("ppo", "set", BATTERY, 160_000, 0.8),
+        ("ppo", "set", BATTERY, 80_000, 0.8),
         ("stock-ppo", "set", {"task": "battery", "snr_db": 10}, 200_000, 0.3),
     ],
 )
@@ -134,9 +135,7 @@ def test_memory_travels_in_the_state_and_episode_start_clears_it():
 )
 def test_every_algorithm_runs_and_resumes_on_the_open_tasks(tmp_path, keywords, settings):
     scenario = Scenario(**keywords)
-    batch = _learner_class(scenario, TrainSettings(**settings))(
-        scenario, TrainSettings(**settings)
-    ).batch_steps
+    batch = learner_for(scenario, TrainSettings(**settings)).batch_steps
     settings = TrainSettings(**settings, timesteps=2 * batch)
     train(scenario, settings, tmp_path / "whole")
 
@@ -158,7 +157,7 @@ def test_training_on_from_model_zip_is_safe(tmp_path, algo):
     model = kind.load(tmp_path / "model.zip", gym.make("RelayAF-v0", n_subchannels=8, snr_db=15))
     before = evaluate(model).rows[-1]
     assert evaluate(model.learn(1024)).rows[-1].share > before.share - 0.005
-    assert ("model-based" in before.kind) == ALGORITHMS[algo].model_based
+    assert before.access == ALGORITHMS[algo]
 
 
 @pytest.mark.parametrize("algo", ["stock-ppo", "ppo"])
@@ -187,13 +186,30 @@ def test_the_users_hyperparameters_are_honoured(tmp_path, keywords, settings, ne
     scenario = Scenario(**keywords)
     settings = TrainSettings(**settings, timesteps=1, learning_rate=0.02, width=5, depth=1)
     assert train(scenario, settings, tmp_path).record["network"].items() >= network.items()
-    learner = _learner_class(scenario, settings)(scenario, settings)
+    learner = learner_for(scenario, settings)
     learner.advance(learner.batch_steps, 0.5, np.random.default_rng(0))
     assert {each.param_groups[0]["lr"] for each in learner.optimizers()} == {0.01}
 
 
-def test_relative_noise_stays_positive_outside_the_box():
-    scenario, settings = Scenario(relaying="df"), TrainSettings(policy="mlp")
-    learner = _learner_class(scenario, settings)(scenario, settings)
-    spread = learner._spread(torch.tensor([-3, -1.02, -1, 1, 5]), progress=0)
-    assert spread.tolist() == pytest.approx([0.006] * 3 + [0.606] * 2, rel=1e-4)
+@pytest.mark.parametrize(
+    ("keywords", "settings", "mark"),
+    [
+        ({}, {"algo": "td3"}, "(model-free)"),
+        ({}, {}, "(model-free, shared draws)"),
+        (BATTERY, {"memory": True}, "(model-free, shared draws)"),
+        ({"task": "network"}, {"decentralized": True}, "(decentralized, model-free, shared draws)"),
+        ({"csi": "local"}, {"algo": "direct"}, "(model-free, shared draws)"),
+        (TRACKING, {"algo": "direct", "memory": True}, "(model-based)"),
+        ({"task": "network"}, {"algo": "direct"}, "(model-based)"),
+    ],
+    ids=str,
+)
+def test_every_step_is_counted_and_tables_say_what_was_used(
+    tmp_path, monkeypatch, keywords, settings, mark
+):
+    counted, play = [], Episodes.play
+    monkeypatch.setattr(Episodes, "play", lambda *x: counted.append(x[0].count) or play(*x))
+    scenario = Scenario(**keywords)
+    train(scenario, TrainSettings(**settings, timesteps=1500), tmp_path)
+    assert sum(counted) == read_curve(tmp_path)[-1].step >= 1500
+    assert evaluate({"mine": tmp_path}, scenario, realizations=1).rows[-1].title == f"mine {mark}"
