@@ -50,21 +50,25 @@ REINFORCE = replace(
 )
 BY_TASK = {
     ("ppo", "allocation"): _PPO_ON_LINKS,
-    ("ppo", "selection"): replace(PPO, links_per_run=20_000_000, noise=(0.2, 0.02), group_size=4),
-    ("ppo", "source"): replace(PPO, links_per_run=20_000_000, noise=(0.15, 0.03), group_size=4),
+    ("ppo", "selection"): replace(PPO, links_per_run=19_900_000, noise=(0.2, 0.02), group_size=4),
+    ("ppo", "source"): replace(
+        PPO, learning_rate=1e-2, links_per_run=19_900_000, noise=(0.3, 0.1), group_size=4
+    ),
     ("ppo", "battery"): replace(
         _PPO_ON_LINKS,
-        learning_rate=3e-3,
+        learning_rate=5e-3,
         links_per_batch=81_920,
         links_per_run=19_900_000,
         amount_noise=(0.15, 0.05),
         gae_lambda=0.8,
         minibatches=8,
+        noise=(0.3, 0.15),
+        group_size=4,
     ),
     ("ppo", "network"): replace(
         _PPO_ON_LINKS, links_per_batch=40_960, links_per_run=20_000_000, group_size=8
     ),
-    ("direct", "battery"): replace(DIRECT, links_per_batch=40_960, links_per_run=40_000_000),
+    ("direct", "battery"): replace(DIRECT, links_per_batch=40_960, links_per_run=24_000_000),
     ("direct", "source"): replace(DIRECT, softness=(0.1, 0.02)),
     ("direct", "network"): replace(DIRECT, links_per_run=3_000_000),
     ("stock-ppo", "battery"): replace(STOCK_PPO, links_per_run=20_000_000),

@@ -31,7 +31,7 @@ MODULES = (
 BENCHMARKS = {module.__name__.rpartition(".")[2]: module.run for module in MODULES}
 # These take many minutes, and run only when named.
 _LEARNERS: tuple[str, ...] = ("batteries", "tracking", "sources", "leaderboard", "first_try")
-_LEARNERS += ("network_learners", "network_leaderboard")
+_LEARNERS += ("model_free", "network_learners", "network_leaderboard")
 LONG = dict.fromkeys(_LEARNERS, "learners") | dict.fromkeys(
     ["wide_batteries", "geometry"], "pretrained"
 )

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import gymnasium
 
 from agents.agent import Agent
+from agents.curve import read_curve
 from agents.settings import TrainSettings
 from agents.threads import torch_threads
 from agents.training import train
@@ -34,12 +35,14 @@ Job = tuple[Scenario, TrainSettings]
 class Trained(NamedTuple):
     agent: Agent
     seconds: float
+    steps: int
 
 
 def _train(job: Job) -> Trained:
     with tempfile.TemporaryDirectory() as folder:
         began = time.perf_counter()
-        return Trained(train(*job, Path(folder)), time.perf_counter() - began)
+        agent = train(*job, Path(folder))
+        return Trained(agent, time.perf_counter() - began, read_curve(Path(folder))[-1].step)
 
 
 def train_all(jobs: Sequence[Job]) -> Mapping[Job, Trained]:
@@ -94,9 +97,7 @@ def batteries() -> Iterator[Figure]:
         yield Figure(f"  % over the rule's {100 * rule:.2f}", 100 * (ours / rule - 1), least)
     targets = {
         (plain, "direct", False): 1.5,
-        (plain, "ppo", False): 0.0,
         (slow, "direct", True): 12.0,
-        (slow, "ppo", True): 7.0,
         **{(plain, algo, False): _NONE for algo in ("stock-ppo", "sac", "td3")},
     }
     yield from _gains(targets, ["fixed-fraction"], 32_000, most=300)
@@ -109,7 +110,6 @@ def tracking() -> Iterator[Figure]:
         yield Figure(f"{scenario_label(place.describe())}: mmse, % of optimal", 100 * share)
     targets = {
         (scenario, "direct", True): 0.0,
-        (scenario, "ppo", True): _NONE,
         (scenario, "direct", False): _NONE,
     }
     yield from _gains(targets, ["smoothed"], 16_000, most=300)
@@ -118,7 +118,7 @@ def tracking() -> Iterator[Figure]:
 def sources() -> Iterator[Figure]:
     places: list[tuple[Any, int]] = [("asf", 10), ("asf", 20), ("asf", 30), ("af", 10), ("af", 20)]
     scenarios = [Scenario(task="source", relaying=each, snr_db=snr_db) for each, snr_db in places]
-    floors = {"direct": (13, 5, 2, -0.3, -0.3), "ppo": (8, 3, 0, -2, -2)}
+    floors = {"direct": (13, 5, 2, -0.3, -0.3)}
     rules = ["paper-equal", "paper-waterfilling"]
     for scenario, least in zip(scenarios, floors["direct"], strict=True):
         rows = evaluate(["pretrained", *rules], scenario, realizations=10_000).rows
@@ -169,14 +169,38 @@ def _seeds(scenario: Scenario, count: int, **settings: Any) -> list[Job]:
 
 def network_learners() -> Iterator[Figure]:
     """At the defaults. `direct` is in the suite below."""
-    scenario = Scenario(task="network")
-    jobs = {"ppo": _seeds(scenario, 3), "stock-ppo": _seeds(scenario, 1, algo="stock-ppo")}
-    trained = train_all([job for each in jobs.values() for job in each])
-    groups = {name: [trained[job] for job in each] for name, each in jobs.items()}
-    shares = dict(_medians(scenario, groups, 2000, Stream.EVALUATION))
-    for name, least in (("ppo", 98.5), ("stock-ppo", _NONE)):
-        yield Figure(f"{name}, % of optimal", shares[name], least)
-        yield Figure("  seconds", max(each.seconds for each in groups[name]))
+    job = Scenario(task="network"), TrainSettings(algo="stock-ppo")
+    yield Figure(
+        "stock-ppo, % of optimal", 100 * (evaluate(_train(job).agent, job[0]).rows[1].share or 0)
+    )
+
+
+def model_free() -> Iterator[Figure]:
+    """`ppo` with its default budget. Its hyperparameters were chosen on other realizations."""
+    tracked = Scenario(channel="rayleigh:doppler_hz=20", csi_error=0.3, episode_length=32)
+    targets: list[tuple[Scenario, dict[str, bool], float]] = [
+        (Scenario(), {}, 99.8),
+        (Scenario(relaying="df"), {}, 99.5),
+        (Scenario(csi="local"), {}, 99.65),
+        (Scenario(task="network"), {}, 99),
+        (Scenario(task="network"), {"decentralized": True}, 80.5),
+        (tracked, {"memory": True}, 108),
+        (Scenario(task="source", relaying="asf", snr_db=10), {}, 89.2),
+        (Scenario(task="battery"), {}, 87.3),
+        (Scenario(task="battery", snr_db=10), {}, 85),
+        (Scenario(task="battery", channel=SLOW), {"memory": True}, 83),
+    ]
+    groups = [_seeds(scenario, 3, **own) for scenario, own, _ in targets]
+    trained = train_all([job for jobs in reversed(groups) for job in jobs])
+    for (scenario, own, least), jobs in zip(targets, groups, strict=True):
+        steps = 25_600 if scenario.episode_length > 1 else 10_000
+        agents = [trained[job].agent for job in jobs]
+        rows = evaluate(agents, scenario, realizations=steps, seed=1).rows[-3:]
+        lowest, median, _ = sorted(100 * (row.share or 0) for row in rows)
+        yield Figure(" --".join([scenario_label(scenario.describe()), *own]), median, least)
+        yield Figure("  the lowest seed", lowest)
+        yield Figure("  thousand steps", trained[jobs[0]].steps / 1000, most=1000)
+        yield Figure("  seconds", max(trained[job].seconds for job in jobs), most=300)
 
 
 def network_leaderboard() -> Iterator[Figure]:

@@ -26,8 +26,10 @@ _TARGETS = {
 _TARGETS |= {name.replace("RelayA", "RelayD"): each for name, each in _TARGETS.items()}
 
 
-def vector_step(name: str) -> Callable[[], object]:
-    env = gymnasium.make_vec(name, num_envs=_COPIES, autoreset_mode="SameStep")
+def vector_step(name: str, group_size: int = 1) -> Callable[[], object]:
+    env = gymnasium.make_vec(
+        name, num_envs=_COPIES, autoreset_mode="SameStep", group_size=group_size
+    )
     env.reset(seed=0)
     env.action_space.seed(0)
     action = env.action_space.sample()
@@ -54,6 +56,8 @@ def run() -> Iterator[Figure]:
         ratio = time_ratio(step, draws, 15, 64)  # 64 calls hold one reset of a battery id
         yield Figure(f"{name}: vector step over drawing its gains", ratio, most=vector_most)
         yield Figure(f"{name}: million steps a second", 256 * _COPIES / seconds(step, 256) / 1e6)
+        ratio = time_ratio(vector_step(name, group_size=2), step, 15, 64)
+        yield Figure(f"{name}: the same in groups of two, over that", ratio, most=1)
         single = step_and_reset(name)
         ratio = time_ratio(single, step_and_reset("Pendulum-v1"), 41, 192)
         yield Figure(f"{name}: step and reset over Pendulum-v1's", ratio, most=single_most)

@@ -24,6 +24,8 @@ from relay_gym.common.batches import each_array
 from relay_gym.vector import RelayVectorEnv
 
 _CLIP_RANGE = 0.2
+_OFF = 0.03  # of an equal share
+_LEAST_KEPT = 0.1  # of a share's noise, by which its credit is divided
 _LEAST_SHARE = 1e-4  # of an equal one, which keeps its logarithm finite
 
 
@@ -70,24 +72,30 @@ class SharedRollouts(Rollouts):
         inputs = inputs.unflatten(0, shape if apart else (-1, 1, 1))
         means, spreads = self._means(actor, inputs), self._spreads(progress)
         link_noise, extra_noise = _opposites(means.links, shape), _opposites(means.extras, shape)
+        if shape[1] == 2:  # two pairs take the opposite amounts, so that a pair's links compare
+            extra_noise = extra_noise[:, :1].transpose(1, 2).expand_as(extra_noise)
         if self.hyper.credit_links:  # steps of one size measure a slope best
             link_noise = link_noise.sign()
         links = means.links.detach() + spreads[0] * link_noise
         extras = means.extras.detach() + spreads[1] * extra_noise
         blocks = self.spaces.weight_blocks
-        shares = links[..., :blocks, :].exp()
-        if blocks:  # a pair is cut to the budgets by one factor, so that only its noise differs
-            shares /= shares.sum(-1, keepdim=True).amax((2, 3), keepdim=True).clamp(min=1)
+        usual, shares = means.links.detach()[..., :blocks, :].exp(), links[..., :blocks, :].exp()
+        # A node that spends everything still does. That takes back a share's part of its own noise.
+        spends_all, total = usual.sum(-1, keepdim=True) > 0.999, shares.sum(-1, keepdim=True)
+        shares /= torch.where(spends_all, total, total.clamp(min=1))
+        if self.hyper.credit_links:
+            link_noise = link_noise / (1 - usual * spends_all).clamp(min=_LEAST_KEPT)
         parts = [2 * shares.flatten(3) - 1, links[..., blocks:, :].flatten(3), extras]
         action = torch.cat(parts, dim=-1).flatten(0, 2).cpu().numpy()
         rewards, info = self._play(action)
         rates, credited = (
             inputs.new_tensor(each).unflatten(0, shape) for each in self._credit(action, info)
         )
+        credited = credited.amax(dim=2, keepdim=True)
+        if blocks and not self.hyper.credit_links:  # noise on a link that is off changes nothing
+            credited = credited * (usual.amax(dim=-2, keepdim=True) > _OFF / self.spaces.n)
         advantages = against_group(inputs.new_tensor(rewards).reshape(shape))
-        return Experience(
-            inputs, means, link_noise, extra_noise, rates, credited.amax(2, True), advantages
-        )
+        return Experience(inputs, means, link_noise, extra_noise, rates, credited, advantages)
 
     def _objective(self, played: Experience, means: Means, progress: float) -> Tensor:
         old, spreads = each_array(Tensor.detach, played.means), self._spreads(progress)
@@ -99,7 +107,8 @@ class SharedRollouts(Rollouts):
             gain = ((shift * played.link_noise * played.credited).sum(-2) * of_link / scale).mean()
         else:
             gain = _clipped(
-                _log_ratio(played.link_noise, shift).sum(-2), of_step / _spread_of(of_step)
+                (_log_ratio(played.link_noise, shift) * played.credited).sum(-2),
+                of_step / _spread_of(of_step),
             )
         if self.spaces.extras:
             extras = _log_ratio(played.extra_noise, (means.extras - old.extras) / spreads[1])

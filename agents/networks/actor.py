@@ -44,10 +44,6 @@ class DeepSetsActor(nn.Module):
     def observe_in(self, blocks: int) -> None:
         """Be told how many blocks an observation has, where the task's keywords decide that."""
 
-    def unrolled(self, inputs: Tensor, step: int) -> Tensor:
-        """`forward` within an episode that is differentiated whole, where some may save work."""
-        return self(inputs)
-
     def quick_forward(self) -> Callable[[Array], Array] | None:
         """`forward` for float32 arrays, where a subclass has `in_numpy(layers, observation)`."""
         own: Any = self

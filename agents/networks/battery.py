@@ -18,7 +18,6 @@ _QUALITIES = 5
 _SIGNALS = _QUALITIES + 2
 _HIDDEN = 64
 _TYPICAL_HORIZON = 20
-_SPREADING_STRIDE = 7
 
 
 class BatteryActor(DeepSetsActor):
@@ -36,13 +35,13 @@ class BatteryActor(DeepSetsActor):
         draw = self.draw(self.outlook(inputs), level)
         return torch.cat([self.weights(inputs, level * (draw + 1) / 2), draw], dim=1)
 
-    def unrolled(self, inputs: Tensor, step: int) -> Tensor:
-        """The best weights do not mind a small change of the amounts, and need fewer samples."""
+    def unrolled(self, inputs: Tensor, trains_shares: bool) -> tuple[Tensor, Tensor]:
+        """Both parts of `forward`. The best weights do not mind a small change of the amounts."""
         level, inputs = self.observation(inputs)[:, -5:-3], inputs.detach()
         draw = self.draw(self.outlook(inputs), level)
-        with torch.set_grad_enabled(step % _SPREADING_STRIDE == 0):
+        with torch.set_grad_enabled(trains_shares):
             weights = self.weights(inputs, (level * (draw + 1) / 2).detach())
-        return torch.cat([weights, draw], dim=1)
+        return weights, draw
 
     def summary(self, inputs: Tensor) -> Tensor:
         """All that the amounts depend on."""

@@ -19,7 +19,7 @@ from relay_gym.common.checks import check_integer, check_keywords
 from relay_gym.common.storage import read_json
 
 # Of versions 1.0 to 1.2, in which both were model-based on every task.
-_EARLIER_DEFAULT_LINKS = {"ppo": (12e6, 5e6, 14e6, 50e6), "direct": (8e6,)}
+_EARLIER_DEFAULT_LINKS = {"ppo": (12e6, 5e6, 14e6, 50e6), "direct": (8e6, 40e6)}
 _TYPES = {
     **{
         field.name: types_of(field)

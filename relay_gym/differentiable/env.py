@@ -141,10 +141,10 @@ class TorchEnv(RelayVectorEnv):
         return tensor
 
     def _tensor(self, array: Array) -> Any:
-        dtype = self._dtype if array.dtype == float else None
-        return torch.as_tensor(
-            array if array.flags.writeable else array.copy(), dtype=dtype, device=self.device
-        )
+        tensor = torch.from_numpy(array if array.flags.writeable else array.copy())
+        if self.device.type == "cpu":
+            return tensor
+        return tensor.to(self.device, self._dtype if array.dtype == float else None)
 
 
 def _as_array(values: Any) -> Array:
