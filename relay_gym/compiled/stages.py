@@ -27,7 +27,8 @@ _plain = np.ascontiguousarray  # one layout, so that each kernel compiles once
 def exponential(rng: np.random.Generator, shape: tuple[int, ...], scale: float) -> Array:
     source, size = rng.bit_generator, math.prod(shape)
     # NumPy makes two float32 from each 64 bits, low half first, unless it holds a half already.
-    if size < 1024 or type(source) is not np.random.PCG64 or source.state["has_uint32"]:
+    is_whole = not size % 2 and type(source) is np.random.PCG64 and not source.state["has_uint32"]
+    if size < 1024 or not is_whole:
         return numpy_stages.exponential(rng, shape, scale)
     return _exponential(source.random_raw(size // 2).view(np.uint32), scale).reshape(shape)
 

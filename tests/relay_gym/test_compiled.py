@@ -81,3 +81,9 @@ def test_extreme_gains_are_observed_at_the_limits_exactly():
     g, h = np.zeros((70, 20)), np.full((70, 20), 1e40)
     observations, _ = gym.make_vec("RelayAF-v0", 70).reset(options={"g": g, "h": h})
     assert (observations == np.repeat([-15, 15], 20)).all()  # a gain of 0 reads back as 0
+
+
+def test_a_large_batch_may_draw_an_odd_number_of_gains():
+    keywords = {"n_subchannels": 23, "direct_db": 0}
+    many, one = (gym.make_vec("RelayAFNetwork-v0", count, **keywords) for count in (17, 1))
+    assert many.reset(seed=0)[0][0] == pytest.approx(one.reset(seed=0)[0][0], abs=1e-5)
