@@ -68,7 +68,7 @@ BY_TASK = {
     ("ppo", "network"): replace(
         _PPO_ON_LINKS, links_per_batch=40_960, links_per_run=20_000_000, group_size=8
     ),
-    ("direct", "battery"): replace(DIRECT, links_per_batch=40_960, links_per_run=24_000_000),
+    ("direct", "battery"): replace(DIRECT, links_per_batch=40_960, links_per_run=20_000_000),
     ("direct", "source"): replace(DIRECT, softness=(0.1, 0.02)),
     ("direct", "network"): replace(DIRECT, links_per_run=3_000_000),
     ("stock-ppo", "battery"): replace(STOCK_PPO, links_per_run=20_000_000),

@@ -58,7 +58,7 @@ print([name for name in ("baselines", "numba", "cvxpy") if name in sys.modules])
         ({"format_version": 4}, "newer.*upgrade"),
         ({"format": "relay-gym results"}, "not a relay-gym policy"),
         ({"sha256": "0"}, "damaged or from another run"),
-        ({"csi": "local"}, "does not match"),
+        ({"task": "selection"}, "does not match"),
         ({"network": {"kind": "set", "width": 65536, "depth": 256}}, "does not match"),
         ({"network": {"kind": "os.system"}}, "damaged"),
         ({"network": None}, "damaged"),
