@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from agents.networks.actor import DeepSetsActor
-from agents.networks.memory import Remembering
-from agents.networks.mlp import MlpActor
+from agents.networks.actor import DeepSetsActor, MlpActor, Remembering
 from agents.networks.team import TeamActor
 from agents.threads import torch_threads
 from relay_gym.common.arrays import Array, row_chunks
@@ -83,8 +81,7 @@ class Agent:
             if isinstance(self._actor, Remembering):
                 state = running_state(state, episode_start, len(batch))
                 memory = None if state is None else inputs.new_tensor(state)
-                inputs, memory = self._actor.recall(inputs[:, None], memory)
-                inputs = inputs[:, 0]
+                inputs, memory = self._actor.recall(inputs, memory)
             chunks = row_chunks(len(batch), batch.shape[1], _ENTRIES_AT_ONCE)
             action = torch.cat([self._forward(inputs[rows]) for rows in chunks]).clamp(-1, 1)
         return action.cpu().numpy(), None if memory is None else memory.cpu().numpy()

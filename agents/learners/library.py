@@ -13,8 +13,7 @@ from stable_baselines3.common.logger import Logger
 
 from agents.hyperparameters import Hyperparameters
 from agents.learners.base import ADAM, Learner, anneal
-from agents.networks.actor import DeepSetsActor
-from agents.networks.mlp import MlpActor
+from agents.networks.actor import DeepSetsActor, MlpActor
 from agents.policies import SetPPOPolicy
 from agents.registry import Spaces
 from agents.settings import TrainSettings

@@ -9,8 +9,7 @@ from stable_baselines3.common.noise import NormalActionNoise
 
 from agents.learners.base import anneal
 from agents.learners.library import LibraryLearner
-from agents.networks.actor import DeepSetsActor
-from agents.networks.mlp import MlpActor
+from agents.networks.actor import DeepSetsActor, MlpActor
 from agents.policies import SetSACPolicy, SetTD3Policy
 
 

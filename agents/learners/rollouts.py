@@ -12,7 +12,7 @@ from agents.agent import Actor
 from agents.hyperparameters import Hyperparameters
 from agents.learners.base import ADAM
 from agents.learners.library import PPOModel
-from agents.networks.memory import Remembering
+from agents.networks.actor import Remembering
 from agents.registry import Spaces, networks_for
 from relay_gym import Scenario
 
@@ -48,9 +48,8 @@ class Rollouts(abc.ABC):
         observation = torch.as_tensor(self._observation[rows], device=self.device)
         if not isinstance(actor, Remembering):
             return observation
-        memory = self._memory if self._step else None
-        inputs, self._memory = actor.recall(observation.detach()[:, None], memory)
-        return torch.cat([observation, inputs[:, 0, observation.shape[1] :]], dim=1)
+        inputs, self._memory = actor.recall(observation, self._memory if self._step else None)
+        return inputs
 
     def _play(self, action: Any) -> tuple[Any, dict[str, Any]]:
         """The rewards and the `info`. All copies' episodes end together."""

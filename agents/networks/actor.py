@@ -1,7 +1,8 @@
-"""What a task's set network is."""
+"""What an actor is: a task's set network, perhaps with a memory, or a flat one."""
 
 import copy
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, ClassVar, Self
 
@@ -98,3 +99,61 @@ class _OnArrays(nn.Module):
 
     def forward(self, inputs: Tensor) -> Tensor:
         return torch.from_numpy(self._function(inputs.numpy()))
+
+
+class Remembering(DeepSetsActor):
+    """Keeps running means of a signal at several speeds, which have no weights to train.
+
+    Its inputs are the observation, the steps seen, the last step's signal, and each mean.
+    """
+
+    kind = "set with memory"
+    rates: ClassVar[tuple[float, ...]]  # how far each mean moves towards a new signal
+
+    def signal(self, observation: Tensor) -> Tensor:
+        """What is worth remembering of observations `[M, ...]`: `[M, S]`."""
+        raise NotImplementedError
+
+    def recall(self, observation: Tensor, memory: Tensor | None) -> tuple[Tensor, Tensor]:
+        """The inputs for `observation` `[M, ...]`, and the memory after it.
+
+        A memory holds the steps seen, the newest signal and each mean. Zeros start an episode.
+        """
+        count, signal = len(observation), self.signal(observation.detach())[:, None]
+        size = 1 + (1 + len(self.rates)) * signal.shape[-1]
+        memory = signal.new_zeros(count, size) if memory is None else memory
+        if memory.shape != (count, size):
+            raise ValueError(f"state must be what predict last returned, of shape {(count, size)}")
+        seen, means = memory[:, :1] + 1, memory[:, 1:].reshape(count, 1 + len(self.rates), -1)
+        last = torch.where(seen > 1, means[:, 0], signal[:, 0])
+        weight = torch.maximum(signal.new_tensor((1.0, *self.rates))[:, None], 1 / seen[..., None])
+        means = (1 - weight) * means + weight * signal
+        inputs = torch.cat([observation, seen, last, means[:, 1:].flatten(1)], dim=1)
+        return inputs, torch.cat([seen, means.flatten(1)], dim=1)
+
+
+class MlpActor(nn.Sequential):
+    """The flat actor inside Stable-Baselines3's `MlpPolicy`. `squash` ends it with tanh."""
+
+    def __init__(self, sizes: Sequence[int], activation: str, squash: bool) -> None:
+        layers: list[nn.Module] = []
+        for inputs, outputs in itertools.pairwise(sizes):
+            layers += [nn.Linear(inputs, outputs), {"tanh": nn.Tanh, "relu": nn.ReLU}[activation]()]
+        super().__init__(*layers[:-1], *([nn.Tanh()] if squash else []))
+        self.config: dict[str, Any] = {
+            "kind": "mlp",
+            "sizes": list(sizes),
+            "activation": activation,
+            "squash": squash,
+        }
+
+    @classmethod
+    def sharing(cls, parts: Sequence[nn.Module], activation: str, squash: bool) -> "MlpActor":
+        """An actor made of the very linear layers that are in `parts`."""
+        linear = [each for part in parts for each in part.modules() if isinstance(each, nn.Linear)]
+        actor = cls(
+            [linear[0].in_features, *(each.out_features for each in linear)], activation, squash
+        )
+        for position, layer in enumerate(linear):
+            actor[2 * position] = layer
+        return actor

@@ -10,7 +10,7 @@ import safetensors.torch
 import torch
 
 from agents.agent import Actor, Agent
-from agents.networks.mlp import MlpActor
+from agents.networks.actor import MlpActor
 from agents.registry import networks_for
 from agents.shipped import shipped_for, trial_notes
 from relay_gym.common.checks import check_choice, check_integer

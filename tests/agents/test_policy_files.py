@@ -105,8 +105,8 @@ def test_every_way_of_acting_gives_the_networks_actions(name, count, n):
 def test_agents_with_memory_give_their_networks_actions(name, keywords, count):
     env = gym.make_vec(name, count, **keywords)
     observations, agent = env.reset(seed=0)[0], agents.pretrained(env)
-    inputs, _ = agent._actor.recall(torch.tensor(observations)[:, None], None)
-    expected = agent._actor(inputs[:, 0]).detach().numpy()
+    inputs, _ = agent._actor.recall(torch.tensor(observations), None)
+    expected = agent._actor(inputs).detach().numpy()
     assert agent.predict(observations)[0] == pytest.approx(expected, abs=1e-4)
 
 
