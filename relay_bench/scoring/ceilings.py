@@ -40,7 +40,7 @@ def certificate_knows(scenario: Scenario) -> str:
         return "the true channel"
     if knows := baseline_for("optimal", scenario).knows:
         obstacle = _bound_or_obstacle(scenario)
-        why = obstacle if isinstance(obstacle, str) else "no lower bound is known here"
+        why = obstacle if isinstance(obstacle, str) else "no tighter bound was found"
         return f"all that optimal does, since {why}: optimal {knows}"
     if scenario.task_model.is_built_in:
         return "only what a policy observes, since optimal is itself a policy"

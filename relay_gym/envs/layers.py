@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from types import FunctionType
 from typing import Any
 
 import gymnasium
@@ -81,12 +82,14 @@ def wrapper_names(env: Any) -> list[str]:
 
 
 def multiagent_wrapper_names(env: Any) -> list[str]:
-    """The same around our PettingZoo environment. SuperSuit's are known by their modifiers."""
+    """The same around our PettingZoo environment. SuperSuit's also by the maker of their parts."""
     names = []
     while env is not None and not type(env).__module__.startswith("relay_gym."):
         held, kind = vars(env), type(env)
         if not (kind.__module__.startswith("pettingzoo.") and kind.__name__ in _PETTINGZOO_FORMS):
-            names.append(held.get("modifier_class", kind).__name__)
+            parts = (each for each in held.values() if isinstance(each, type | FunctionType))
+            own = [x.__qualname__ for x in parts if x.__module__.startswith("supersuit.")]
+            names += [*(each.partition(".")[0] for each in own), kind.__name__]
         env = held.get("env", held.get("aec_env"))
     return list(dict.fromkeys(names))
 

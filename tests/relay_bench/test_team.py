@@ -119,8 +119,9 @@ class Blinding(BaseParallelWrapper):
 @pytest.mark.parametrize(
     ("wrap", "name"),
     [
-        (lambda env: supersuit.frame_stack_v1(env, 2), "FrameStackModifier"),
+        (lambda env: supersuit.frame_stack_v1(env, 2), "frame_stack_v1"),
         (lambda env: supersuit.observation_lambda_v0(env, lambda x, _: -x), "observation_lambda"),
+        (lambda env: supersuit.clip_actions_v0(env), "clip_actions_v0"),
         (Blinding, "Blinding"),
     ],
 )
