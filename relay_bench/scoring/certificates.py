@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.registry import baseline_for
-from relay_bench.scoring.playing import Metrics
+from relay_bench.scoring.playing import Tally
 from relay_gym.common.arrays import Array
 from relay_gym.scenario import Scenario
 
@@ -19,18 +19,18 @@ class Certificate(NamedTuple):
     notes: Sequence[str] = ()
 
 
-def certificate_of(all_metrics: Sequence[Metrics], scenario: Scenario) -> Certificate:
-    """The first of `all_metrics` is the optimum, with perfect CSI if the others lack it."""
-    first = all_metrics[0]
+def certificate_of(tallies: Sequence[Tally], scenario: Scenario) -> Certificate:
+    """The first of `tallies` is the optimum, with perfect CSI if the others lack it."""
+    first = tallies[0]
     if not first.proofs:
         return Certificate()
     upper = np.concatenate([proof.upper_bound for proof in first.proofs])
     bounds = first.by_episode(upper) if len(upper) == len(first.rates) else upper
     # Only a task from outside can bring a false bound, and any row may show it to be one.
-    for metrics in () if scenario.task_model.is_built_in else all_metrics:
-        if not metrics.error and (metrics.episodes > bounds + _ROUNDING * abs(bounds)).any():
-            return Certificate(notes=[f"{metrics.name} passed the bound that optimal gives."])
-    proofs = [proof for metrics in all_metrics for proof in metrics.proofs]
+    for tally in () if scenario.task_model.is_built_in else tallies:
+        if not tally.error and (tally.episodes > bounds + _ROUNDING * abs(bounds)).any():
+            return Certificate(notes=[f"{tally.name} passed the bound that optimal gives."])
+    proofs = [proof for tally in tallies for proof in tally.proofs]
     gaps = np.concatenate([proof.gaps for proof in proofs])
     stalled = any(proof.stalled for proof in proofs)
     return Certificate(gaps, bounds, gap_notes(scenario, float(gaps.max()), stalled))

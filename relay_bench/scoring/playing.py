@@ -31,13 +31,13 @@ def play_all(
     advance: Callable[[float], None],
     *,
     keep: bool = False,
-) -> list["Metrics"]:
-    """Each policy's metrics over `count` steps, which also `keep` every allocation if asked to.
+) -> list["Tally"]:
+    """Each policy's tally over `count` steps, which also `keep` every allocation if asked to.
 
     `advance` hears of each part of the work done; the parts sum to 1.
     """
-    all_metrics = [
-        Metrics(each.name, each.kind, each.access, eval_env.scenario, keep) for each in adapters
+    tallies = [
+        Tally(each.name, each.kind, each.access, eval_env.scenario, keep) for each in adapters
     ]
     rngs = [generator(Stream.RANDOM_BASELINE, seed) for _ in adapters]
     sessions: dict[str, Session] = {}
@@ -45,31 +45,31 @@ def play_all(
     cores = worker_count(None) if keep else 1  # a score's time per decision is on one thread
     with ThreadPoolExecutor(cores) as threads:
         while chunks := list(itertools.islice(coming, cores)):
-            for adapter, metrics, rng in zip(adapters, all_metrics, rngs, strict=True):
+            for adapter, tally, rng in zip(adapters, tallies, rngs, strict=True):
                 # The oracle releases the GIL, and alone keeps nothing from chunk to chunk.
                 each: Any = threads.map if adapter.is_reference and keep else map
                 try:
-                    if not metrics.error:
+                    if not tally.error:
                         if adapter.name not in sessions:
                             sessions[adapter.name] = adapter.enter(eval_env).warmed_up(chunks[0])
                         played = each(sessions[adapter.name].play, chunks, itertools.repeat(rng))
                         for pair in zip(chunks, played, strict=True):
-                            metrics.add(*pair)
+                            tally.add(*pair)
                 except Exception as error:  # a user's policy may raise anything
                     if adapter.is_reference:
                         raise
                     kind = "" if isinstance(error, MisfitError) else f"{type(error).__name__}: "
-                    metrics.error = f"{kind}{error}"
+                    tally.error = f"{kind}{error}"
                 advance(sum(x.count * x.steps for x in chunks) / count / len(adapters))
-    for metrics in (each for each in all_metrics if not each.error):
-        metrics.review = sessions[metrics.name].review()
-    return all_metrics
+    for tally in (each for each in tallies if not each.error):
+        tally.review = sessions[tally.name].review()
+    return tallies
 
 
 _PERCENTS = np.arange(101)
 
 
-class Metrics:
+class Tally:
     def __init__(
         self, name: str, kind: str, access: str | None, scenario: Scenario, keep: bool
     ) -> None:

@@ -17,7 +17,7 @@ from relay_bench.scoring.channel_checks import channel_notes, rows_are_alike
 from relay_bench.scoring.eval_envs import EvalEnv
 from relay_bench.scoring.holding_out import held_out_notes, held_out_rows, hold_out, rows_trained_on
 from relay_bench.scoring.labels import scenario_label
-from relay_bench.scoring.playing import Metrics, play_all
+from relay_bench.scoring.playing import Tally, play_all
 from relay_bench.scoring.realizations import count_for
 from relay_bench.scoring.records import Ceiling, Scores
 from relay_bench.scoring.wrapped_play import IN_USE
@@ -63,16 +63,16 @@ def score(
 
     bound = bound_for(scenario) if ceiling is True else None
     work = _CEILING_WORK if bound else 0.0
-    all_metrics = play_all(
+    tallies = play_all(
         playing, eval_env, count, stream, seed, lambda part: advance(part * (1 - work))
     )
-    gaps, proven, remarks = certificate_of(all_metrics, scenario)
+    gaps, proven, remarks = certificate_of(tallies, scenario)
     notes += remarks
-    notes += [note for metrics in all_metrics for note in metrics.notes()]
-    notes += _unwrapped_notes(all_metrics, eval_env)
+    notes += [note for tally in tallies for note in tally.notes()]
+    notes += _unwrapped_notes(tallies, eval_env)
     label = scenario_label(asked.describe())
-    best = next((each.rates for each in all_metrics if each.name == "optimal"), np.zeros(count))
-    rows = [metrics.row(label, best, dependent) for metrics in all_metrics]
+    best = next((each.rates for each in tallies if each.name == "optimal"), np.zeros(count))
+    rows = [tally.row(label, best, dependent) for tally in tallies]
     as_asked = {key: getattr(asked, key) for key in asked.task_model.derived()}
     settings = scenario.describe() | as_asked
     notes += channel_notes(scenario, best)
@@ -86,7 +86,7 @@ def score(
         if bound:
             sample = (scenario, count, stream, seed)
             bounds[bound.knows] = sampled_bounds(bound, *sample, lambda x: advance(x * work))
-        found = lowest_ceiling(bounds, all_metrics[0].by_episode(best), dependent=dependent)
+        found = lowest_ceiling(bounds, tallies[0].by_episode(best), dependent=dependent)
         notes += [] if found else ["No ceiling is known for this task."]
     return Scores(label, settings, count, largest_gap, notes, rows, mean_gap, found)
 
@@ -130,10 +130,10 @@ def _other_id_notes(adapters: Sequence[PolicyAdapter], scenario: Scenario) -> li
     return notes
 
 
-def _unwrapped_notes(all_metrics: Sequence[Metrics], eval_env: EvalEnv) -> list[str]:
+def _unwrapped_notes(tallies: Sequence[Tally], eval_env: EvalEnv) -> list[str]:
     with IN_USE:
-        wrappers = [*eval_env.wrappers, *(x for each in all_metrics for x in each.review.wrappers)]
-    without = [each.name for each in all_metrics if not (each.review.wrappers or each.error)]
+        wrappers = [*eval_env.wrappers, *(x for each in tallies for x in each.review.wrappers)]
+    without = [each.name for each in tallies if not (each.review.wrappers or each.error)]
     note = (
         f"{', '.join(without)} played without {', '.join(dict.fromkeys(wrappers))}, so no limit or "
         "help of that wrapping applies to them."
