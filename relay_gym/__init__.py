@@ -13,6 +13,7 @@ from relay_gym.model.harvest import load_harvest
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.base import Task
 from relay_gym.tasks.layout import Layout
+from relay_gym.units import link_budget
 from relay_gym.version import __version__ as __version__
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "Rician",
     "Scenario",
     "Task",
+    "link_budget",
     "load_channels",
     "load_harvest",
     "parallel_env",
