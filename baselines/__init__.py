@@ -4,8 +4,9 @@ Only the names in `__all__` are public.
 """
 
 from baselines.battery.wrapper import AmountsOnly
+from baselines.own_solver import Solver
 from baselines.policy import as_policy
 from baselines.registry import names
 from baselines.solving import Solution, solve
 
-__all__ = ["AmountsOnly", "Solution", "as_policy", "names", "solve"]
+__all__ = ["AmountsOnly", "Solution", "Solver", "as_policy", "names", "solve"]

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.settings import MODEL_BASED, MODEL_FREE, SHARED_DRAWS
+from baselines.own_solver import Solver, check_solvable, play_solver
 from baselines.playing import Played, play
 from baselines.policy import BaselinePolicy
 from baselines.registry import all_names, baseline_for
@@ -151,6 +152,9 @@ def adapt(policy: Any, folder: Path | None = None) -> PolicyAdapter:
         return PolicyAdapter(
             policy.name, "user", lambda _: _raw_session(policy), home=policy.scenario
         )
+    if isinstance(policy, Solver):
+        session = Session(functools.partial(play_solver, policy))
+        return PolicyAdapter(_name_of(policy.function), "user", lambda _: session, check_solvable)
     if not (callable(policy) or hasattr(policy, "predict")):
         raise TypeError(f"a policy must be a name, a function or have predict(), got {policy!r}")
     return _users(UserPolicy(policy, folder), policy)
@@ -196,7 +200,6 @@ def _users(user: UserPolicy, policy: Any) -> PolicyAdapter:
 
         return Session(playing.play, reviewed, warms_up=False)
 
-    name = getattr(policy, "name", None) or getattr(policy, "__name__", type(policy).__name__)
     marks = [getattr(user.owner, key, False) is True for key in ("decentralized", "model_based")]
     kind = _kind("user", *marks)
     held = user.held_env()
@@ -213,7 +216,13 @@ def _users(user: UserPolicy, policy: Any) -> PolicyAdapter:
     ):
         shared = True
     access = _access(marks[1], shared) if marks[1] or isinstance(shared, bool) else None
-    return PolicyAdapter(str(name), kind, enter, access=access, home=home, uses_wrappers=True)
+    return PolicyAdapter(
+        _name_of(policy), kind, enter, access=access, home=home, uses_wrappers=True
+    )
+
+
+def _name_of(policy: Any) -> str:
+    return str(getattr(policy, "name", None) or getattr(policy, "__name__", type(policy).__name__))
 
 
 def _raw_session(policy: Any) -> Session:
