@@ -76,7 +76,7 @@ def train(
         total = learn(learner, callback, record, folder, report)
     if not (settings.memory or settings.decentralized):  # Stable-Baselines3's PPO has neither
         _save_model(folder / "model.zip", learner, total, record)
-    policy_files.save(folder, learner.actor, record)
+    policy_files.save(folder, learner.actor, record | {"steps": total})
     return policy_files.load(folder)
 
 

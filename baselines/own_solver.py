@@ -57,7 +57,7 @@ def play_solver(solver: Solver, episodes: FixedEpisodes, _: np.random.Generator)
         began = time.perf_counter()
         answer = solver.function(*problem)
         seconds += time.perf_counter() - began
-        if not np.iterable(answer) or len(answer) != 2:
+        if not (isinstance(answer, tuple | list | np.ndarray) and len(answer) == 2):
             raise ValueError(f"a solver must return alpha and beta, got {answer!r:.80}")
         alpha, beta = map(_feasible, ("alpha", "beta"), answer, ((n,), problem[1].shape))
         shares.append(np.vstack([alpha, beta]))

@@ -13,28 +13,28 @@ from types import ModuleType
 from typing import Any
 
 _REFERENCE = re.compile(r"(?P<module>.+\.py|[\w.]+):(?P<name>[A-Za-z_][\w.]*)")
-_PROJECT = ("relay_gym", "baselines", "agents", "relay_bench")
+PROJECT = ("relay_gym", "baselines", "agents", "relay_bench")
 
 
 def is_reference(text: str) -> bool:
     return bool(_REFERENCE.fullmatch(text))
 
 
-def folder_of(text: str) -> Path:
+def folder_of(text: str, start: Path = Path()) -> Path:
     """Where a reference's own code is. For `module:name`, users keep it in the working folder."""
-    module = text.rsplit(":", 1)[0]
-    return Path(module).expanduser().parent.resolve() if module.endswith(".py") else Path.cwd()
+    path = Path(text.rsplit(":", 1)[0])
+    return (start / path.expanduser()).parent.resolve() if path.suffix == ".py" else Path.cwd()
 
 
-def import_reference(text: str) -> Any:
-    module, name = text.rsplit(":", 1)
+def import_reference(text: str, folder: Path | None = None) -> Any:
+    (module, name), folder = text.rsplit(":", 1), folder or folder_of(text)
     # A script that parses its arguments when imported must not be given this command's.
     arguments, sys.argv = sys.argv, [module]
     try:
         if module.endswith(".py"):
-            loaded = _import_file(folder_of(text) / Path(module).name)
+            loaded = _import_file(folder / Path(module).name)
         else:
-            prefer_folder(folder_of(text))
+            prefer_folder(folder)
             loaded = importlib.import_module(module)
         return operator.attrgetter(name)(loaded)
     except SystemExit as error:
@@ -120,7 +120,7 @@ class _UserFolders:
         return home if home in self._set_aside and home != self._preferred else None
 
     def _own(self, name: str) -> ModuleSpec | None:
-        spec = None if name in _PROJECT else PathFinder.find_spec(name, [str(self._preferred)])
+        spec = None if name in PROJECT else PathFinder.find_spec(name, [str(self._preferred)])
         if spec and not spec.has_location:  # without __init__.py, it would span every folder
             inside = Path(str(self._preferred), name)
             spec.submodule_search_locations = [str(inside)]

@@ -86,3 +86,8 @@ def wrappers(given: Mapping[str, Any]) -> list[Any]:
         if not is_reference(text):
             raise ValueError(f"--wrapper must be module:name or file.py:name, got {text!r}")
     return [import_reference(text) for text in given.get("wrapper", ())]
+
+
+def add_metric(parser: argparse.ArgumentParser) -> None:
+    help = "functions from one step's info to a number, whose means get a column each"
+    parser.add_argument("--metric", nargs="+", action="extend", metavar="MODULE:NAME", help=help)

@@ -1,13 +1,17 @@
-"""A self-contained HTML page of tables and figures."""
+"""A self-contained HTML page of tables and figures, and its figures as files."""
 
 import base64
+import re
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
+import matplotlib
 from matplotlib.figure import Figure
 
-from relay_bench.output.drawing import png
+from relay_bench.output.drawing import png, rendered
 from relay_bench.output.html import render
 from relay_bench.output.tables import Table
+from relay_gym.common.storage import write_file
 
 
 def as_page(
@@ -23,3 +27,13 @@ def as_page(
     return render(
         "page.html", title=title, lead=lead, tables=tables, pictures=pictures, versions=versions
     )
+
+
+def write_pdfs(folder: Path, figures: Mapping[str, Figure | None]) -> None:
+    """After `as_page`, whose layout they keep, since finding it takes most of the time."""
+    with matplotlib.rc_context({"pdf.fonttype": 42}):  # publishers refuse the default, Type 3
+        for title, figure in figures.items():
+            if figure:
+                figure.set_layout_engine("none")
+                name = re.sub(r"[^a-z0-9.]+", "-", title.lower()).strip("-.")[:160]
+                write_file(folder / "figures" / f"{name}.pdf", rendered(figure, "pdf"))

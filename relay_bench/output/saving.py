@@ -4,7 +4,7 @@ import dataclasses
 from pathlib import Path
 
 from relay_bench.output import figures
-from relay_bench.output.page import as_page
+from relay_bench.output.page import as_page, write_pdfs
 from relay_bench.output.score_tables import score_tables, scores_csv
 from relay_bench.output.tables import as_latex
 from relay_bench.scoring.records import FORMAT, RESULTS, Record
@@ -14,15 +14,15 @@ REPORT = "report.html"
 _MOST_TIMELINES = 6
 
 
-def write_results(results: Record, folder: Path) -> None:
+def write_results(results: Record, folder: Path, *, pdf: bool = False) -> None:
     write_file(folder / "results.csv", scores_csv(results))
     write_file(folder / "results.tex", as_latex(score_tables(results)))
-    write_file(folder / REPORT, _report(results))
+    _write_report(results, folder, pdf)
     # Last, because it marks a run as finished.
     write_json(folder / RESULTS, FORMAT, dataclasses.asdict(results))
 
 
-def _report(results: Record) -> str:
+def _write_report(results: Record, folder: Path, pdf: bool) -> None:
     suite, first = results.settings["suite"], results.scores[0]
     source = (
         f"Suite {suite}, version {results.settings['suite_version']}"
@@ -49,4 +49,6 @@ def _report(results: Record) -> str:
             first
         ),
     }
-    return as_page("relay-gym report", lead, score_tables(results), drawn, results.versions)
+    page = as_page("relay-gym report", lead, score_tables(results), drawn, results.versions)
+    write_file(folder / REPORT, page)
+    write_pdfs(folder, drawn if pdf else {})

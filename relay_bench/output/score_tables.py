@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from relay_bench.output.tables import Table, as_csv, figure
+from relay_bench.output.tables import Table, as_csv, figure, with_metric_columns
 from relay_bench.scoring.records import Ceiling, Record, Row, Scores
 
 _HEADINGS = ("policy", "rate", "of optimal", "95% CI", "5th pct", "unused", "time")
@@ -20,18 +20,32 @@ def _table(scores: Scores) -> Table:
         f"{scores.realizations:,} realizations. Mean rate and its 5th percentile in bits/s/Hz, "
         f"power left unused, time per decision. {_certificate(scores)}"
     )
-    rows, notes = list(map(_cells, ranked)), [units, *scores.notes, *failures]
-    if not scores.ceiling or not scores.ceiling.share:
-        return Table(scores.scenario, _HEADINGS, rows, notes)
-    for cells, row in zip(rows, ranked, strict=True):
-        cells.insert(_SHARES_END, figure(share_of_ceiling(scores, row), ".2%"))
+    notes, headings = [units, *scores.notes, *failures], list(_HEADINGS)
     if (ceiling := ceiling_row(scores)) is not None:
-        cells = _cells(ceiling)
-        place = sum((row.share or 0) > (ceiling.share or 0) for row in ranked[:1])
-        rows.insert(place, [*cells[:_SHARES_END], "100.00%", *cells[_SHARES_END:]])
-    headings = [*_HEADINGS[:_SHARES_END], "of ceiling", *_HEADINGS[_SHARES_END:]]
-    notes.insert(1, f"No policy can expect more than the ceiling. It knows {scores.ceiling.knows}.")
+        ranked.insert(sum((row.share or 0) > (ceiling.share or 0) for row in ranked[:1]), ceiling)
+    rows = list(map(_cells, ranked))
+    for name in _metric_names(ranked):
+        headings.append(name)
+        for cells, row in zip(rows, ranked, strict=True):
+            cells.append(_metric_cell(row, name))
+    if scores.ceiling and scores.ceiling.share:
+        headings.insert(_SHARES_END, "of ceiling")
+        for cells, row in zip(rows, ranked, strict=True):
+            cells.insert(_SHARES_END, figure(share_of_ceiling(scores, row), ".2%"))
+        knows = scores.ceiling.knows
+        notes.insert(1, f"No policy can expect more than the ceiling. It knows {knows}.")
     return Table(scores.scenario, headings, rows, notes)
+
+
+def _metric_names(rows: list[Row]) -> list[str]:
+    return list({name: None for row in rows for name in row.metrics})
+
+
+def _metric_cell(row: Row, name: str) -> str:
+    if (mean := row.metrics.get(name)) is None:
+        return "failed" if name in row.metrics else "-"
+    _, high = row.metric_intervals[name]
+    return f"{mean:.4g}" if high is None else f"{mean:.4g} ±{high - mean:.2g}"
 
 
 def ceiling_row(scores: Scores) -> Row | None:
@@ -67,7 +81,7 @@ def _certificate(scores: Scores) -> str:
 
 def _cells(row: Row) -> list[str]:
     return [
-        row.title,
+        f"{row.title}, {row.budget_mark}" if row.budget_mark else row.title,
         "failed" if row.error else figure(row.mean_rate, "#.5g"),
         figure(row.share, ".2%"),
         "-" if row.share_high is None else f"±{row.share_high - (row.share or 0):.2%}",
@@ -87,7 +101,12 @@ def scores_csv(results: Record) -> str:
     settings = ("env", "n_subchannels", "snr_db", "tau", "csi_error", "csi_delay", "delta_value")
     network = ("n_relays", "direct_db")
     figures = [field.name for field in dataclasses.fields(Row) if field.repr]
-    figures.remove("access")  # newer columns go last, so that the others keep their places
+    # Newer columns go last, so that the others keep their places.
+    figures, newer = (
+        figures[: figures.index("access")],
+        ("access", "steps", "budget", "budget_mark"),
+    )
+    metrics = _metric_names(results.rows)
     ceiling = [f"ceiling_{field.name}" for field in dataclasses.fields(Ceiling)]
     rows = (
         [
@@ -99,10 +118,16 @@ def scores_csv(results: Record) -> str:
             *(dataclasses.astuple(scores.ceiling) if scores.ceiling else [None] * len(ceiling)),
             share_of_ceiling(scores, row),
             *map(scores.settings.get, network),
-            row.access,
+            *(getattr(row, name) for name in newer),
+            *(
+                value
+                for name in metrics
+                for value in (row.metrics.get(name), *row.metric_intervals.get(name, [None] * 2))
+            ),
         ]
         for scores in results.scores
         for row in scores.rows
     )
     of_table = ["realizations", "certified_gap", "notes", *ceiling]
-    return as_csv([*figures, *settings, *of_table, "share_of_ceiling", *network, "access"], rows)
+    headings = [*figures, *settings, *of_table, "share_of_ceiling", *network, *newer]
+    return as_csv(with_metric_columns(headings, metrics), rows)

@@ -48,11 +48,21 @@ def interval(low: float | None, high: float | None, style: str) -> str:
 def as_csv(headings: Iterable[str], rows: Iterable[Iterable[Any]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(headings)
+    writer.writerow(map(_inert, headings))
     writer.writerows(
         [_inert(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
     )
     return text.getvalue()
+
+
+def with_metric_columns(headings: Sequence[str], metrics: Iterable[str]) -> list[str]:
+    """Each metric's mean and interval follow, under names that no other column has."""
+    headings = list(headings)
+    for name in metrics:
+        while not {*(own := [name, f"{name}_low", f"{name}_high"])}.isdisjoint(headings):
+            name = f"metric_{name}"
+        headings += own
+    return headings
 
 
 def _inert(cell: str) -> str:

@@ -48,7 +48,9 @@ def _draw(console: Console, tables: Iterable[Table]) -> None:
         for index, heading in enumerate(table.headings):
             is_text = index < table.text_columns
             side: JustifyMethod = "left" if is_text else "right"
-            drawn.add_column(heading, justify=side, overflow="fold", no_wrap=not is_text)
+            drawn.add_column(
+                Text(printable(heading)), justify=side, overflow="fold", no_wrap=not is_text
+            )
         for row in table.rows:
             drawn.add_row(*(Text(printable(cell)) for cell in row))
         console.print(Text(f"\n{printable(table.title)}", style="bold"), drawn)

@@ -63,6 +63,8 @@ class PolicyAdapter:
     check: Callable[[Scenario], object] = lambda _: None
     settings: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # of its training
     access: str | None = None  # what that used of the environment
+    steps: int | None = None
+    budget: int | None = None
     curve: Sequence[Any] = ()
     home: Any = None  # the environment or scenario that it holds
     uses_wrappers: bool = False
@@ -137,6 +139,8 @@ def adapt_all(policies: Any) -> list[PolicyAdapter]:
 
 
 def adapt(policy: Any, folder: Path | None = None) -> PolicyAdapter:
+    if isinstance(policy, PolicyAdapter):
+        return policy
     if isinstance(policy, str) and policy in all_names():
         return baseline(policy)
     if isinstance(policy, str) and policy in _PRETRAINED:
@@ -175,7 +179,8 @@ def _named(text: str | os.PathLike[str]) -> PolicyAdapter:
 
         curve = read_curve(folder) if (folder / CURVE).is_file() else []
         adapter = _agent(folder.resolve().name, load(folder), from_folder=True)
-        return dataclasses.replace(adapter, curve=curve)
+        steps = adapter.steps or (curve[-1].step if curve and adapter.budget else None)
+        return dataclasses.replace(adapter, curve=curve, steps=steps)
     if is_reference(str(text)):
         adapter = adapt(import_reference(str(text)), folder_of(str(text)))
         return dataclasses.replace(adapter, name=str(text))
@@ -243,7 +248,9 @@ def _agent(name: str, agent: Any, *, from_folder: bool = False) -> PolicyAdapter
     record = agent.record
     kind = _kind("agent", agent.decentralized, bool(record["model_based"]))
     access = _access(record["model_based"], record.get("shared_draws"))
-    return PolicyAdapter(name, kind, enter, agent.check_fits, record["settings"], access)
+    # A shipped agent's record counts updates.
+    steps = record.get("steps"), record["settings"].get("training", {}).get("timesteps")
+    return PolicyAdapter(name, kind, enter, agent.check_fits, record["settings"], access, *steps)
 
 
 def _pretrained(name: str) -> PolicyAdapter:

@@ -31,12 +31,12 @@ def allocate(
 ) -> tuple[dict[str, Array], Table]:
     """The arrays to write, and a summary of them."""
     scenario = eval_env.scenario
-    (metrics,) = play_all([adapter], eval_env, count, Stream.EVALUATION, seed, advance, keep=True)
-    if metrics.error:
-        raise ValueError(f"{adapter.name} failed: {metrics.error}")
+    (tally,) = play_all([adapter], eval_env, count, Stream.EVALUATION, seed, advance, keep=True)
+    if tally.error:
+        raise ValueError(f"{adapter.name} failed: {tally.error}")
     arrays = {"realization": np.arange(count) + scenario.csi_delay}
-    arrays |= join_rows([_columns(scenario, *each) for each in metrics.kept])
-    rates, notes = arrays["sum_rate"], metrics.notes()
+    arrays |= join_rows([_columns(scenario, *each) for each in tally.kept])
+    rates, notes = arrays["sum_rate"], tally.notes()
     notes += channel_notes(scenario, rates)
     rows = [
         ["realizations", f"{count:,}"],
@@ -45,14 +45,14 @@ def allocate(
         ["source's budget spent", f"{arrays['alpha'].sum(axis=-1).mean():.1%}"],
         ["relay's budget spent", f"{arrays['beta'].sum(axis=-1).mean():.1%}"],
     ]
-    gaps, _, remarks = certificate_of([metrics], scenario)
+    gaps, _, remarks = certificate_of([tally], scenario)
     if gaps is not None and scenario.perfect_csi:
         rows.append(["largest certified gap", f"{gaps.max():.1e}"])
         notes += remarks
     if rows_trained_on(adapter.settings, scenario):
         notes.append("The agent trained on most of these rows, so this is no fair score.")
     label = scenario_label(scenario.describe())
-    row = Row(label, adapter.name, metrics.review.kind or adapter.kind, access=adapter.access)
+    row = Row(label, adapter.name, tally.review.kind or adapter.kind, access=adapter.access)
     title = f"{row.title} on {label}"
     return arrays, Table(title, ["figure", "value"], rows, notes)
 

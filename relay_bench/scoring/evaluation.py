@@ -12,6 +12,7 @@ from baselines.registry import all_names, baseline_for
 from relay_bench.results import Results
 from relay_bench.scoring.adapters import PolicyAdapter, adapt_all, baseline
 from relay_bench.scoring.eval_envs import EvalEnv, Wrapper, check_playable, eval_envs_for
+from relay_bench.scoring.metrics import Metrics, check_metrics
 from relay_bench.scoring.realizations import (
     STATEFUL_FACTOR,
     check_realizations,
@@ -41,6 +42,7 @@ def evaluate(
     suite: Literal["standard", "open", "networks"] | None = None,
     wrapper: Wrapper | Sequence[Wrapper] = (),
     ceiling: bool = False,
+    metrics: Metrics | None = None,
 ) -> Results:
     """Score `policies` beside "optimal", on realizations that no training run draws.
 
@@ -49,9 +51,10 @@ def evaluate(
 
     Args:
         policies: One, a list, or a dict by name. Each is a baseline's name, "pretrained", a run
-            folder, "module:name", anything with `predict`, a torch module, or a function from
-            observation to action. By default every baseline. In a grid, each is scored where it
-            applies. Yours gets one observation at a time, unless it has `batched = True`.
+            folder, "module:name", a `baselines.Solver`, anything with `predict`, a torch module, or
+            a function from observation to action. By default every baseline. In a grid, each is
+            scored where it applies. Yours gets one observation at a time, unless it has
+            `batched = True`.
         scenarios: One or several scenarios, ids or environments. By default the environment
             that a model holds, or else `Scenario()`.
         realizations: Steps, rounded up to whole episodes. By default 2,000 (12,800 with
@@ -61,13 +64,16 @@ def evaluate(
         wrapper: One or several functions that take a scenario's environment and wrap it.
         ceiling: Whether to bound what any policy can expect, in `Scores.ceiling`. On batteries and
             the source that takes up to a few minutes. A suite always has its own, at no cost.
+        metrics: By name, functions from one step's `info` to a number. Each row gets their means.
 
     Returns:
         A table for each scenario, with a row for "optimal" and one for each policy. A policy that
         raises has its `error` in its row, and the others are kept.
     """
     with IN_USE:
-        evaluation = Evaluation(policies, scenarios, realizations, seed, suite, wrapper, ceiling)
+        evaluation = Evaluation(
+            policies, scenarios, realizations, seed, suite, wrapper, ceiling, metrics
+        )
     return evaluation.run()
 
 
@@ -83,10 +89,13 @@ class Evaluation:
         suite: str | None = None,
         wrapper: Wrapper | Sequence[Wrapper] = (),
         ceiling: bool = False,
+        metrics: Metrics | None = None,
+        only: Scenario | None = None,
     ) -> None:
+        """`only` keeps one scenario of the `suite`."""
         if not isinstance(ceiling, bool | np.bool_):
             raise ValueError(f"ceiling must be True or False, got {ceiling!r}")
-        self._ceiling = bool(ceiling)
+        self._ceiling, self._metrics = bool(ceiling), check_metrics(metrics)
         check_choice("suite", suite, (None, *SUITES))
         self._stream, self._settings = Stream.EVALUATION, dict[str, Any](suite=suite)
         self._realizations: int | list[int] | None = check_realizations(realizations)
@@ -95,6 +104,8 @@ class Evaluation:
                 raise ValueError("suite fixes the scenarios, realizations and seed; leave them out")
             version, self._stream, self._realizations, scenarios = SUITES[suite]
             self._settings["suite_version"] = version
+            if only:
+                self._realizations, scenarios = SUITES[suite].counts[scenarios.index(only)], only
         self._seed = check_integer("seed", seed or 0, 0)
         adapters = adapt_all([] if policies is None else policies)
         if scenarios is None:
@@ -152,7 +163,7 @@ class Evaluation:
         jobs = self._jobs(profile=profile)
         adapters = [each.with_pool(pool) for each in self._adapters] if pool else self._adapters
         sizes = [count_for(eval_env.scenario, wanted) for eval_env, wanted in jobs]
-        scores = []
+        scores, main = list[Scores](), len(self._eval_envs)
         for job, size in zip(jobs, sizes, strict=True):
 
             def scaled(part: float, weight: float = size / sum(sizes)) -> None:
@@ -160,9 +171,9 @@ class Evaluation:
 
             suite = self._settings["suite"]
             ceiling = (shipped_ceiling(suite, job[0].scenario) or True) if suite else self._ceiling
-            scores.append(score(adapters, *job, self._stream, self._seed, scaled, ceiling))
+            metrics = self._metrics if len(scores) < main else {}
+            scores.append(score(adapters, *job, self._stream, self._seed, scaled, ceiling, metrics))
         _explain_misfits([eval_env.scenario for eval_env, _ in jobs], scores)
-        main = len(self._eval_envs)
         names = [adapter.name for adapter in self._adapters]
         return Results(
             settings={**self._settings, "realizations": self._realizations, "policies": names},

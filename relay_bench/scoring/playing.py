@@ -12,6 +12,7 @@ from relay_bench.processes import worker_count
 from relay_bench.scoring.adapters import PolicyAdapter, Review, Session
 from relay_bench.scoring.eval_envs import EvalEnv
 from relay_bench.scoring.intervals import paired_ratio
+from relay_bench.scoring.metrics import Metrics, measure
 from relay_bench.scoring.realizations import evaluation_episodes
 from relay_bench.scoring.records import Row
 from relay_bench.scoring.user_policy import MisfitError
@@ -31,14 +32,13 @@ def play_all(
     advance: Callable[[float], None],
     *,
     keep: bool = False,
+    metrics: Metrics | None = None,
 ) -> list["Tally"]:
     """Each policy's tally over `count` steps, which also `keep` every allocation if asked to.
 
     `advance` hears of each part of the work done; the parts sum to 1.
     """
-    tallies = [
-        Tally(each.name, each.kind, each.access, eval_env.scenario, keep) for each in adapters
-    ]
+    tallies = [Tally(each, eval_env.scenario, keep, metrics or {}) for each in adapters]
     rngs = [generator(Stream.RANDOM_BASELINE, seed) for _ in adapters]
     sessions: dict[str, Session] = {}
     coming = evaluation_episodes(eval_env.scenario, count, stream, seed)
@@ -70,11 +70,15 @@ _PERCENTS = np.arange(101)
 
 
 class Tally:
+    """What one policy has earned so far."""
+
     def __init__(
-        self, name: str, kind: str, access: str | None, scenario: Scenario, keep: bool
+        self, adapter: PolicyAdapter, scenario: Scenario, keep: bool, metrics: Metrics
     ) -> None:
-        self.name, self._kind, self._access = name, kind, access
-        self._scenario, self._keep = scenario, keep
+        self.name, self._adapter = adapter.name, adapter
+        self._scenario, self._keep, self._metrics = scenario, keep, metrics
+        self._measured: dict[str, list[Array]] = {name: [] for name in metrics}
+        self._metric_errors: list[str] = []
         self.kept: list[tuple[FixedEpisodes, Played]] = []
         self.review = Review()
         self._rates: list[Array] = []
@@ -110,14 +114,24 @@ class Tally:
         self._spent += np.append(outcome.alpha.sum(), outcome.beta.sum(axis=(0, -1)))
         self._supplied += len(outcome.sum_rate) * episodes.task.supply(episodes.state)
         self.proofs += [proof] if proof else []
+        for name in list(self._measured):
+            try:
+                self._measured[name].append(measure(self._metrics[name], outcome))
+            except Exception as error:  # a user's function may raise anything
+                del self._measured[name]
+                self._metric_errors.append(
+                    f"the metric {name} failed: {type(error).__name__}: {error}"
+                )
 
     def notes(self) -> list[str]:
-        own = [f"{self.name}: {note}" for note in self.review.notes]
+        own = [f"{self.name}: {note}" for note in (*self.review.notes, *self._metric_errors)]
         return [] if self.error else [*own, *failure_notes(self.name, self._failures)]
 
     def row(self, label: str, reference: Array, dependent: bool) -> Row:
+        adapter = self._adapter
+        training: Any = {key: getattr(adapter, key) for key in ("access", "steps", "budget")}
         if self.error:
-            return Row(label, self.name, self._kind, error=self.error, access=self._access)
+            return Row(label, self.name, adapter.kind, error=self.error, **training)
         scenario, rates = self._scenario, self.rates
         percentiles = np.percentile(rates, _PERCENTS).tolist()
         share = low = high = losses = None
@@ -129,10 +143,14 @@ class Tally:
             losses = np.percentile(1 - ours[best > 0] / best[best > 0], _PERCENTS).tolist()
         powers = scenario.topology.node_powers(scenario.tau)
         spent, supplied = self._spent @ powers, self._supplied @ powers
+        means, lengths = dict[str, Any](), self.by_episode(np.ones(len(rates)))
+        for name, values in self._measured.items():
+            sums = self.by_episode(np.concatenate(values))
+            means[name] = paired_ratio(sums, lengths, dependent=dependent)
         return Row(
             label,
             self.name,
-            self.review.kind or self._kind,
+            self.review.kind or adapter.kind,
             mean_rate=float(rates.mean()),
             share=share,
             share_low=low,
@@ -144,5 +162,7 @@ class Tally:
             example=self._example,
             loss_percentiles=losses,
             timeline=self._timeline,
-            access=self._access,
+            metrics=dict.fromkeys(self._metrics) | {name: x.value for name, x in means.items()},
+            metric_intervals={name: [x.low, x.high] for name, x in means.items()},
+            **training,
         )

@@ -5,6 +5,7 @@ from typing import Any
 
 RESULTS = "results.json"
 FORMAT = "relay-gym results"
+_BUDGET_SLACK = 1.05  # learners train in whole batches
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,6 +31,10 @@ class Row:
         timeline: With batteries, the first episode's series `(T, 2)`, by label.
         access: What its training used: "model-free", "model-free, shared draws" or "model-based".
             None for a baseline, and where that is not known.
+        steps: How many its training took, over all copies; None where that is not known.
+        budget: How many it was allowed.
+        metrics: The mean of each of `evaluate`'s `metrics`; None for one that failed.
+        metric_intervals: The ends of their 95% confidence intervals.
     """
 
     scenario: str
@@ -48,6 +53,20 @@ class Row:
     loss_percentiles: list[float] | None = dataclasses.field(default=None, repr=False)
     timeline: dict[str, list[list[float]]] | None = dataclasses.field(default=None, repr=False)
     access: str | None = None
+    steps: int | None = None
+    budget: int | None = None
+    metrics: dict[str, float | None] = dataclasses.field(default_factory=dict, hash=False)
+    metric_intervals: dict[str, list[float | None]] = dataclasses.field(
+        default_factory=dict, hash=False, repr=False
+    )
+
+    @property
+    def budget_mark(self) -> str:
+        """What every table says of its steps, if anything."""
+        if self.steps is None or self.budget is None:
+            return ""
+        over = self.steps > _BUDGET_SLACK * self.budget
+        return "over budget" if over else "" if self.steps else "no steps counted"
 
     @property
     def title(self) -> str:

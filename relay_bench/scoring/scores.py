@@ -17,6 +17,7 @@ from relay_bench.scoring.channel_checks import channel_notes, rows_are_alike
 from relay_bench.scoring.eval_envs import EvalEnv
 from relay_bench.scoring.holding_out import held_out_notes, held_out_rows, hold_out, rows_trained_on
 from relay_bench.scoring.labels import scenario_label
+from relay_bench.scoring.metrics import Metrics
 from relay_bench.scoring.playing import Tally, play_all
 from relay_bench.scoring.realizations import count_for
 from relay_bench.scoring.records import Ceiling, Scores
@@ -30,6 +31,7 @@ NOT_INDEPENDENT = (
     "block means, and speak of this trace alone."
 )
 IMPERFECT = "Every policy but the ceiling acts on the same imperfect estimates."
+OF_THE_SUM_RATE = "optimal is the optimum of the sum rate, and need not be best by another metric."
 _CEILING_WORK = 0.7  # roughly its part of the time, for the progress bar
 
 
@@ -41,6 +43,7 @@ def score(
     seed: int,
     advance: Callable[[float], None],
     ceiling: Ceiling | bool = False,
+    metrics: Metrics | None = None,
 ) -> Scores:
     """`advance` hears of each part of the work done; the parts sum to 1.
 
@@ -64,7 +67,13 @@ def score(
     bound = bound_for(scenario) if ceiling is True else None
     work = _CEILING_WORK if bound else 0.0
     tallies = play_all(
-        playing, eval_env, count, stream, seed, lambda part: advance(part * (1 - work))
+        playing,
+        eval_env,
+        count,
+        stream,
+        seed,
+        lambda part: advance(part * (1 - work)),
+        metrics=metrics,
     )
     gaps, proven, remarks = certificate_of(tallies, scenario)
     notes += remarks
@@ -73,6 +82,12 @@ def score(
     label = scenario_label(asked.describe())
     best = next((each.rates for each in tallies if each.name == "optimal"), np.zeros(count))
     rows = [tally.row(label, best, dependent) for tally in tallies]
+    notes += [
+        f"{row.policy}: {row.budget_mark}; {row.steps:,} steps of {row.budget:,} were counted."
+        for row in rows
+        if row.budget_mark
+    ]
+    notes += [OF_THE_SUM_RATE] * bool(metrics and optimal_for(scenario))
     as_asked = {key: getattr(asked, key) for key in asked.task_model.derived()}
     settings = scenario.describe() | as_asked
     notes += channel_notes(scenario, best)

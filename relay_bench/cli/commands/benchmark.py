@@ -6,6 +6,7 @@ from typing import Any
 from relay_bench.cli import flags
 from relay_bench.options import GRID_KEYS, ScenarioOptions, grid, pick
 from relay_bench.scoring.suites import SUITES
+from relay_bench.user_code import UserCode, load_metrics
 
 EXAMPLE = "relay-gym benchmark --agent pretrained runs/asf --snr-db 0 10 20 --out results/snr"
 
@@ -21,6 +22,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         **several,
     )
     flags.add_wrapper(parser)
+    flags.add_metric(parser)
     parser.add_argument("--suite", choices=SUITES, help="a fixed set of scenarios and seeds")
     flags.add_realizations(parser)
     flags.add_ceiling(parser)
@@ -49,12 +51,15 @@ def run(given: dict[str, Any]) -> int:
         from relay_bench.output.saving import REPORT, write_results
 
         policies = [*given.get("agent", ["pretrained"]), *rivals]
-        evaluation = Evaluation(policies, *sample, flags.wrappers(given), "ceiling" in given)
+        metrics = load_metrics([UserCode.find("--metric", x) for x in given.get("metric", ())])
+        evaluation = Evaluation(
+            policies, *sample, flags.wrappers(given), "ceiling" in given, metrics
+        )
         with claim(given.get("out") or fresh_folder("results", "benchmark")) as folder:
             say_what_was_read(scenarios or ())
             with progress_bar("scoring") as advance:
                 results = evaluation.run(advance, profile=True, pool=pool)
-            write_results(results, folder)
+            write_results(results, folder, pdf=True)
     show(score_tables(results))
     say(f"Report: {folder / REPORT}")
     return int(any(row.error for row in results.rows))
