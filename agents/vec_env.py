@@ -50,6 +50,8 @@ class RelayVecEnv(BaseEnv, VecEnv):
             group_size = getattr(getattr(source, "unwrapped", None), "group_size", 1)
         pictures = getattr(source, "render_mode", None) == "rgb_array"
         self._attach(Episodes(scenario, count, group_size), "rgb_array" if pictures else None)
+        for base in (each for each in layers(source) if isinstance(each, BaseEnv)):
+            self._episodes.on_step = base._episodes.on_step
         self.np_random = np.random.default_rng(seed)
         task = scenario.task_model
         super().__init__(self._episodes.count, task.observation_space(), task.action_space())

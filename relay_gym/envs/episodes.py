@@ -40,6 +40,7 @@ class Episodes:
 
     links: Links
     state: State
+    on_step: Callable[[int], None] | None = None  # is told the number of copies
     _observation: Array | None  # made when first asked for
     _ahead: Realizations  # [count, 1] for the current step, or [count, T] for whole episodes
 
@@ -120,7 +121,10 @@ class Episodes:
 
     def check(self, action: Any, shape: tuple[int, ...]) -> Array:
         """The actions `[count, size]` for `play`, from a user's, whose leading axes are `shape`."""
-        return check_action(action, (*shape, self.task.action_size)).reshape(self.count, -1)
+        checked = check_action(action, (*shape, self.task.action_size))
+        if self.on_step:
+            self.on_step(self.count)
+        return checked.reshape(self.count, -1)
 
     def play(self, action: Array) -> Outcome:
         task = self.task
