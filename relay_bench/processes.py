@@ -6,11 +6,11 @@ import multiprocessing
 import os
 import pickle
 import signal
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextvars import ContextVar
 from multiprocessing import connection
 from typing import Any, TypeVar
 
@@ -18,6 +18,9 @@ from relay_gym.common.checks import check_integer
 
 Key = TypeVar("Key")
 _GRACE_SECONDS = 3  # for a worker that is told to stop
+INTERRUPTED = "interrupted"  # how the error of a job begins that was stopped
+# A cluster's worker hears no Ctrl-C, so it gives `apart` an event that stands for one.
+STOP = ContextVar[threading.Event | None]("stop", default=None)
 
 
 def worker_count(wanted: int | None) -> int:
@@ -33,8 +36,8 @@ class ProcessPool(contextlib.AbstractContextManager):
     as a whole if a worker dies while it waits there.
     """
 
-    def __init__(self, workers: int) -> None:
-        self.active = True
+    def __init__(self, workers: int, grace_seconds: float = _GRACE_SECONDS) -> None:
+        self.active, self._grace = True, grace_seconds
         self._threads, self._own = ThreadPoolExecutor(workers), threading.local()
         self._workers, self._starting = list[Any](), threading.Lock()
 
@@ -47,8 +50,9 @@ class ProcessPool(contextlib.AbstractContextManager):
             self.active = False
         for process, _pipe in self._workers:
             process.terminate()
+        deadline = time.monotonic() + self._grace
         for process, _pipe in self._workers:
-            process.join(_GRACE_SECONDS)
+            process.join(max(0, deadline - time.monotonic()))
             process.kill()
         self._threads.shutdown(cancel_futures=True)
         for _process, pipe in self._workers:
@@ -87,31 +91,64 @@ class ProcessPool(contextlib.AbstractContextManager):
 def in_processes(
     function: Callable[[Any], Any], jobs: Mapping[Key, Any], workers: int
 ) -> Iterator[tuple[Key, Any]]:
-    """Yields each job's result or exception as it ends."""
+    """Yields each job's result or exception as it ends, also of those that Ctrl-C stops."""
     waiting, running = iter(jobs), dict[Any, Key]()
-    with ProcessPool(workers) as pool:
-        while True:
-            for key in itertools.islice(waiting, 2 * workers - len(running)):
-                running[pool.submit(function, jobs[key])] = key
-            if not running:
-                return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                yield running.pop(future), future.exception() or future.result()
+    try:
+        with ProcessPool(workers, 2 * _GRACE_SECONDS) as pool:  # a job may be `apart`
+            while True:
+                for key in itertools.islice(waiting, 2 * workers - len(running)):
+                    running[pool.submit(function, jobs[key])] = key
+                if not running:
+                    return
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    yield running.pop(future), future.exception() or future.result()
+    except KeyboardInterrupt:
+        for future in (each for each in running if not each.cancelled()):
+            if (error := future.exception()) is None or str(error).startswith(INTERRUPTED):
+                yield running[future], error or future.result()
+        raise
+
+
+def apart(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Its result from a new process, where a user's code can be stopped and leaves no trace."""
+    stop = STOP.get() or threading.Event()
+    multiprocessing.current_process().daemon = False  # as a Dask worker is, which may have no child
+    with ProcessPool(1) as pool, contextlib.suppress(KeyboardInterrupt):
+        future = pool.submit(function, *arguments)
+        while not (wait([future], 0.5).done or stop.is_set()):
+            pass
+    return future.result()
 
 
 def _serve(pipe: Any) -> None:
+    stopping = threading.Event()
+
+    def stop(*_: Any) -> None:
+        if not stopping.is_set():
+            stopping.set()
+            raise KeyboardInterrupt  # which removes temporary folders on its way
+
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears it too, and stops us
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # removes temporary folders
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-    with contextlib.suppress(EOFError, OSError):
-        while True:
+    with contextlib.suppress(EOFError, OSError, KeyboardInterrupt):
+        signal.signal(signal.SIGTERM, stop)
+        threading.Thread(target=_end_with_parent, daemon=True).start()
+        while not stopping.is_set():
             work = pipe.recv_bytes()
             try:
                 function, arguments = pickle.loads(work)
                 answer = pickle.dumps((function(*arguments), None))
-            except Exception as error:  # as text, since not every exception can be pickled
-                answer = pickle.dumps((None, f"{type(error).__name__}: {error}"))
+                if stopping.is_set():  # a user's code has caught it, and its result is not whole
+                    raise KeyboardInterrupt
+            except (Exception, KeyboardInterrupt) as error:
+                answer = pickle.dumps((None, as_text(error)))  # not every error can be pickled
             pipe.send_bytes(answer)
+
+
+def as_text(error: BaseException) -> str:
+    if isinstance(error, KeyboardInterrupt):
+        return "; ".join([INTERRUPTED, *getattr(error, "__notes__", ())])
+    is_relayed = isinstance(error, ChildProcessError)
+    return str(error) if is_relayed else f"{type(error).__name__}: {error}"
 
 
 def _end_with_parent() -> None:
