@@ -17,7 +17,7 @@ from relay_gym.scenario import Scenario
 from relay_gym.tasks.fixed_episodes import FixedEpisodes
 
 CURVE = "curve.csv"
-_LINKS = 20_000
+CURVE_LINKS = 20_000
 
 
 class Point(NamedTuple):
@@ -32,7 +32,7 @@ class EvalCallback:
 
     def __init__(self, scenario: Scenario, seed: int, *, in_episodes: bool) -> None:
         rng, task = generator(Stream.LEARNING_CURVE, seed), scenario.task_model
-        self._scenario, count = scenario, max(8, _LINKS // scenario.n_links)
+        self._scenario, count = scenario, max(8, CURVE_LINKS // scenario.n_links)
         if in_episodes:
             self._fixed = FixedEpisodes.drawn(
                 task, rng, max(2, 2 * count // scenario.episode_length)

@@ -16,11 +16,14 @@ ALGORITHMS = {
     "direct": MODEL_BASED,
 }
 POLICIES = ("set", "mlp")
+BUILT_IN_ONLY = ("policy", "memory", "decentralized", "learning_rate", "width", "depth", "device")
 
 
 @dataclasses.dataclass(frozen=True)
 class TrainSettings:
-    algo: str = setting("ppo", "the learning algorithm; direct is model-based", choices=ALGORITHMS)
+    algo: str = setting(
+        "ppo", f"one of {', '.join(ALGORITHMS)}, or your own train(job) as file.py:name"
+    )
     policy: str = setting("set", "one network shared by all links, or a flat one", choices=POLICIES)
     memory: bool = setting(False, "direct and ppo: a set policy that remembers earlier steps")
     decentralized: bool = setting(
@@ -28,7 +31,9 @@ class TrainSettings:
         "direct and ppo, in a network: a policy for each kind of node, on its own observation",
     )
     timesteps: int | None = setting(
-        None, "steps to train on, over all copies (default: by algorithm and N)", metavar="STEPS"
+        None,
+        "steps to train on, over all copies (default: by algorithm and N; 1,000,000 for your own)",
+        metavar="STEPS",
     )
     learning_rate: float | None = setting(
         None, "the first; it falls to 0 (default: by algorithm and task)", metavar="RATE"
@@ -39,12 +44,26 @@ class TrainSettings:
     device: str = setting("cpu", "a torch device such as cpu or cuda, or auto")
     threads: int = setting(1, "torch threads; a result repeats for the same seed and threads")
 
+    @property
+    def is_own_method(self) -> bool:
+        return ":" in self.algo
+
+    @property
+    def uses_rollouts(self) -> bool:
+        return self.algo in ("direct", "ppo") and self.policy == "set"
+
     def __post_init__(self) -> None:
-        check_choice("algo", self.algo, ALGORITHMS)
+        if not self.is_own_method:
+            check_choice("algo", self.algo, [*ALGORITHMS, "file.py:name"])
+        for name in BUILT_IN_ONLY if self.is_own_method else ():
+            if getattr(self, name) != getattr(TrainSettings, name):
+                raise ValueError(
+                    f"{name} is for the built-in algorithms; give {self.algo} its own settings "
+                    "with --option, or in a sweep's [options]"
+                )
         check_choice("policy", self.policy, POLICIES)
-        has_own_loop = self.algo in ("direct", "ppo") and self.policy == "set"
         for name in (
-            x for x in ("memory", "decentralized") if getattr(self, x) and not has_own_loop
+            x for x in ("memory", "decentralized") if getattr(self, x) and not self.uses_rollouts
         ):
             raise ValueError(
                 f"{name} is for the set policy of direct and ppo, not {self.algo} ({self.policy})"

@@ -32,12 +32,15 @@ _LEARNERS: dict[str, type[LibraryLearner]] = {
     "td3": TD3Learner,
     "direct": DirectLearner,
 }
+_OWN_BUDGET = 1_000_000
 _INTERVALS = 40
 _LONGEST_INTERVAL = 200  # vector steps, so that a long run still checkpoints every few seconds
 
 
 def resolve(scenario: Scenario, settings: TrainSettings) -> TrainSettings:
     """`settings` with the default budget filled in, once the device is known to work."""
+    if settings.is_own_method:
+        return dataclasses.replace(settings, timesteps=settings.timesteps or _OWN_BUDGET)
     try:
         if settings.device != "auto":
             torch.ones(1, device=settings.device).item()
@@ -53,6 +56,13 @@ def resolve(scenario: Scenario, settings: TrainSettings) -> TrainSettings:
         raise ValueError("memory lasts for one episode, so it needs an episode_length above 1")
     default = max(1, hyperparameters_for(scenario, settings).links_per_run // scenario.n_links)
     return dataclasses.replace(settings, timesteps=settings.timesteps or default)
+
+
+def gains_by_memory(scenario: Scenario, settings: TrainSettings) -> bool:
+    """Whether the learner can have a memory, and earlier steps tell of what it does not see."""
+    lasting = scenario.task_model.stateful and not scenario.hops.memoryless
+    network = settings.uses_rollouts and networks_for(scenario.task_model.name).with_memory
+    return bool(network) and scenario.episode_length > 1 and (lasting or scenario.trackable)
 
 
 def train(
@@ -135,13 +145,16 @@ def _describe(scenario: Scenario, settings: TrainSettings) -> dict[str, Any]:
         "shared_draws": access_of(scenario, settings) == SHARED_DRAWS,
         "timesteps": settings.timesteps,
         "seed": settings.seed,
-        "settings": {
-            "scenario": scenario.describe(),
-            "fingerprints": {
-                key: rows.fingerprints() for key, rows in scenario.recordings().items()
-            },
-            "training": dataclasses.asdict(settings),
-        },
+        "settings": stored_settings_of(scenario, settings),
+    }
+
+
+def stored_settings_of(scenario: Scenario, settings: TrainSettings) -> dict[str, Any]:
+    """With what lets the scorer tell the rows of a file that were trained on."""
+    return {
+        "scenario": scenario.describe(),
+        "fingerprints": {key: rows.fingerprints() for key, rows in scenario.recordings().items()},
+        "training": dataclasses.asdict(settings),
     }
 
 

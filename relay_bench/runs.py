@@ -1,7 +1,8 @@
 """A training run: its settings on disk, and the way from them to a scored agent."""
 
 import dataclasses
-from collections.abc import Callable
+import json
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,13 @@ from relay_bench.options import ScenarioOptions
 from relay_bench.output.drawing import png
 from relay_bench.output.figures import learning_curves, titled_curves
 from relay_bench.output.saving import write_results
+from relay_bench.own_method import train_own
 from relay_bench.results import Results
 from relay_bench.scoring.evaluation import Evaluation, applicable_baselines
 from relay_bench.scoring.holding_out import hold_out
 from relay_bench.scoring.realizations import check_realizations
 from relay_bench.scoring.worker_pool import WorkerPool
+from relay_bench.user_code import UserCode, load_metrics
 from relay_gym.common.storage import read_json, reading, write_file, write_json
 from relay_gym.scenario import Scenario
 
@@ -31,6 +34,11 @@ class Run:
     training: TrainSettings
     realizations: int | None
     evaluation_seed: int
+    suite: str | None = None  # which then fixes the scenario and its realizations
+    method: UserCode | None = None  # the user's own, with its `method_options`
+    method_options: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    metrics: Sequence[UserCode] = ()
+    label: str = ""  # in a sweep, the same for one method's runs on every scenario
 
     @classmethod
     def plan(
@@ -40,11 +48,20 @@ class Run:
         training: TrainSettings,
         realizations: int | None,
         evaluation_seed: int,
+        **own: Any,
     ) -> "Run":
         """Checks all that can be checked before training. `scenario` is what `options` builds."""
         check_realizations(realizations)
         training = resolve(hold_out(scenario)[0], training)
-        return cls(options, scenario, training, realizations, evaluation_seed)
+        run = cls(options, scenario, training, realizations, evaluation_seed, **own)
+        if run.method_options and not run.method:
+            raise ValueError(f"options are for your own method, and algo is {training.algo}")
+        for key, value in run.method_options.items():
+            try:
+                json.dumps(value, allow_nan=False)
+            except (TypeError, ValueError):
+                raise ValueError(f"the option {key} cannot be stored as JSON: {value!r}") from None
+        return run
 
     @classmethod
     def read(cls, folder: Path, changes: dict[str, Any]) -> "Run":
@@ -76,19 +93,40 @@ class Run:
         return run
 
     def settings(self) -> dict[str, Any]:
+        own = {
+            "suite": self.suite,
+            "method": self.method and {"options": self.method_options},
+            "metrics": [each.text for each in self.metrics],
+            "sha256": {each.text: each.sha256 for each in self.user_code},
+        }
         return {
             "options": dataclasses.asdict(self.options),
             "scenario": self.scenario.describe(),
             "training": dataclasses.asdict(self.training),
             "realizations": self.realizations,
             "evaluation_seed": self.evaluation_seed,
+            **{key: value for key, value in own.items() if value},
         }
+
+    @property
+    def user_code(self) -> list[UserCode]:
+        return [*filter(None, [self.method]), *self.metrics]
+
+    @property
+    def stem(self) -> str:
+        """For a folder's name."""
+        return f"{self.scenario.env_id}-{self.method.name if self.method else self.training.algo}"
 
     def begin(self, folder: Path) -> None:
         write_json(folder / RUN, _FORMAT, {"settings": self.settings(), "seed": self.training.seed})
 
-    def train(self, folder: Path, report: Callable[[Point], None] = lambda _: None) -> None:
-        train(hold_out(self.scenario)[0], self.training, folder, report)
+    def train(self, folder: Path, report: Callable[[Point], None] = lambda _: None) -> Any:
+        """Returns the policy, for `score`."""
+        given = hold_out(self.scenario)[0], self.training, folder, report
+        if self.method:
+            return train_own(self.method, self.method_options, *given)
+        train(*given)
+        return folder
 
     def work_ahead(self, pool: WorkerPool) -> None:
         """Have the slow baselines play their realizations while the agent trains."""
@@ -98,6 +136,7 @@ class Run:
 
     def score(
         self,
+        policy: Any,
         folder: Path,
         advance: Callable[[float], None] = lambda _: None,
         *,
@@ -107,9 +146,12 @@ class Run:
     ) -> Results:
         """Score the trained agent beside every baseline, or `alone` beside the optimum."""
         rivals = [] if alone else applicable_baselines([self.scenario])
-        policies = {self.training.algo: folder, **{name: name for name in rivals}}
+        policies = {self.training.algo: policy, **{name: name for name in rivals}}
+        sample = self.scenario, self.realizations, self.evaluation_seed
+        scenario, count, seed = (None, None, None) if self.suite else sample
+        metrics = load_metrics(self.metrics)
         evaluation = Evaluation(
-            policies, self.scenario, self.realizations, self.evaluation_seed, ceiling=ceiling
+            policies, scenario, count, seed, self.suite, (), ceiling, metrics, only=self.scenario
         )
         results = evaluation.run(advance, profile=not alone, pool=pool)
         write_file(folder / "curve.png", png(learning_curves(titled_curves(results))))

@@ -49,6 +49,11 @@ def load(path: str | os.PathLike[str], env: Any = None) -> Agent:
     if not (folder / RECORD).is_file():
         unfinished = (folder / "run.json").is_file()
         hint = f"; finish it with relay-gym train --resume {folder}" if unfinished else ""
+        if (folder / "files").is_dir():
+            raise FileNotFoundError(
+                f"{folder} is a run of your own method, whose policy is not stored. Its scores "
+                "open with relay_bench.Results.load; load the policy yourself, from its files/"
+            )
         raise FileNotFoundError(f"{folder} is not a finished run folder: it has no {RECORD}{hint}")
     record, weights = read_json(folder / RECORD, _FORMAT), (folder / WEIGHTS).read_bytes()
     if isinstance(task := record.get("task"), str) and task not in TASKS:

@@ -66,8 +66,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.showwarning = lambda message, *_, **__: _report("warning", str(message))
             return COMMANDS[given.pop("command")].run(given)
     except KeyboardInterrupt as interrupt:
-        _report(
-            "interrupted", " ".join(getattr(interrupt, "__notes__", ["nothing more was written"]))
+        notes = " ".join(getattr(interrupt, "__notes__", ["nothing more was written"]))
+        print(
+            "relay-gym: interrupted:",
+            "\n".join(map(printable, notes.splitlines())),
+            file=sys.stderr,
         )
         return 130
     except BrokenPipeError:  # the reader has had enough, as `head` does

@@ -176,7 +176,9 @@ def learning_curves(curves: Mapping[str, Sequence[Sequence[float]]]) -> Figure:
     for axes in all_axes:
         looks = itertools.cycle(itertools.product(("-", "--", ":"), COLOURS))
         for curve, height, (dashes, colour) in zip(points, heights, looks, strict=False):
-            axes.plot(curve[0], height, color=colour, linestyle=dashes)
+            axes.plot(
+                curve[0], height, color=colour, linestyle=dashes, marker="o", markevery=[-1], ms=3
+            )
         if in_shares:
             axes.yaxis.set_major_formatter(PercentFormatter(1))
         axes.xaxis.set_major_formatter(lambda steps, _: f"{steps / 1000:g}k")

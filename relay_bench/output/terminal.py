@@ -20,8 +20,9 @@ def say(text: str) -> None:
     print(printable(text), flush=True)
 
 
-def warn(text: str) -> None:
-    print(f"relay-gym: {printable(text)}", file=sys.stderr, flush=True)
+def warn(text: str, *, in_lines: bool = False) -> None:
+    lines = map(printable, text.splitlines() if in_lines else [text])
+    print("relay-gym:", "\n".join(lines), file=sys.stderr, flush=True)
 
 
 def show(tables: Iterable[Table]) -> None:

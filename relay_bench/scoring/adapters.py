@@ -70,6 +70,7 @@ class PolicyAdapter:
     uses_wrappers: bool = False
     baseline: str | None = None  # its name in the table of baselines
     is_reference: bool = False  # the oracle, without which nothing can be scored
+    must_play: bool = False  # its error too is raised, and not kept for its row
 
     def applies_to(self, scenario: Scenario) -> bool:
         try:
@@ -200,13 +201,13 @@ def _users(user: UserPolicy, policy: Any) -> PolicyAdapter:
                 of_members, apart = review(user.owner, eval_env.scenario)
                 notes += of_members
             return Review(
-                notes, playing.wrappers, None if apart else _kind("user", False, marks[1])
+                notes, playing.wrappers, None if apart else kind_of("user", False, marks[1])
             )
 
         return Session(playing.play, reviewed, warms_up=False)
 
     marks = [getattr(user.owner, key, False) is True for key in ("decentralized", "model_based")]
-    kind = _kind("user", *marks)
+    kind = kind_of("user", *marks)
     held = user.held_env()
     home = (
         held
@@ -246,7 +247,7 @@ def _agent(name: str, agent: Any, *, from_folder: bool = False) -> PolicyAdapter
         return _raw_session(agent if is_ready else agent.prepared_for(eval_env.known))
 
     record = agent.record
-    kind = _kind("agent", agent.decentralized, bool(record["model_based"]))
+    kind = kind_of("agent", agent.decentralized, bool(record["model_based"]))
     access = _access(record["model_based"], record.get("shared_draws"))
     # A shipped agent's record counts updates.
     steps = record.get("steps"), record["settings"].get("training", {}).get("timesteps")
@@ -264,7 +265,7 @@ def _pretrained(name: str) -> PolicyAdapter:
         return _raw_session(agent)._replace(review=lambda: Review(caveats))
 
     check = functools.partial(shipped_for, decentralized=decentralized)
-    kind = _kind("agent", decentralized, model_based=True)
+    kind = kind_of("agent", decentralized, model_based=True)
     return PolicyAdapter(name, kind, enter, check, access=MODEL_BASED)
 
 
@@ -272,5 +273,5 @@ def _access(model_based: object, shared_draws: object) -> str:
     return MODEL_BASED if model_based else SHARED_DRAWS if shared_draws else MODEL_FREE
 
 
-def _kind(base: str, decentralized: bool, model_based: bool) -> str:
+def kind_of(base: str, decentralized: bool, model_based: bool) -> str:
     return base + ", decentralized" * decentralized + ", model-based" * model_based

@@ -1,6 +1,6 @@
 """95% intervals."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -53,3 +53,21 @@ def interquartile_mean(values: Array) -> Estimate:
     from scipy.stats import trim_mean
 
     return bootstrap(lambda rows: trim_mean(values[rows], 0.25), len(values))
+
+
+def probability_of_improvement(pairs: Sequence[tuple[Array, Array]]) -> Estimate:
+    """Of one method's runs over another's, with a pair of their scores for each scenario.
+
+    The mean of the Mann-Whitney statistics, with a stratified bootstrap, as in Agarwal et al.,
+    "Deep RL at the edge of the statistical precipice" (2021).
+    """
+    rng, values, resampled = np.random.default_rng(0), [], []
+    for first, second in pairs:
+        wins = (np.sign(first[:, None] - second) + 1) / 2
+        rows, columns = (rng.multinomial(n, [1 / n] * n, _RESAMPLES) / n for n in wins.shape)
+        values.append(wins.mean())
+        resampled.append((rows @ wins * columns).sum(axis=1))
+    if min(len(each) for pair in pairs for each in pair) < 2:
+        return Estimate(float(np.mean(values)), None, None)
+    low, high = np.quantile(np.mean(resampled, axis=0), [0.025, 0.975])
+    return Estimate(float(np.mean(values)), float(low), float(high))

@@ -56,7 +56,7 @@ def play_all(
                         for pair in zip(chunks, played, strict=True):
                             tally.add(*pair)
                 except Exception as error:  # a user's policy may raise anything
-                    if adapter.is_reference:
+                    if adapter.is_reference or adapter.must_play:
                         raise
                     kind = "" if isinstance(error, MisfitError) else f"{type(error).__name__}: "
                     tally.error = f"{kind}{error}"

@@ -1,0 +1,130 @@
+"""What a user's training method is given."""
+
+import dataclasses
+import os
+import secrets
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import gymnasium
+
+import relay_gym
+from agents.curve import CURVE_LINKS, Point
+from agents.settings import MODEL_BASED, SHARED_DRAWS
+from agents.vec_env import RelayVecEnv
+from baselines.registry import optimal_for
+from relay_bench.counting import Usage
+from relay_bench.scoring.adapters import PolicyAdapter, adapt, baseline
+from relay_bench.scoring.eval_envs import EvalEnv
+from relay_bench.scoring.playing import play_all
+from relay_bench.scoring.realizations import count_for
+from relay_gym.common.checks import check_keywords
+from relay_gym.common.streams import Stream, generator
+from relay_gym.scenario import Scenario
+
+_VECTOR_OPTIONS = ("group_size", "autoreset_mode", "render_mode", "max_episode_steps")
+
+
+class Job:
+    """One run of your own training method: `--algo file.py:name` calls `name(job)`.
+
+    Its environments are seeded from `seed`, and never draw a realization that is scored. Each call
+    of their `step` counts one step for each copy, in other processes too.
+
+    Attributes:
+        scenario: The `Scenario`. Of a file, it has only the rows that are not scored.
+        seed: Python, NumPy and torch are already seeded from it.
+        timesteps: The budget, over all environments.
+        options: Your own settings, from `--option key=value` or a sweep's `[options]`.
+        folder: A folder in the run folder, for your own files.
+    """
+
+    def __init__(
+        self, scenario: Scenario, seed: int, timesteps: int, options: dict[str, Any], folder: Path
+    ) -> None:
+        self.scenario, self.seed, self.timesteps = scenario, seed, timesteps
+        self.options, self.folder = options, folder
+        self._usage, self._made, self._process = Usage(), 0, os.getpid()
+        self._on_point: Callable[[Point], None] | None = None
+        self._optimum: float | None = None
+        self._began = time.perf_counter()
+
+    def make(self) -> gymnasium.Env[Any, Any]:
+        """A single environment."""
+        return self._counted(gymnasium.make(self.scenario.env_id, **self.scenario.keywords()))
+
+    def make_vec(self, num_envs: int, **options: Any) -> Any:
+        """As `gymnasium.make_vec`. A `group_size` above 1 marks the row "shared draws"."""
+        check_keywords("make_vec", options, _VECTOR_OPTIONS)
+        keywords = self.scenario.keywords() | options
+        return self._counted(gymnasium.make_vec(self.scenario.env_id, num_envs, **keywords))
+
+    def sb3_env(self, num_envs: int, **options: Any) -> RelayVecEnv:
+        """The same for Stable-Baselines3, as `agents.RelayVecEnv`."""
+        check_keywords("sb3_env", options, ("group_size", "seed"))
+        env = self._counted(RelayVecEnv(self.scenario, num_envs, **options))
+        if options.get("seed") is not None:
+            env.seed(options["seed"])
+        return env
+
+    def parallel_env(self) -> Any:
+        """As `relay_gym.parallel_env`. All agents' actions together are one step."""
+        env = relay_gym.parallel_env(self.scenario.env_id, **self.scenario.keywords())
+        self._counted(env._env)
+        return env
+
+    def torch_env(self, num_envs: int, **options: Any) -> Any:
+        """As `relay_gym.torch_env`. Calling it marks the row "model-based"."""
+        check_keywords("torch_env", options, (*_VECTOR_OPTIONS, "device", "softness"))
+        env = relay_gym.torch_env(
+            self.scenario.env_id, num_envs, **self.scenario.keywords() | options
+        )
+        self._usage.add_access(MODEL_BASED)
+        return self._counted(env)
+
+    def report(self, policy: Any) -> float:
+        """Add a point to the learning curve. Its steps and its time are not counted.
+
+        Args:
+            policy: Anything that `evaluate` takes.
+
+        Returns:
+            Its mean sum rate, on realizations that the final score does not use.
+        """
+        if os.getpid() != self._process:
+            raise RuntimeError("report works only in the process that the job was given to")
+        now, rate = time.perf_counter(), self._mean_rate(adapt(policy))
+        share = None
+        if optimal_for(self.scenario):
+            self._optimum = self._optimum or self._mean_rate(baseline("optimal"))
+            share = rate / self._optimum if self._optimum else 1.0
+        if self._on_point:
+            self._on_point(Point(self._usage.totals()[0], round(now - self._began, 3), rate, share))
+        self._began += time.perf_counter() - now
+        return rate
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_on_point": None}  # so that `job.make` can go to another process
+
+    def _counted(self, env: Any) -> Any:
+        base, self._made = env.unwrapped, self._made + 1
+        base._episodes.on_step = self._usage.add_steps
+        if base.group_size > 1:
+            self._usage.add_access(SHARED_DRAWS)
+        # Other processes each have a copy of `_made`, and must not all draw the same.
+        part = self._made if os.getpid() == self._process else secrets.randbits(32)
+        base.np_random = generator(Stream.TRAINING, self.seed, part)
+        base.action_space.seed(int(base.np_random.integers(2**32)))
+        return env
+
+    def _mean_rate(self, adapter: PolicyAdapter) -> float:
+        scenario = self.scenario
+        adapter.check(scenario)
+        wanted = max(8, CURVE_LINKS // scenario.n_links) * (1 + scenario.task_model.stateful)
+        sample = count_for(scenario, wanted), Stream.LEARNING_CURVE, self.seed
+        raising = dataclasses.replace(adapter, must_play=True)
+        return float(
+            play_all([raising], EvalEnv(scenario), *sample, lambda _: None)[0].rates.mean()
+        )
