@@ -4,15 +4,16 @@ import contextlib
 import functools
 import importlib
 import pickle
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import CancelledError
 from typing import Any
 
 from relay_bench.output.terminal import warn
-from relay_bench.processes import in_processes, worker_count
+from relay_bench.processes import INTERRUPTED, STOP, in_processes, worker_count
 from relay_gym.version import __version__
 
-_PATIENCE_SECONDS, _CONNECT_SECONDS = 2, 10
+_PATIENCE_SECONDS, _STOP_SECONDS, _CONNECT_SECONDS = 2, 6, 10
 _MISMATCH = f"{{}} has relay-gym {{}}, and this is {__version__}; install the same version there"
 
 # Runs a function on named jobs, and yields each name with its result or exception.
@@ -76,12 +77,14 @@ def _on_cluster(
         return pickle.loads(work)()
 
     def submit(name: str) -> Any:
-        work = cloudpickle.dumps(functools.partial(function, jobs[name]))
+        work = cloudpickle.dumps(functools.partial(_stoppable, client.id, function, jobs[name]))
         return client.submit(checked, work, pure=False)
 
     address, left, killed = client.scheduler.address, dict(jobs), {}
+    running: dict[Any, str] = {}
     try:
-        for name, result in _as_they_end(client, {submit(name): name for name in jobs}):
+        running |= {submit(name): name for name in jobs}
+        for name, result in _as_they_end(client, running):
             if isinstance(result, distributed.KilledWorker):
                 killed[name] = result
             else:
@@ -93,11 +96,36 @@ def _on_cluster(
                 ((_, result),) = _as_they_end(client, {submit(name): name})
             del left[name]
             yield name, result
+    except KeyboardInterrupt:
+        with contextlib.suppress(Exception):
+            client.run(_stop, client.id)
+        with client.as_current(), contextlib.suppress(Exception):
+            distributed.wait(list(running), _STOP_SECONDS)
+        for future in (each for each in running if each.status == "error"):
+            if str(future.exception()).startswith(f"{INTERRUPTED};"):  # with a user's traceback
+                yield running[future], future.exception()
+        raise
     except Exception:  # Dask has another error for each call that finds the scheduler gone
         if _is_connected(client):
             raise
         lost = ChildProcessError(f"the scheduler at {address} was lost; the same command goes on")
         yield from dict.fromkeys(left, lost).items()
+
+
+def _stoppable(sweep: str, function: Callable[[Any], Any], job: Any) -> Any:
+    if _stop_event(sweep).is_set():
+        raise ChildProcessError(INTERRUPTED)
+    STOP.set(_stop_event(sweep))
+    return function(job)
+
+
+def _stop(sweep: str) -> None:
+    _stop_event(sweep).set()
+
+
+@functools.cache
+def _stop_event(sweep: str) -> threading.Event:
+    return threading.Event()
 
 
 def _as_they_end(client: Any, names: dict[Any, str]) -> Iterator[tuple[str, Any]]:

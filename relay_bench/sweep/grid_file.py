@@ -6,16 +6,19 @@ import functools
 import hashlib
 import json
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from agents.settings import TrainSettings
+from agents.training import gains_by_memory
 from relay_bench.options import ScenarioOptions, grid, pick, types_of
 from relay_bench.runs import Run, stored_settings
 from relay_bench.scoring.records import FORMAT, RESULTS
+from relay_bench.scoring.suites import SUITES
+from relay_bench.user_code import UserCode
 from relay_gym import Scenario
-from relay_gym.common.checks import check_integer, check_keywords
+from relay_gym.common.checks import check_choice, check_integer, check_keywords
 from relay_gym.common.storage import read_json
 
 # Of versions 1.0 to 1.2, in which both were model-based on every task.
@@ -28,7 +31,11 @@ _TYPES = {
     },
     "realizations": (int,),
     "evaluation_seed": (int,),
+    "suite": (str,),
+    "memory": (bool, str),
+    "metric": (str,),
 }
+_FIXED_BY_SUITE = {*pick(ScenarioOptions, _TYPES), "realizations", "evaluation_seed"}
 
 
 def read_grid(path: Path, *, local: bool = True, kept: Mapping[str, Path] = {}) -> dict[str, Run]:
@@ -47,22 +54,45 @@ def read_grid(path: Path, *, local: bool = True, kept: Mapping[str, Path] = {}) 
         )
         if not shared:
             raise ValueError("the file has no settings")
-        check_keywords("a sweep file", shared, [*_TYPES, "grid"])
+        check_keywords("a sweep file", shared, [*_TYPES, "options", "grid"])
         blocks = shared.pop("grid", [{}])
         blocks = [blocks] if isinstance(blocks, dict) else blocks
         if not (
             isinstance(blocks, list) and blocks and all(isinstance(each, dict) for each in blocks)
         ):
             raise ValueError("grid must be written as [[grid]] blocks")
-        build = functools.cache(ScenarioOptions.build)  # so that seeds share one read of a file
+        # Cached, so that seeds share one read of a file.
+        build = functools.cache(ScenarioOptions.build)
+        find = functools.cache(functools.partial(UserCode.find, start=path.parent))
         runs = [
-            _with_kept_budget(_run(cell, path.parent, local, build), cell, kept)
+            _with_kept_budget(run, cell, kept)
             for block in blocks
-            for cell in grid(_checked(shared | block))
+            for cell in _cells(shared, block)
+            for run in _runs(cell, path.parent, local, build, find)
         ]
+        if "options" in shared and not any(run.method for run in runs):
+            raise ValueError("options are for your own method, and algo names none")
+        _check_unchanged(runs, kept)
     except (ValueError, TypeError) as error:
         raise ValueError(f"{path}: {error}") from None
     return {_kept_name(run, kept) or _name(run): run for run in runs}
+
+
+def _cells(shared: dict[str, Any], block: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """Each with its `options`, which only a user's method gets, and its list of `metric`."""
+    tables = [each.get("options", {}) for each in (shared, block)]
+    if not all(isinstance(each, dict) and [] not in each.values() for each in tables):
+        raise ValueError("options must be a table, in which no list is empty")
+    settings = _checked({key: x for key, x in (shared | block).items() if key != "options"})
+    metrics = [each["metric"] for each in grid({"metric": settings.pop("metric", [])})]
+    cells = [
+        (each, TrainSettings(each.get("algo", "ppo")).is_own_method) for each in grid(settings)
+    ]
+    if tables[1] and not any(is_own for _, is_own in cells):
+        raise ValueError("options are for your own method, and this block's algo names none")
+    for cell, is_own in cells:
+        for options in grid(tables[0] | tables[1] if is_own else {}):
+            yield cell | {"options": options, "metric": metrics}
 
 
 def _checked(block: dict[str, Any]) -> dict[str, Any]:
@@ -77,17 +107,60 @@ def _checked(block: dict[str, Any]) -> dict[str, Any]:
     return block
 
 
-def _run(
-    cell: dict[str, Any], folder: Path, local: bool, build: Callable[[ScenarioOptions], Scenario]
-) -> Run:
-    options = ScenarioOptions(**pick(ScenarioOptions, cell)).anchored(folder)
-    training = TrainSettings(**pick(TrainSettings, cell))
-    seed = check_integer("evaluation_seed", cell.get("evaluation_seed", 0), 0)
-    checkable = training if local else dataclasses.replace(training, device="cpu")
-    run = Run.plan(options, build(options), checkable, cell.get("realizations"), seed)
-    return dataclasses.replace(
-        run, training=dataclasses.replace(run.training, device=training.device)
+def _runs(
+    cell: dict[str, Any],
+    folder: Path,
+    local: bool,
+    build: Callable[[ScenarioOptions], Scenario],
+    find: Callable[[str, str], UserCode],
+) -> Iterator[Run]:
+    """One, or one for each scenario of a suite."""
+    options, suite = (
+        ScenarioOptions(**pick(ScenarioOptions, cell)).anchored(folder),
+        cell.get("suite"),
     )
+    if suite is not None:
+        check_choice("suite", suite, SUITES)
+        for key in cell.keys() & _FIXED_BY_SUITE:
+            raise ValueError(f"suite fixes the scenarios and their realizations; leave {key} out")
+    given, seed = pick(TrainSettings, cell), cell.get("evaluation_seed", 0)
+    if isinstance(given.get("memory"), str) and given.pop("memory") != "auto":
+        raise ValueError(f'memory must be true, false or "auto", got {cell["memory"]!r}')
+    training = TrainSettings(**given)
+    own = {
+        "suite": suite,
+        "method": find("algo", training.algo) if training.is_own_method else None,
+        "method_options": cell["options"],
+        "metrics": [find("metric", each) for each in cell["metric"]],
+        "label": _label(cell),
+    }
+    sample = cell.get("realizations"), check_integer("evaluation_seed", seed, 0)
+    for scenario in SUITES[suite].scenarios if suite else [build(options)]:
+        settings = training if local else dataclasses.replace(training, device="cpu")
+        if cell.get("memory") == "auto":
+            settings = dataclasses.replace(settings, memory=gains_by_memory(scenario, settings))
+        run = Run.plan(options, scenario, settings, *sample, **own)
+        settings = dataclasses.replace(run.training, device=training.device)
+        yield dataclasses.replace(run, training=settings)
+
+
+def _label(cell: dict[str, Any]) -> str:
+    given = pick(TrainSettings, cell)
+    own = {key: x for key, x in given.items() if x != getattr(TrainSettings, key)}
+    named = [(key, own[key]) for key in own if key not in ("algo", "seed", "device", "threads")]
+    settings = ", ".join(f"{key}={value}" for key, value in [*named, *cell["options"].items()])
+    return cell.get("algo", TrainSettings.algo) + f" ({settings})" * bool(settings)
+
+
+def _check_unchanged(runs: list[Run], kept: Mapping[str, Path]) -> None:
+    now = {each.text: each.sha256 for run in runs for each in run.user_code}
+    for folder in kept.values() if now else ():
+        for text, digest in stored_settings(folder).get("sha256", {}).items():
+            if now.get(text, digest) != digest:
+                raise ValueError(
+                    f"{text}, or a file beside it that it imports, has changed since {folder} was "
+                    "run, so the cells would mix two versions; choose another --out"
+                )
 
 
 def _with_kept_budget(run: Run, cell: dict[str, Any], kept: Mapping[str, Path]) -> Run:
@@ -141,4 +214,4 @@ def _group(settings: dict[str, Any]) -> str:
 
 
 def _name(run: Run) -> str:
-    return f"{run.scenario.env_id}-{run.training.algo}-{group_of(run)}-seed{run.training.seed}"
+    return f"{run.stem}-{group_of(run)}-seed{run.training.seed}"

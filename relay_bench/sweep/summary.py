@@ -1,22 +1,25 @@
 """A sweep's results over seeds."""
 
+import itertools
+import json
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from agents.settings import MODEL_BASED
+from agents.settings import MODEL_BASED, SHARED_DRAWS
 from agents.training import access_of
 from relay_bench.output.figures import learning_curves
-from relay_bench.output.page import as_page
+from relay_bench.output.page import as_page, write_pdfs
 from relay_bench.output.saving import REPORT
-from relay_bench.output.tables import Table, as_csv, as_latex, figure, interval
+from relay_bench.output.tables import Table, as_csv, as_latex, figure, interval, with_metric_columns
 from relay_bench.results import Results
 from relay_bench.runs import Run
-from relay_bench.scoring.intervals import interquartile_mean
+from relay_bench.scoring.intervals import interquartile_mean, probability_of_improvement
 from relay_bench.scoring.labels import scenario_label
+from relay_bench.scoring.records import Row
 from relay_bench.scoring.scores import IMPERFECT
 from relay_bench.sweep.cells import cell_folder
 from relay_bench.sweep.grid_file import group_of
@@ -28,30 +31,41 @@ _METHOD = (
     "IQM is the interquartile mean over seeds, with a percentile bootstrap interval. Under four "
     "seeds it is the plain mean, and with few seeds the interval is too narrow."
 )
+_IMPROVEMENT = (
+    "The chance that a run of the first method beats a run of the second, averaged over the "
+    "scenarios that both have. Ties count half. The interval resamples each scenario's seeds."
+)
+_MOST_METHODS = 24  # to compare, since the pairs grow with their square
+Group = dict[str, Any]
 
 
-def write_summary(folder: Path, cells: Mapping[str, Run], failures: Mapping[str, str]) -> Table:
+def write_summary(
+    folder: Path, cells: Mapping[str, Run], failures: Mapping[str, str]
+) -> list[Table]:
     members: dict[str, dict[str, Results]] = defaultdict(dict)
     examples = {group_of(run): run for run in cells.values()}
     for name, run in cells.items():
         if cell_folder(folder, name).exists():
             members[group_of(run)][name] = Results.load(cell_folder(folder, name))
     groups = [_group(run, members[key]) for key, run in examples.items()]
+    metrics = list({name: None for group in groups for name in group["metrics"]})
 
     done = [results for each in members.values() for results in each.values()]
     caveats = dict.fromkeys(note for results in done for note in results.scores[0].notes)
     caveats.pop(IMPERFECT, None)  # it speaks of a row that only the cells' own tables have
-    notes = [_METHOD, *caveats, *(f"{name} failed: {why}" for name, why in failures.items())]
-    table = Table("Sweep", _HEADINGS, list(map(_cells, groups)), notes, text_columns=2)
+    failed = (f"{name} failed: {why.splitlines()[0]}" for name, why in failures.items())
+    rows = [_cells(group, metrics) for group in groups]
+    headings = [*_HEADINGS, "steps", *metrics]
+    tables = [Table("Sweep", headings, rows, [_METHOD, *caveats, *failed], text_columns=2)]
+    pairs = list(_comparisons(examples, members))
+    tables += [_comparison_table(pairs)] if pairs else []
+
     settings = {name: run.settings() for name, run in cells.items()}
     seeds = sorted({run.training.seed for run in cells.values()})
     content = {"settings": settings, "seed": seeds, "groups": groups, "failures": failures}
-    write_json(folder / SUMMARY, "relay-gym sweep", content)
-    columns = [key for key in groups[0] if key != "shares"]
-    write_file(
-        folder / "sweep.csv", as_csv(columns, ([each[key] for key in columns] for each in groups))
-    )
-    write_file(folder / "sweep.tex", as_latex([table]))
+    write_json(folder / SUMMARY, "relay-gym sweep", content | {"improvements": pairs})
+    write_file(folder / "sweep.csv", _as_csv(groups, metrics))
+    write_file(folder / "sweep.tex", as_latex(tables))
     curves = {
         f"{each['agent']}, {each['scenario']}": _mean_curve(members[key])
         for key, each in zip(examples, groups, strict=True)
@@ -59,41 +73,59 @@ def write_summary(folder: Path, cells: Mapping[str, Run], failures: Mapping[str,
     }
     drawn = {"Learning curves, averaged over seeds": learning_curves(curves) if curves else None}
     lead = f"{len(done)} of {len(cells)} cells are finished. Each is a run folder under cells/."
-    write_file(
-        folder / REPORT, as_page("relay-gym sweep", lead, [table], drawn, package_versions())
-    )
-    return table
+    write_file(folder / REPORT, as_page("relay-gym sweep", lead, tables, drawn, package_versions()))
+    write_pdfs(folder, drawn)
+    return tables
 
 
-def _group(run: Run, members: Mapping[str, Results]) -> dict[str, Any]:
+def _rows(run: Run, members: Mapping[str, Results]) -> dict[str, Row]:
     algo = run.training.algo
-    rows = {
-        name: next(row for row in each.rows if row.policy == algo) for name, each in members.items()
-    }
+    return {name: next(x for x in each.rows if x.policy == algo) for name, each in members.items()}
+
+
+def _group(run: Run, members: Mapping[str, Results]) -> Group:
+    training, rows = run.training, _rows(run, members)
     shares = {name: row.share for name, row in rows.items() if row.share is not None}
     values = np.array(list(shares.values()))
     iqm, low, high = interquartile_mean(values) if shares else (None, None, None)
-    seconds = [each.curves[algo][-1][1] for each in members.values()]
-    own = {key: getattr(run.training, key) for key in ("learning_rate", "width", "depth")}
-    marks = "".join(f", {key}={value:g}" for key, value in own.items() if value)
-    marks += ", memory" * run.training.memory + ", decentralized" * run.training.decentralized
+    ends = [each.curves[training.algo][-1] for each in members.values()]
+    own = {key: getattr(training, key) for key in ("learning_rate", "width", "depth")}
+    marks = [f"{training.timesteps:,} steps", *(f"{key}={x:g}" for key, x in own.items() if x)]
+    marks += [f"{key}={value}" for key, value in run.method_options.items()]
+    kinds = " ".join(row.kind for row in rows.values())
+    marks += ["memory"] * training.memory
+    marks += ["decentralized"] * (training.decentralized or "decentralized" in kinds)
     # A cell that an earlier release trained or began may have used more than a new one does.
-    used_model = any(MODEL_BASED in row.kind for row in rows.values())
-    marks += f", {MODEL_BASED if used_model else access_of(run.scenario, run.training)}"
+    used = {row.access for row in rows.values()} | {MODEL_BASED if MODEL_BASED in kinds else None}
+    used.add(None if run.method else access_of(run.scenario, training))
+    access = next((x for x in (MODEL_BASED, SHARED_DRAWS, *used) if x and x in used), None)
+    overruns = ", ".join(sorted({row.budget_mark for row in rows.values()} - {""}))
+    marks = [*[training.policy] * (not run.method), *marks, *filter(None, [access, overruns])]
+    measured = defaultdict(list)
+    for name, mean in itertools.chain(*(row.metrics.items() for row in rows.values())):
+        measured[name].append(mean)
     return {
         "scenario": scenario_label(run.scenario.describe()),
-        "agent": f"{algo} ({run.training.policy}, {run.training.timesteps:,} steps{marks})",
-        "seeds": len(shares),
+        "agent": f"{training.algo} ({', '.join(marks)})",
+        "seeds": len(rows),
         "iqm": iqm,
         "iqm_low": low,
         "iqm_high": high,
         "median": float(np.median(values)) if shares else None,
-        "training_seconds": float(np.median(seconds)) if seconds else None,
+        "training_seconds": float(np.median([end[1] for end in ends])) if ends else None,
+        "steps": max((int(end[0]) for end in ends), default=None),
+        "access": access,
+        "budget_mark": overruns,
         "shares": shares,
+        "metrics": {
+            name: [None] * 3 if None in means else list(interquartile_mean(np.array(means)))
+            for name, means in measured.items()
+        },
     }
 
 
-def _cells(group: Mapping[str, Any]) -> list[str]:
+def _cells(group: Group, metrics: list[str]) -> list[str]:
+    measured = (group["metrics"].get(name, [None] * 3) for name in metrics)
     return [
         group["scenario"],
         group["agent"],
@@ -102,12 +134,49 @@ def _cells(group: Mapping[str, Any]) -> list[str]:
         interval(group["iqm_low"], group["iqm_high"], ".2%"),
         figure(group["median"], ".2%"),
         figure(group["training_seconds"], ".0f") + " s",
+        figure(group["steps"], ","),
+        *(f"{figure(mean, '.4g')} ({interval(low, high, '.4g')})" for mean, low, high in measured),
     ]
+
+
+def _as_csv(groups: list[Group], metrics: list[str]) -> str:
+    columns = [key for key in groups[0] if key not in ("shares", "metrics")]
+    rows = (
+        itertools.chain(map(x.get, columns), *(x["metrics"].get(y, [None] * 3) for y in metrics))
+        for x in groups
+    )
+    return as_csv(with_metric_columns(columns, metrics), rows)
+
+
+def _comparisons(
+    examples: Mapping[str, Run], members: Mapping[str, Mapping[str, Results]]
+) -> Iterator[dict[str, Any]]:
+    """Of each pair of methods, on the realizations that both were scored on."""
+    rates: dict[str, dict[str, Any]] = defaultdict(dict)
+    for key, run in examples.items():
+        if rows := _rows(run, members[key]).values():
+            sample = run.scenario.describe(), run.suite, run.realizations, run.evaluation_seed
+            rates[run.label][json.dumps(sample)] = np.array([row.mean_rate for row in rows])
+    for first, second in itertools.combinations(list(rates)[:_MOST_METHODS], 2):
+        if pairs := [(x, rates[second][y]) for y, x in rates[first].items() if y in rates[second]]:
+            value, low, high = probability_of_improvement(pairs)
+            found = {"scenarios": len(pairs), "probability": value, "low": low, "high": high}
+            yield {"method": first, "over": second, **found}
+
+
+def _comparison_table(pairs: list[dict[str, Any]]) -> Table:
+    rows = [
+        [first, second, str(count), f"{value:.2f}", interval(low, high, ".2f")]
+        for first, second, count, value, low, high in map(dict.values, pairs)
+    ]
+    headings = ("method", "over", "scenarios", "probability", "95% interval")
+    notes = [f"{_IMPROVEMENT} At most the first {_MOST_METHODS} methods are compared."]
+    return Table("Probability of improvement", headings, rows, notes, text_columns=2)
 
 
 def _mean_curve(members: Mapping[str, Results]) -> list[list[float]]:
     curves = [np.array(x, float) for each in members.values() for x in each.curves.values()]
-    # Cells of different releases have different points, so all are read at the first one's steps.
+    # Cells may have different points, so all are read at the first one's steps.
     steps = curves[0][:, 0]
     aligned = [[np.interp(steps, curve[:, 0], column) for column in curve.T] for curve in curves]
     return np.mean(aligned, axis=0).T.tolist()

@@ -14,10 +14,16 @@ import distributed
 import numpy as np
 import psutil
 import pytest
+from scipy import stats
 
+from relay_bench import Results, evaluate
 from relay_bench.processes import ProcessPool, in_processes
+from relay_bench.scoring.intervals import probability_of_improvement
+from relay_bench.scoring.suites import SUITES
 from relay_bench.sweep.executors import executor
-from tests.helpers import rayleigh, wait_until
+from relay_bench.sweep.grid_file import read_grid
+from relay_gym import Scenario
+from tests.helpers import ROOT, rayleigh, wait_until
 
 GRID = """
 channel = "trace.npz"
@@ -196,6 +202,11 @@ def test_a_lost_scheduler_ends_in_a_summary(command, monkeypatch):
         ('tau = "1"', "tau must be float"),
         ("seed = []", "non-empty"),
         ('algo = ["ppo", "dqn"]', "algo='dqn'"),
+        ('suite = "open"\nsnr_db = 3', "leave snr_db out"),
+        ('suite = "opened"', "did you mean open"),
+        ('memory = "yes"', "memory must be true, false or"),
+        ("[options]\nrate = 1", "options are for your own method"),
+        ('metric = "outage"', "metric must be module:name"),
         ("", "no settings"),
         ("seed = ", "grid.toml"),
     ],
@@ -225,3 +236,47 @@ def test_a_worker_of_another_version_is_refused_and_an_empty_cluster_is_announce
         assert (code, "its worker has relay-gym 0.9" in out) == (1, True)
         code, _, errors = command(*flags)
         assert (code, "has relay-gym 0.9" in errors) == (2, True)
+
+
+def test_a_suite_trains_on_each_scenario_and_scores_on_its_realizations(command, monkeypatch):
+    scenarios = (Scenario(n_subchannels=2), Scenario(relaying="df", n_subchannels=3))
+    small = SUITES["open"]._replace(scenarios=scenarios, realizations=[5, 7])
+    monkeypatch.setitem(SUITES, "open", small)
+    monkeypatch.setattr(
+        "relay_bench.sweep.executors.in_processes",
+        lambda function, jobs, _: ((name, function(job)) for name, job in jobs.items()),
+    )
+    Path("grid.toml").write_text('suite = "open"\nalgo = "direct"\ntimesteps = 1')
+    assert command("sweep", "grid.toml")[0] == 0
+    for index, cell in enumerate(sorted(Path("results/grid/cells").iterdir())):
+        (stored,), again = Results.load(cell).scores, evaluate(cell, suite="open").scores[index]
+        assert (stored.realizations, stored.ceiling) == (small.counts[index], again.ceiling)
+        assert stored.rows[1].mean_rate == again.rows[1].mean_rate
+
+
+def test_the_leaderboards_have_three_seeds_and_one_model_free_budget():
+    runs = [
+        x
+        for name in ("open", "networks")
+        for x in read_grid(ROOT / f"benchmarks/{name}.toml").values()
+    ]
+    assert {run.training.seed for run in runs} == {0, 1, 2}
+    assert {run.training.timesteps for run in runs if run.training.algo != "direct"} == {995_000}
+    for run in runs:
+        has_doppler = not run.scenario.hops.memoryless
+        assert run.training.memory == (has_doppler and run.training.algo != "stock-ppo")
+
+
+def test_the_probability_of_improvement_is_the_mean_mann_whitney_statistic():
+    rng = np.random.default_rng(0)
+    pairs = [(rng.integers(6, size=9) + shift, rng.integers(6, size=7)) for shift in (0, 1, 2)]
+
+    def statistic(*samples, axis=-1):
+        both = zip(samples[::2], samples[1::2], strict=True)
+        return np.mean([stats.mannwhitneyu(*x, axis=axis).statistic / 63 for x in both], axis=0)
+
+    samples = [each for pair in pairs for each in pair]
+    ends = stats.bootstrap(samples, statistic, method="percentile", rng=rng).confidence_interval
+    value, *interval = probability_of_improvement(pairs)
+    assert value == pytest.approx(statistic(*samples))
+    assert interval == pytest.approx(ends, abs=0.015)

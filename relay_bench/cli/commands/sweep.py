@@ -19,7 +19,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 def run(given: dict[str, Any]) -> int:
     from relay_bench.output.folders import claim
     from relay_bench.output.saving import REPORT
-    from relay_bench.output.terminal import progress_bar, say, say_what_was_read, show
+    from relay_bench.output.terminal import progress_bar, say, say_what_was_read, show, warn
     from relay_bench.sweep.cells import finished_cells, run_missing
     from relay_bench.sweep.executors import executor
     from relay_bench.sweep.grid_file import read_grid
@@ -34,13 +34,18 @@ def run(given: dict[str, Any]) -> int:
         say_what_was_read(run.scenario for run in cells.values())
         if not (folder / SUMMARY).exists():
             write_summary(folder, cells, {})  # marks the folder as a sweep's
+        failures = {}
         try:
             with progress_bar("cells") as advance:
-                failures = run_missing(folder, cells, execute, advance)
+                for name, why in run_missing(folder, cells, execute, advance):
+                    failures[name] = why
+                    if "\n" in why:  # a user's traceback, for which a table has no room
+                        warn(f"{name}: {why}", in_lines=True)
         except KeyboardInterrupt as interrupt:
+            write_summary(folder, cells, failures)
             interrupt.add_note("finished cells are kept; the same command goes on")
             raise
-        table = write_summary(folder, cells, failures)
-    show([table])
+        tables = write_summary(folder, cells, failures)
+    show(tables)
     say(f"Report: {folder / REPORT}")
     return int(bool(failures))
