@@ -1,26 +1,33 @@
-"""The set policy in your own script, with Stable-Baselines3's unmodified PPO.
+"""A training method of your own: Stable-Baselines3's unmodified PPO, with the set policy.
 
-python examples/set_policy.py [STEPS]
+relay-gym train --algo examples/own_method.py:train --timesteps 400000
+relay-gym sweep examples/own_method.toml
 """
 
-import sys
-
 from stable_baselines3 import PPO
+from stable_baselines3.common.callbacks import BaseCallback
 
-from agents import RelayVecEnv, SetPPOPolicy
-from relay_bench import evaluate
-from relay_gym import Scenario
+from agents import SetPPOPolicy
 
-scenario = Scenario(relaying="af", csi="global", n_subchannels=20, snr_db=20)
-model = PPO(
-    SetPPOPolicy,
-    RelayVecEnv(scenario, num_envs=512),
-    gamma=0,  # an action does not affect the next channel
-    n_steps=1,
-    batch_size=256,
-    n_epochs=1,  # fresh channels are cheap, and reusing a batch at this rate is unstable
-    learning_rate=lambda remaining: 5e-3 * max(remaining, 0),
-    seed=0,
-)
-model.learn(int(sys.argv[1]) if len(sys.argv) > 1 else 400_000)
-print(evaluate({"my PPO": model, "equal": "equal"}, scenario))
+
+def train(job):
+    class Report(BaseCallback):
+        def _on_step(self):
+            if self.n_calls % 20 == 1:
+                job.report(self.model)
+            return True
+
+    rate = job.options.get("learning_rate", 5e-3)
+    model = PPO(
+        SetPPOPolicy,
+        job.sb3_env(500),
+        gamma=0,  # an action does not affect the next channel
+        n_steps=1,
+        batch_size=250,
+        n_epochs=1,  # fresh channels are cheap, and reusing a batch at this rate is unstable
+        learning_rate=lambda remaining: rate * max(remaining, 0),
+        seed=job.seed,
+    )
+    model.learn(job.timesteps, callback=Report())
+    model.save(job.folder / "model.zip")
+    return model

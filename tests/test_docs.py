@@ -2,6 +2,7 @@
 
 import dataclasses
 import doctest
+import json
 import os
 import re
 import runpy
@@ -94,8 +95,8 @@ def fake_slurm(monkeypatch):
     "page", [each for each in PAGES if "```" in each.read_text()], ids=lambda page: page.name
 )
 def test_examples_run(page, command, monkeypatch):
-    for folder in ("examples", "benchmarks"):
-        shutil.copytree(ROOT / folder, folder, ignore=shutil.ignore_patterns("*.py"))
+    shutil.copytree(ROOT / "examples", "examples")
+    shutil.copytree(ROOT / "benchmarks", "benchmarks", ignore=shutil.ignore_patterns("*.py"))
     names = {"__name__": "example"}
     for language, code in BLOCK.findall(page.read_text()):
         if language == "sh":
@@ -133,13 +134,13 @@ def test_the_environments_docstring_example():
     ("script", "expected"),
     [
         ("quickstart.py", "bits/s/Hz on"),
-        ("set_policy.py", "my PPO"),
+        ("own_solver.py", "slsqp"),
         ("train_team.py", "shared PPO (decentralized)"),
     ],
 )
 def test_example_scripts_run(script, expected, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [script, "1024"])
-    runpy.run_path(str(ROOT / "examples" / script))
+    runpy.run_path(str(ROOT / "examples" / script), run_name="__main__")
     assert expected in capsys.readouterr().out
 
 
@@ -166,3 +167,20 @@ def test_the_readmes_picture_can_be_drawn(tmp_path, monkeypatch):
 
 def test_the_example_sweep_file_is_valid():
     assert len(read_grid(ROOT / "examples/sweep.toml")) == 16
+
+
+def test_a_method_of_ones_own_is_swept_beside_ppo(command):
+    code, out, errors = command("sweep", ROOT / "examples/own_method.toml")
+    assert (code, "Probability of improvement" in out) == (0, True), errors
+    own, ppo = json.loads(Path("results/own_method/sweep.json").read_text())["groups"]
+    assert (own["steps"], own["access"], own["seeds"], ppo["seeds"]) == (40_000, "model-free", 2, 2)
+    assert own["iqm"] > 0.85  # equal power has 0.76
+
+
+@pytest.mark.filterwarnings("ignore:pretrained")
+def test_the_rate_is_drawn_over_the_relays_position(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    axes = runpy.run_path(str(ROOT / "examples/relay_position.py"))["axes"]
+    metres, rates = axes.lines[0].get_data()
+    assert metres[rates.argmax()] == pytest.approx(500)
+    assert Path("relay_position.pdf").read_bytes().startswith(b"%PDF")
