@@ -2,12 +2,14 @@ import os
 import random
 import sys
 
+import gymnasium
 import pytest
 import torch
 from hypothesis import settings
 from stable_baselines3.common.utils import set_random_seed
 
 from relay_bench.cli import main
+from relay_gym.tasks.table import TASKS, ids_of
 
 os.environ["MPLBACKEND"] = "Agg"
 # Tests run side by side, so more threads would only wait for each other.
@@ -22,6 +24,15 @@ def repeatable(monkeypatch):
     """What a test leaves unseeded is the same in every run, whichever tests came before."""
     monkeypatch.setattr("numpy.random.bit_generator.randbits", random.Random(0).getrandbits)
     set_random_seed(0)
+
+
+@pytest.fixture(autouse=True)
+def forgetting_tasks():
+    before = set(TASKS)
+    yield
+    for task in set(TASKS) - before:
+        for name in ids_of(TASKS.pop(task)):
+            del gymnasium.registry[name]
 
 
 @pytest.fixture

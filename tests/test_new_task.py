@@ -21,7 +21,7 @@ from relay_gym import Layout, Scenario, Task, register_task, torch_env
 from relay_gym.envs.registration import register_built_in
 from relay_gym.model.protocol import RelayProtocol
 from relay_gym.model.relayings import RELAYINGS, Relaying
-from relay_gym.tasks.table import TASKS, ids_of
+from relay_gym.tasks.table import TASKS
 from tests.helpers import Script, rayleigh
 
 
@@ -58,15 +58,6 @@ def first_unused(problem):
     return Answer(
         problem.scenario.task_model.decode(problem.links, problem.state, ~problem.state.links)
     )
-
-
-@pytest.fixture(autouse=True)
-def forgetting():
-    before = set(TASKS)
-    yield
-    for task in set(TASKS) - before:
-        for name in ids_of(TASKS.pop(task)):
-            del gym.registry[name]
 
 
 @pytest.fixture

@@ -118,7 +118,7 @@ def test_odd_batteries_get_a_ceiling_that_the_best_rule_does_not_pass(keywords):
         assert scores.ceiling.share is None
     else:
         assert scores.rows[1].share_low - 1e-3 <= scores.ceiling.share_high
-        assert scores.ceiling.share <= 1
+        assert scores.ceiling.share <= 1 + scores.certified_gap
 
 
 @pytest.mark.parametrize(

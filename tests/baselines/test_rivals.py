@@ -53,7 +53,8 @@ def test_mmse_is_the_optimum_on_the_conditional_means():
 )
 def test_the_conditional_mean_is_unbiased_at_low_and_high_estimates(keywords):
     scenario = Scenario(n_subchannels=2, **keywords)
-    true, estimate, _ = draw_independent(scenario, np.random.default_rng(0), 20_000)
+    drawn = draw_independent(scenario, np.random.default_rng(0), 20_000)
+    true, estimate, *_ = scenario.task_model.pair(drawn)
     means = conditional_mean(scenario)(estimate)
     for rows in np.array_split(estimate.ravel().argsort(), 4):
         assert means.ravel()[rows].mean() == pytest.approx(true.ravel()[rows].mean(), rel=0.03)
