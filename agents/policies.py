@@ -23,7 +23,7 @@ from torch import Tensor, nn
 from agents.networks.actor import DeepSetsActor
 from agents.networks.layers import ActionValue, StateValue
 from agents.registry import networks_for
-from relay_gym.common.migrations import RENAMED_TASKS
+from relay_gym.common.storage import RENAMED_TASKS
 from relay_gym.tasks.layout import Layout
 from relay_gym.tasks.table import TASKS
 

@@ -14,8 +14,7 @@ from agents.curve import EvalCallback, Point, tensorboard_log, write_curve
 from agents.hyperparameters import hyperparameters_for
 from agents.learners.base import Learner, seed_libraries
 from agents.learners.direct import DirectLearner
-from agents.learners.library import LibraryLearner, StockPPOLearner
-from agents.learners.off_policy import SACLearner, TD3Learner
+from agents.learners.library import LibraryLearner, SACLearner, StockPPOLearner, TD3Learner
 from agents.learners.ppo import PPOLearner
 from agents.registry import networks_for
 from agents.settings import ALGORITHMS, MODEL_BASED, SHARED_DRAWS, TrainSettings

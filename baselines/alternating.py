@@ -13,8 +13,8 @@ import numpy as np
 
 from baselines.method import Answer, Problem, live_links
 from relay_gym.common.arrays import Array
-from relay_gym.model.amplify import AMPLIFY
 from relay_gym.model.physics import link_rates
+from relay_gym.model.protocol import AMPLIFY
 
 _MAX_ROUNDS = 100
 _TOLERANCE = 1e-8

@@ -9,8 +9,8 @@ from typing import Any, ClassVar, Self
 import torch
 from torch import Tensor, nn
 
+from agents.networks.acting import NumpySetLayers
 from agents.networks.features import bounded, per_link
-from agents.networks.numpy_layers import NumpySetLayers
 from relay_gym.common.arrays import Array
 from relay_gym.scenario import Scenario
 

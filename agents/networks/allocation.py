@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from agents.networks import acting
+from agents.networks.acting import NumpySetLayers
 from agents.networks.actor import DeepSetsActor, Remembering
 from agents.networks.features import (
     as_blocks,
@@ -19,7 +20,6 @@ from agents.networks.features import (
     weaker_hop,
 )
 from agents.networks.layers import SetLayers
-from agents.networks.numpy_layers import NumpySetLayers
 from relay_gym.common.arrays import Array
 
 _LN_10 = math.log(10)

@@ -14,9 +14,8 @@ from torch.nn import functional
 
 from agents.networks.actor import RelaysActor
 from agents.networks.allocation import snr_features
-from agents.networks.choices import Choices
 from agents.networks.features import bounded, per_link, shares_of
-from agents.networks.options import FEATURES, LN_10, Options
+from agents.networks.options import FEATURES, LN_10, Choices, Options
 
 _FEEDBACK, _OUTPUTS = 8, 3
 _LOG_REACH = 18.0  # of a weight, which keeps float32 finite

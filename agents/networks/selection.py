@@ -6,10 +6,10 @@ from torch import Tensor
 from torch.nn import functional
 
 from agents.networks import acting
+from agents.networks.acting import NumpySetLayers
 from agents.networks.actor import DeepSetsActor
 from agents.networks.features import feature_count, link_features, per_link
 from agents.networks.layers import SetLayers
-from agents.networks.numpy_layers import NumpySetLayers
 from relay_gym.common.arrays import Array
 
 

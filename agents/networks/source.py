@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from agents.networks import acting
+from agents.networks.acting import NumpySetLayers
 from agents.networks.actor import DeepSetsActor
 from agents.networks.features import (
     as_blocks,
@@ -19,10 +20,9 @@ from agents.networks.features import (
     shares_of,
 )
 from agents.networks.layers import SetLayers
-from agents.networks.numpy_layers import NumpySetLayers
 from relay_gym.common.arrays import Array
 from relay_gym.differentiable.source import offers
-from relay_gym.model import amplify
+from relay_gym.model.protocol import AMPLIFY
 
 
 class SourceActor(DeepSetsActor):
@@ -49,7 +49,7 @@ class SourceActor(DeepSetsActor):
         weights = gated_weights(output[..., :1] + prior, output[..., 1:2])
         u, mean_v = (full_snr * shares_of(weights)).clamp(min=1e-20).unbind(dim=-1)
         v = mean_v * output[..., 2].clamp(-10, 10).exp()
-        delta = _log1p(amplify.snr(u, v)) / _log1p(u)
+        delta = _log1p(AMPLIFY.snr(u, v)) / _log1p(u)
         return as_blocks(torch.cat([weights, 2 * delta[..., None] - 1], dim=-1))
 
     @staticmethod
@@ -69,7 +69,7 @@ class SourceActor(DeepSetsActor):
         (weights,) = acting.gated_weights(output[:1] + prior, output[1])
         u, v = np.maximum(full_snr * ((weights + 1) / np.add.reduce(weights + 1)), 1e-20)
         v *= np.exp(np.minimum(np.maximum(output[2], -10), 10))
-        delta = np.log1p(amplify.snr(u, v)) / np.log1p(u)
+        delta = np.log1p(AMPLIFY.snr(u, v)) / np.log1p(u)
         return np.concatenate((weights, 2 * delta - 1)).T
 
     @classmethod

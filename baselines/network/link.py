@@ -14,15 +14,16 @@ Decoding. Up to a limit on v, the cheapest way to s is `u = s` and `v = (1 - kap
 """
 
 import math
+from typing import Any, cast
 
 from baselines.oracle.link import end_to_end
 from relay_gym.common.compiling import for_kernels, kernel
-from relay_gym.model import amplify, decode
+from relay_gym.model.protocol import AMPLIFY, DECODE
 
 # The profit, u, v, and the dual's Hessian (source, mixed, relay) in relative changes of the prices.
 Point = tuple[float, float, float, float, float, float]
 NO_POINT = (-math.inf, 0.0, 0.0, 0.0, 0.0, 0.0)
-_amplified, _decoded = for_kernels(amplify.beyond_direct), for_kernels(decode.beyond_direct)
+_amplified, _decoded = (for_kernels(cast(Any, each.beyond_direct)) for each in (AMPLIFY, DECODE))
 
 
 @kernel

@@ -11,8 +11,8 @@ import baselines
 from relay_bench.paper.curves import SNRS_DB, Curve, Rates, Sample
 from relay_bench.paper.verdicts import Claim, Finding, measure
 from relay_gym.common.arrays import Array
-from relay_gym.model.amplify import AMPLIFY
 from relay_gym.model.physics import link_rates, power_gain
+from relay_gym.model.protocol import AMPLIFY
 
 
 def theory_claims(rates: Mapping[Curve, Rates], sample: Sample) -> list[Claim]:

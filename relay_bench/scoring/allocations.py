@@ -7,7 +7,7 @@ import numpy as np
 from baselines.playing import Played
 from relay_bench.output.tables import Table
 from relay_bench.scoring.adapters import PolicyAdapter
-from relay_bench.scoring.certificates import certificate_of
+from relay_bench.scoring.ceilings import certificate_of
 from relay_bench.scoring.channel_checks import channel_notes
 from relay_bench.scoring.eval_envs import EvalEnv
 from relay_bench.scoring.holding_out import rows_trained_on

@@ -1,8 +1,9 @@
-"""A scenario's ceiling, on the episodes that its policies are scored on."""
+"""What is proven of a table: its solvers' certificate, and the ceiling on its episodes."""
 
 import pkgutil
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,12 +11,47 @@ from baselines.method import Bound
 from baselines.registry import baseline_for, optimal_for
 from relay_bench.processes import worker_count
 from relay_bench.scoring.intervals import paired_ratio
+from relay_bench.scoring.playing import Tally
 from relay_bench.scoring.realizations import evaluation_episodes
 from relay_bench.scoring.records import Ceiling
 from relay_gym.common.arrays import Array, row_chunks
 from relay_gym.common.streams import Stream, generator
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.fixed_episodes import FixedEpisodes
+
+_ROUNDING = 1e-9
+
+
+class Certificate(NamedTuple):
+    gaps: Array | None = None  # of the bounds over what their solver reached, as fractions
+    bounds: Array | None = None  # on any policy's rates, for each episode
+    notes: Sequence[str] = ()
+
+
+def certificate_of(tallies: Sequence[Tally], scenario: Scenario) -> Certificate:
+    """The first of `tallies` is the optimum, with perfect CSI if the others lack it."""
+    first = tallies[0]
+    if not first.proofs:
+        return Certificate()
+    upper = np.concatenate([proof.upper_bound for proof in first.proofs])
+    bounds = first.by_episode(upper) if len(upper) == len(first.rates) else upper
+    # Only a task from outside can bring a false bound, and any row may show it to be one.
+    for tally in () if scenario.task_model.is_built_in else tallies:
+        if not tally.error and (tally.episodes > bounds + _ROUNDING * abs(bounds)).any():
+            return Certificate(notes=[f"{tally.name} passed the bound that optimal gives."])
+    proofs = [proof for tally in tallies for proof in tally.proofs]
+    gaps = np.concatenate([proof.gaps for proof in proofs])
+    stalled = any(proof.stalled for proof in proofs)
+    return Certificate(gaps, bounds, gap_notes(scenario, float(gaps.max()), stalled))
+
+
+def gap_notes(scenario: Scenario, gap: float, stalled: bool) -> list[str]:
+    if gap <= (baseline_for("optimal", scenario).usual_gap or np.inf):
+        return []
+    cause = "ran out of floating-point precision" if stalled else "hit its work limit"
+    cause = cause if scenario.task_model.is_built_in else "left a gap"
+    return [f"The oracle {cause}: on some realization the optimum may be {gap:.4%} higher."]
+
 
 # Each piece has its own generator, so this size is part of every published ceiling.
 _PIECE_LINKS = 5_120

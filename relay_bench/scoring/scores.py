@@ -9,10 +9,10 @@ from relay_bench.scoring.adapters import PolicyAdapter, baseline, perfect_csi
 from relay_bench.scoring.ceilings import (
     bound_for,
     certificate_knows,
+    certificate_of,
     lowest_ceiling,
     sampled_bounds,
 )
-from relay_bench.scoring.certificates import certificate_of
 from relay_bench.scoring.channel_checks import channel_notes, rows_are_alike
 from relay_bench.scoring.eval_envs import EvalEnv
 from relay_bench.scoring.holding_out import held_out_notes, held_out_rows, hold_out, rows_trained_on

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from relay_gym.differentiable.stages import bits, decode_fractions, decode_shares
-from relay_gym.model.amplify import required_snr
+from relay_gym.model.protocol import required_snr
 
 _FEW_LINKS = 40
 

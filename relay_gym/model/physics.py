@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relay_gym.common.arrays import Array, operand
-from relay_gym.model.amplify import required_snr
-from relay_gym.model.protocol import RelayProtocol
+from relay_gym.model.protocol import RelayProtocol, required_snr
 
 BITS_PER_NAT = 1 / math.log(2)
 # The slack keeps costs that fill the budget exactly affordable in any order of summation.

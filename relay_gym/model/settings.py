@@ -12,8 +12,7 @@ from relay_gym.channels.replay import ReplayChannel
 from relay_gym.channels.specs import TwoHops, hashable, resolve_channel
 from relay_gym.common.arrays import MAX_SUBCHANNELS, MAX_VALUES, Array, check_size
 from relay_gym.common.checks import check_choice, check_integer, check_number
-from relay_gym.model.protocol import RelayProtocol
-from relay_gym.model.relayings import RELAYINGS
+from relay_gym.model.protocol import RELAYINGS, RelayProtocol
 from relay_gym.model.topology import TWO_HOPS, Topology
 
 DEFAULT_SUBCHANNELS = 20

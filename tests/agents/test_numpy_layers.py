@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import torch
 
+from agents.networks.acting import NumpySetLayers
 from agents.networks.layers import SetLayers
-from agents.networks.numpy_layers import NumpySetLayers
 
 SHAPES = [(1, 1), (7, 1), (7, 9), (1, 1031), (3, 349), (41, 26), (257, 4), (1029, 1)]
 
