@@ -29,6 +29,7 @@ class Hyperparameters:
     group_size: int = 1  # the copies that share their draws
     credit_links: bool = False  # whether a link's entries change only its own rate, at that step
     softness: tuple[float, float] | None = None  # of the source's relay
+    stride: int = 7  # a battery's weights need fewer samples than its amounts: one step in so many
 
 
 PPO = Hyperparameters(6e-3, 10_240, 12_000_000, noise=(0.2, 0.05), group_size=2)
@@ -68,7 +69,9 @@ BY_TASK = {
     ("ppo", "network"): replace(
         _PPO_ON_LINKS, links_per_batch=40_960, links_per_run=20_000_000, group_size=8
     ),
-    ("direct", "battery"): replace(DIRECT, links_per_batch=40_960, links_per_run=20_000_000),
+    ("direct", "battery"): replace(
+        DIRECT, learning_rate=3e-2, links_per_batch=81_920, links_per_run=38_000_000, stride=15
+    ),
     ("direct", "source"): replace(DIRECT, softness=(0.1, 0.02)),
     ("direct", "network"): replace(DIRECT, links_per_run=3_000_000),
     ("stock-ppo", "battery"): replace(STOCK_PPO, links_per_run=20_000_000),

@@ -4,13 +4,14 @@ It is `direct` over a wide mix of simulated scenarios, with no solver and no mea
 """
 
 import argparse
+import dataclasses
 from pathlib import Path
 
 import numpy as np
 import torch
 
 from agents.curve import EvalCallback
-from agents.hyperparameters import hyperparameters_for
+from agents.hyperparameters import DIRECT, hyperparameters_for
 from agents.learners.base import ADAM, Learner, ascend, seed_libraries
 from agents.learners.direct import GradientRollouts
 from agents.learners.rollouts import Rollouts
@@ -58,6 +59,7 @@ class _MixLearner(Learner):
 
     def _rollouts(self, scenario: Scenario, rng: np.random.Generator) -> Rollouts:
         hyper = hyperparameters_for(scenario, TrainSettings(algo="direct"))
+        hyper = dataclasses.replace(hyper, stride=DIRECT.stride)  # for its smaller batches
         links = scenario.n_links * Spaces.of(scenario).horizon
         groups = max(self._recipe.links_per_scenario // links + 1, 2 * scenario.task_model.stateful)
         kind = GradientRollouts if scenario.task_model.differentiable else SharedRollouts

@@ -14,8 +14,6 @@ from agents.networks.battery import BatteryActor
 from agents.networks.network import NetworkActor
 from relay_gym import Scenario, torch_env
 
-_STRIDE = 7  # spreading needs far fewer samples than the amounts do
-
 
 class GradientRollouts(Rollouts):
     # Takes a gain that need not wait for the episode's end. If None, it is added to the episode's.
@@ -42,7 +40,9 @@ class GradientRollouts(Rollouts):
                 self._play(choices.taken().action())
             return rates
         if isinstance(actor, BatteryActor):
-            return self._rates_in_parts(*actor.unrolled(inputs, self._step % _STRIDE == 0))
+            return self._rates_in_parts(
+                *actor.unrolled(inputs, self._step % self.hyper.stride == 0)
+            )
         return self._play(actor(inputs))[0]
 
     def _rates_in_parts(self, weights: Tensor, amounts: Tensor) -> Tensor:
