@@ -57,13 +57,6 @@ def resolve(scenario: Scenario, settings: TrainSettings) -> TrainSettings:
     return dataclasses.replace(settings, timesteps=settings.timesteps or default)
 
 
-def gains_by_memory(scenario: Scenario, settings: TrainSettings) -> bool:
-    """Whether the learner can have a memory, and earlier steps tell of what it does not see."""
-    lasting = scenario.task_model.stateful and not scenario.hops.memoryless
-    network = settings.uses_rollouts and networks_for(scenario.task_model.name).with_memory
-    return bool(network) and scenario.episode_length > 1 and (lasting or scenario.trackable)
-
-
 def train(
     scenario: Scenario,
     settings: TrainSettings,

@@ -20,7 +20,7 @@ from agents.hyperparameters import hyperparameters_for
 from agents.recipes import RECIPES
 from baselines.battery.grid import Resolution
 from relay_bench import ceilings
-from relay_bench.cli.commands import reproduce
+from relay_bench.cli.program import build_parser
 from relay_bench.scoring import realizations, suites
 from relay_bench.sweep.grid_file import read_grid
 from tests.helpers import ROOT
@@ -45,7 +45,6 @@ def small_budgets(monkeypatch):
         lambda *given: dataclasses.replace(hyperparameters_for(*given), links_per_run=1),
     )
     monkeypatch.setattr(realizations, "DEFAULT_REALIZATIONS", 4)
-    monkeypatch.setattr(reproduce, "_REALIZATIONS", 2)
     for name, recipe in RECIPES.items():
         monkeypatch.setitem(RECIPES, name, recipe._replace(updates=1))
     monkeypatch.setattr("baselines.tuning._LINKS", 1)
@@ -55,8 +54,9 @@ def small_budgets(monkeypatch):
     monkeypatch.setattr("baselines.battery.markov._LINKS", 1)
     monkeypatch.setattr("baselines.ceilings.reference._FINE", Resolution(levels=5))
     for name, suite in suites.SUITES.items():
-        monkeypatch.setitem(suites.SUITES, name, suite._replace(realizations=4))
-    monkeypatch.setattr("relay_bench.paper.curves.in_processes", in_this_process)
+        monkeypatch.setitem(
+            suites.SUITES, name, suite._replace(realizations=4, scenarios=suite.scenarios[1::5])
+        )
     # A sweep file is checked whole, and its first cell is run.
     monkeypatch.setattr(
         "relay_bench.sweep.executors.in_processes",
@@ -66,7 +66,9 @@ def small_budgets(monkeypatch):
 
 def run_line(line, command):
     program, *arguments = shlex.split(line, comments=True)
-    if program == "relay-gym":
+    if [program, *arguments[:1]] == ["relay-gym", "reproduce"]:  # test_paper.py runs it whole
+        build_parser().parse_args(arguments)
+    elif program == "relay-gym":
         code, _, errors = command(*arguments)
         assert code == 0, errors
     elif arguments[:2] == ["-m", "agents.pretraining"]:

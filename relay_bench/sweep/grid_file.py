@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from agents.registry import networks_for
 from agents.settings import TrainSettings
-from agents.training import gains_by_memory
 from relay_bench.options import ScenarioOptions, grid, pick, types_of
 from relay_bench.runs import Run, stored_settings
 from relay_bench.scoring.records import FORMAT, RESULTS
@@ -138,10 +138,17 @@ def _runs(
     for scenario in SUITES[suite].scenarios if suite else [build(options)]:
         settings = training if local else dataclasses.replace(training, device="cpu")
         if cell.get("memory") == "auto":
-            settings = dataclasses.replace(settings, memory=gains_by_memory(scenario, settings))
+            settings = dataclasses.replace(settings, memory=_gains_by_memory(scenario, settings))
         run = Run.plan(options, scenario, settings, *sample, **own)
         settings = dataclasses.replace(run.training, device=training.device)
         yield dataclasses.replace(run, training=settings)
+
+
+def _gains_by_memory(scenario: Scenario, settings: TrainSettings) -> bool:
+    """Whether the learner can have a memory, and earlier steps tell of what it does not see."""
+    lasting = scenario.task_model.stateful and not scenario.hops.memoryless
+    network = settings.uses_rollouts and networks_for(scenario.task_model.name).with_memory
+    return bool(network) and scenario.episode_length > 1 and (lasting or scenario.trackable)
 
 
 def _label(cell: dict[str, Any]) -> str:
