@@ -30,13 +30,13 @@ class Recipe(NamedTuple):
     reuse: int = 4  # how often a scenario is trained on; more where it is slow to make
 
 
-def _paper_case(pair: Pair, csi: Any, rng: np.random.Generator) -> Scenario:
+def _paper_case(pair: Pair, csi: Any, rng: np.random.Generator, uneven: float = 0.25) -> Scenario:
     n = round(2 ** rng.uniform(0.5, 9))
     wide = rng.random() < 0.25
     per_subchannel_db = rng.uniform(-35, 55) if wide else rng.uniform(-14, 23)
     keywords = {"global": {}, "local": _source_rule(rng)}[csi]
     tau = 10 ** rng.uniform(-2, 2) if wide else 2 ** rng.uniform(-1.5, 1.5)
-    if rng.random() < 0.25:  # a relay near one end: the weaker hop stays, and the other rises
+    if rng.random() < uneven:  # a relay near one end: the weaker hop stays, and the other rises
         lead_db = rng.triangular(3, 10, 70)
         tau = 10 ** (rng.choice([-lead_db, lead_db]) / 10)
         per_subchannel_db += 10 * math.log10((1 + max(tau, 1 / tau)) / 2)
@@ -199,13 +199,14 @@ _TEAM: dict[str, Any] = {
     "learning_rate": 1e-2,
 }
 _TRACKING: dict[str, Any] = {"network": TrackingActor, "reuse": 32}  # a use is one step
+_LOCAL: dict[str, Any] = {"width": 48, "depth": 4, "reuse": 60}  # a scenario must find its delta*
 
 RECIPES = {
     "global": Recipe(partial(_global_csi, _AF), 30_000, width=48, depth=4),
     # The shipped one was trained on from its predecessor, with --start and --updates 10000.
     "global-df": Recipe(partial(_global_csi, _DF), 14_000, width=48, learning_rate=7e-3),
-    # Each of these scenarios first has to find its delta*.
-    "local": Recipe(partial(_paper_case, _AF, "local"), 20_000, width=48, depth=4, reuse=60),
+    "local": Recipe(partial(_paper_case, _AF, "local", uneven=0), 12_000, **_LOCAL),
+    "local-wide": Recipe(partial(_paper_case, _AF, "local"), 20_000, **_LOCAL),
     "tracking": Recipe(partial(_tracking, "af"), 5_000, **_TRACKING),
     "tracking-df": Recipe(partial(_tracking, "df"), 3_000, **_TRACKING),
     "battery": Recipe(partial(_battery, _independent_steps), 5_000, **_EPISODES),

@@ -40,7 +40,8 @@ _DEFAULT_BATTERY = {
 # By folder of agents/weights: each setting's range, or its set of values. See `recipes`.
 COVERAGE: dict[str, dict[str, Any]] = {
     "global": _ONE_STEP,
-    "local": _ONE_STEP,
+    "local": {**_ONE_STEP, _SNR: (-38, 52), _LEAD: (-20, 20)},
+    "local-wide": _ONE_STEP,
     "tracking": {**_NEAR_DEFAULTS, "csi_error": (0.02, 0.55)},
     "battery": _DEFAULT_BATTERY,
     "battery-slow": _DEFAULT_BATTERY,
@@ -119,7 +120,7 @@ def _for_battery(scenario: Scenario) -> str:
 
 _CHOICES: dict[str, Callable[[Scenario], str]] = {
     "allocation": _for_allocation,
-    "selection": lambda _: "local",
+    "selection": lambda scenario: "local-wide" if any(_outside("local", scenario)) else "local",
     "battery": _for_battery,
     "source": lambda scenario: f"source-{scenario.relaying}",
     "network": lambda scenario: f"network-{scenario.relaying}",

@@ -10,6 +10,7 @@ import gymnasium as gym
 import pytest
 
 import agents
+from agents.settings import ALGORITHMS
 from relay_bench import Results
 from relay_bench.cli.program import build_parser
 from relay_gym import Scenario
@@ -45,7 +46,8 @@ def interface():
         for action in parser._actions:
             for flag in action.option_strings or [action.dest]:
                 yield f"relay-gym {name} {flag}"
-                yield from (f"relay-gym {name} {flag} {choice}" for choice in action.choices or ())
+                choices = ALGORITHMS if flag == "--algo" else action.choices or ()
+                yield from (f"relay-gym {name} {flag} {choice}" for choice in choices)
 
 
 def test_the_public_interface_is_the_pinned_one():
