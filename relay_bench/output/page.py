@@ -2,6 +2,7 @@
 
 import base64
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -31,9 +32,11 @@ def as_page(
 
 def write_pdfs(folder: Path, figures: Mapping[str, Figure | None]) -> None:
     """After `as_page`, whose layout they keep, since finding it takes most of the time."""
+    names = Counter[str]()
     with matplotlib.rc_context({"pdf.fonttype": 42}):  # publishers refuse the default, Type 3
         for title, figure in figures.items():
             if figure:
                 figure.set_layout_engine("none")
-                name = re.sub(r"[^a-z0-9.]+", "-", title.lower()).strip("-.")[:160]
+                names[name := re.sub(r"[^a-z0-9.]+", "-", title.lower()).strip("-.")[:160]] += 1
+                name += f"_{names[name]}" * (names[name] > 1)  # as for 10 dB and -10 dB
                 write_file(folder / "figures" / f"{name}.pdf", rendered(figure, "pdf"))
