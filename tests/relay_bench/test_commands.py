@@ -154,7 +154,7 @@ def test_benchmark_takes_a_grid_and_users_code(command):
         (["train", "--snr-db", "loud"], "snr_db must be"),
         (["train", "--snr", "3"], "unrecognized"),
         (["train", "--n-subchannels", "x"], "--n-subchannels"),
-        (["train", "--algo", "dqn"], "invalid choice"),
+        (["train", "--algo", "dqn"], "choose from ppo"),
         (["train", "--channel", "missing.npz"], "does not exist"),
         (["train", "--values", "db"], "channel files only"),
         (["train", "--device", "cuda:99"], "not available"),

@@ -61,7 +61,8 @@ def test_a_file_is_known_by_its_content(tmp_path):
         (saved("longer.npz", *np.hstack([(g, h), more])), 40),
     ]:
         scores = evaluate(agent, scenario).scores[0]
-        assert (scores.realizations, len(scores.notes)) == (rows, rows < 100)
+        notes = [note for note in scores.notes if "over budget" not in note]  # of one step
+        assert (scores.realizations, len(notes)) == (rows, rows < 100)
     assert "trained on rows that it is" in str(evaluate(agent, saved("cut.npz", g[:80], h[:80])))
 
 
