@@ -1,34 +1,12 @@
 """Runs the named benchmarks, or all the short ones. Exits with 1 if a figure misses its target."""
 
+import os
 import pkgutil
+import platform
 import sys
 
-from benchmarks import (
-    certificates,
-    commands,
-    decisions,
-    episodes,
-    files,
-    networks,
-    oracles,
-    pretrained,
-    simulator,
-    startup,
-)
-
-MODULES = (
-    oracles,
-    certificates,
-    episodes,
-    networks,
-    simulator,
-    decisions,
-    files,
-    startup,
-    commands,
-    pretrained,
-)
-BENCHMARKS = {module.__name__.rpartition(".")[2]: module.run for module in MODULES}
+SHORT: tuple[str, ...] = ("oracles", "certificates", "episodes", "networks", "simulator")
+SHORT += ("decisions", "files", "startup", "commands", "pretrained")
 # These take many minutes, and run only when named.
 _LEARNERS: tuple[str, ...] = ("batteries", "tracking", "sources", "leaderboard", "first_try")
 _LEARNERS += ("model_free", "network_learners", "network_leaderboard")
@@ -38,15 +16,31 @@ LONG = dict.fromkeys(_LEARNERS, "learners") | dict.fromkeys(
 LONG |= dict.fromkeys(["ceilings", "other_ceilings"], "ceilings")
 
 
+def _choose_instructions() -> None:
+    """Must come before the libraries load, so each benchmark is imported only when it runs."""
+    # On problems this small, BLAS threads only slow SciPy's solvers down.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    if platform.machine() in ("x86_64", "AMD64"):  # most laptops have AVX2 and no AVX-512
+        os.environ |= {
+            "NPY_DISABLE_CPU_FEATURES": "X86_V4 AVX512_ICL AVX512_SPR",
+            "NUMBA_CPU_NAME": "x86-64-v3",
+            "NUMBA_CPU_FEATURES": "",
+            "OPENBLAS_CORETYPE": "Haswell",
+            "ATEN_CPU_CAPABILITY": "avx2",
+            "MKL_ENABLE_INSTRUCTIONS": "AVX2",
+            "ONEDNN_MAX_CPU_ISA": "AVX2",
+        }
+
+
 def main(names: list[str]) -> int:
-    if unknown := set(names) - {*BENCHMARKS, *LONG}:
-        sys.exit(f"no benchmark {unknown.pop()!r}; choose from {', '.join([*BENCHMARKS, *LONG])}")
+    if unknown := set(names) - {*SHORT, *LONG}:
+        sys.exit(f"no benchmark {unknown.pop()!r}; choose from {', '.join([*SHORT, *LONG])}")
+    _choose_instructions()
     missed = False
-    for name in names or BENCHMARKS:
+    for name in names or SHORT:
         print(f"\n{name}")
-        for figure in (
-            BENCHMARKS.get(name) or pkgutil.resolve_name(f"benchmarks.{LONG[name]}:{name}")
-        )():
+        function = f"{LONG[name]}:{name}" if name in LONG else f"{name}:run"
+        for figure in pkgutil.resolve_name(f"benchmarks.{function}")():
             print(f"  {figure}", flush=True)
             missed |= not figure.met
     return int(missed)
