@@ -47,11 +47,10 @@ class Scenario(BatterySettings, SelectionSettings):
         initial_charge: Battery only. The share of the capacity that an episode starts with.
         harvest: Battery only. "bursty", "exponential", "constant", "none", or a trace: an array
             or a file with one column or two, or the result of `load_harvest`.
-        n_relays: Network only. K, from 1 to 32; by default 4. Each has the budget `P_R / K`.
-        direct_db: Network only. The direct link's mean power gain in dB; by default there is none.
-        mean_gains_db: Network only. Each relay's mean power gain on its two hops in dB, `(K, 2)`
-            or one number; by default 0.
-        **own: The last three, or the keywords of an added task.
+        **own: The keywords of an added task, or a network's. `n_relays` is K, from 1 to 32 and by
+            default 4; each relay has the budget `P_R / K`. `direct_db` is the direct link's mean
+            power gain in dB; by default there is none. `mean_gains_db` is each relay's mean power
+            gain on its two hops in dB, `(K, 2)` or one number; by default 0.
     """
 
     task: str = "paper"

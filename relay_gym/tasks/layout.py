@@ -12,7 +12,7 @@ from relay_gym.common.checks import check_numeric
 class Layout(NamedTuple):
     """The shape of a task's observation or action.
 
-    Args:
+    Attributes:
         blocks: How many blocks of N entries, one for each link, come first.
         extras: How many single entries follow.
     """
