@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import gc
 import os
 import re
 import signal
@@ -61,6 +62,8 @@ def build_parser() -> argparse.ArgumentParser:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Returns 0, 1 if some policy or cell failed, 2 for bad input, or 130 if interrupted."""
     given = vars(build_parser().parse_args(arguments))
+    thresholds = gc.get_threshold()
+    gc.set_threshold(*thresholds[:2], 1000)  # full passes over the libraries' objects cost 2 s
     try:
         with _sigterm_interrupts(), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _report("warning", str(message))
@@ -81,6 +84,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             raise
         _report("error", str(error) or type(error).__name__)
         return 2
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 def _report(level: str, message: str) -> None:

@@ -1,6 +1,8 @@
 """Score baselines, agents and your own policies on the same realizations."""
 
 import argparse
+import atexit
+import gc
 from typing import Any
 
 from relay_bench.cli import flags
@@ -62,4 +64,6 @@ def run(given: dict[str, Any]) -> int:
             write_results(results, folder, pdf=True)
     show(score_tables(results))
     say(f"Report: {folder / REPORT}")
+    if not {"agent", "wrapper", "metric"} & set(given):  # a user's objects may hold open files
+        atexit.register(gc.freeze)  # collecting the libraries' objects at exit costs a second
     return int(any(row.error for row in results.rows))
