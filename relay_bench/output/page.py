@@ -37,6 +37,8 @@ def write_pdfs(folder: Path, figures: Mapping[str, Figure | None]) -> None:
         for title, figure in figures.items():
             if figure:
                 figure.set_layout_engine("none")
-                names[name := re.sub(r"[^a-z0-9.]+", "-", title.lower()).strip("-.")[:160]] += 1
-                name += f"_{names[name]}" * (names[name] > 1)  # as for 10 dB and -10 dB
+                name = re.sub(r"[^a-z0-9.]+", "-", title.lower()).strip("-.")[:160]
+                names[name] += 1
+                if names[name] > 1:  # as for 10 dB and -10 dB
+                    name += f"_{names[name]}"
                 write_file(folder / "figures" / f"{name}.pdf", rendered(figure, "pdf"))

@@ -5,10 +5,12 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import agents
 import baselines
 from relay_bench import Results, evaluate
+from relay_bench.output.page import write_pdfs
 from relay_gym import Scenario, load_channels
 from tests.helpers import rayleigh
 
@@ -95,3 +97,8 @@ def test_benchmark_takes_it_and_writes_its_figures_as_pdf(command):
     assert figure.startswith(b"%PDF")
     assert b"Type3" not in figure
     assert "--metric must be module:name" in command("benchmark", "--metric", "used")[2]
+
+
+def test_figures_whose_titles_differ_by_a_sign_get_a_file_each(tmp_path):
+    write_pdfs(tmp_path, {"At 10 dB": Figure(), "At -10 dB": Figure(), "Not drawn": None})
+    assert sorted(x.name for x in tmp_path.glob("figures/*")) == ["at-10-db.pdf", "at-10-db_2.pdf"]
