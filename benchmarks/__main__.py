@@ -5,15 +5,35 @@ import pkgutil
 import platform
 import sys
 
-SHORT: tuple[str, ...] = ("oracles", "certificates", "episodes", "networks", "simulator")
-SHORT += ("decisions", "files", "startup", "commands", "pretrained")
+# Each name, and its function in this package.
+SHORT = {
+    "oracles": "oracles:run",
+    "certificates": "certificates:run",
+    "episodes": "episodes:run",
+    "networks": "networks:run",
+    "simulator": "simulator:run",
+    "decisions": "decisions:run",
+    "files": "files:run",
+    "startup": "startup:run",
+    "commands": "commands:run",
+    "pretrained": "pretrained:run",
+}
 # These take many minutes, and run only when named.
-_LEARNERS: tuple[str, ...] = ("batteries", "tracking", "sources", "leaderboard", "first_try")
-_LEARNERS += ("model_free", "network_learners", "network_leaderboard")
-LONG = dict.fromkeys(_LEARNERS, "learners") | dict.fromkeys(
-    ["wide_batteries", "geometry"], "pretrained"
-)
-LONG |= dict.fromkeys(["ceilings", "other_ceilings"], "ceilings")
+LONG = {
+    "batteries": "learners:batteries",
+    "tracking": "learners:tracking",
+    "sources": "learners:sources",
+    "leaderboard": "learners:leaderboard",
+    "first_try": "learners:first_try",
+    "model_free": "learners:model_free",
+    "network_learners": "learners:network_learners",
+    "network_leaderboard": "learners:network_leaderboard",
+    "wide_batteries": "pretrained:wide_batteries",
+    "geometry": "pretrained:geometry",
+    "ceilings": "ceilings:ceilings",
+    "other_ceilings": "ceilings:other_ceilings",
+}
+BENCHMARKS = SHORT | LONG
 
 
 def _choose_instructions() -> None:
@@ -33,14 +53,13 @@ def _choose_instructions() -> None:
 
 
 def main(names: list[str]) -> int:
-    if unknown := set(names) - {*SHORT, *LONG}:
-        sys.exit(f"no benchmark {unknown.pop()!r}; choose from {', '.join([*SHORT, *LONG])}")
+    if unknown := set(names) - set(BENCHMARKS):
+        sys.exit(f"no benchmark {unknown.pop()!r}; choose from {', '.join(BENCHMARKS)}")
     _choose_instructions()
     missed = False
     for name in names or SHORT:
         print(f"\n{name}")
-        function = f"{LONG[name]}:{name}" if name in LONG else f"{name}:run"
-        for figure in pkgutil.resolve_name(f"benchmarks.{function}")():
+        for figure in pkgutil.resolve_name(f"benchmarks.{BENCHMARKS[name]}")():
             print(f"  {figure}", flush=True)
             missed |= not figure.met
     return int(missed)
