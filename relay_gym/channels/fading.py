@@ -51,6 +51,11 @@ class Fading(ChannelModel):
     def _cycles_per_step(self) -> float | None:
         return None if self.doppler_hz is None else self.doppler_hz * self.step_seconds
 
+    @property
+    def _line_of_sight(self) -> float:
+        """Its part of the power. The rest is circular Gaussian."""
+        return 0.0
+
     def sample(self, rng: np.random.Generator, shape: Shape) -> Array:
         return self._unit_sample(rng, shape) * np.sqrt(self._mean_power)
 
@@ -94,6 +99,10 @@ class Rician(Fading):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check("k_factor", 0, 1e12)
+
+    @property
+    def _line_of_sight(self) -> float:
+        return self.k_factor / (1 + self.k_factor)
 
     def _unit_sample(self, rng: np.random.Generator, shape: Shape) -> Array:
         direct = math.sqrt(self.k_factor) * line_of_sight(rng, shape, self._cycles_per_step)

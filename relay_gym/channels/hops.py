@@ -58,6 +58,11 @@ class ModelHops:
         means = np.stack([powers[hop] for hop in self._hops])
         return means if self._gains is None else means * self._gains
 
+    def line_of_sight(self, hop: int) -> float:
+        model = _built_in(self._pair[hop])
+        assert model
+        return model._line_of_sight
+
     def has_doppler(self, hop: int) -> bool:
         return getattr(self._pair[hop], "doppler_hz", None) is not None
 

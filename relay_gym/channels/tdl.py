@@ -44,6 +44,10 @@ class TDL(Fading):
         self._check("delay_spread", 0, 1e-2)
         self._check("subcarrier_spacing", 1, 1e10)
 
+    @property
+    def _line_of_sight(self) -> float:
+        return _response(self.profile, 0.0, 1)[0] ** 2
+
     def _unit_sample(self, rng: np.random.Generator, shape: Shape) -> Array:
         episodes, steps, n = shape
         direct, response = _response(self.profile, self.delay_spread * self.subcarrier_spacing, n)
