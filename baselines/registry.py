@@ -23,7 +23,9 @@ class Baseline(NamedTuple):
     usual_gap: float | None = DEFAULT_GAP  # a wider one is noted; None if always printed
     tuned: bool = False  # on the statistics of the scenario that it is given
     learns: bool = False  # so much that a channel file's scored rows are held out, as for an agent
+    decentralized: bool = False  # each node acts on its own channels alone
     ceiling: str | None = None  # module:function, for a bound on those who lack what it `knows`
+    team_ceiling: str | None = None  # the same, for nodes that cannot talk
     knows: str | None = None  # what no policy can know, if it uses that
     plays_as: Mapping[str, Any] | None = None  # the keywords of another task, whose rules it has
     protocols: Collection[str] | None = None  # by name, if it is not for all
@@ -40,6 +42,7 @@ class Baseline(NamedTuple):
 
 _on_oracle = functools.partial(Baseline, protocols=COUPLINGS)
 _for_amplifying = functools.partial(Baseline, protocols=("amplify",))
+_for_teams = functools.partial(Baseline, tuned=True, decentralized=True)
 _RANDOM = Baseline("baselines.simple:random_action")
 _FORESIGHT = (
     "100% has foresight of the episode's channels and harvests, which no causal policy can have."
@@ -117,11 +120,17 @@ BASELINES = {
         "random": _RANDOM,
     },
     "network": {
-        "optimal": _on_oracle("baselines.network.certified:allocate", usual_gap=NETWORK_GAP),
+        "optimal": _on_oracle(
+            "baselines.network.certified:allocate",
+            usual_gap=NETWORK_GAP,
+            team_ceiling="baselines.ceilings.team:bound_for",
+        ),
         "max-min": _on_oracle("baselines.network.rules:max_min"),
         "max-min-equal": Baseline("baselines.network.rules:max_min_equal"),
         "single-relay": _on_oracle("baselines.network.rules:single_relay"),
-        "local-best": Baseline("baselines.network.local_best:allocate", tuned=True),
+        "local-best": _for_teams("baselines.network.local_best:best"),
+        "local-best-both": _for_teams("baselines.network.local_best:best_both"),
+        "local-waterfilling": _for_teams("baselines.network.local_best:waterfilling"),
         "random": _RANDOM,
     },
 }

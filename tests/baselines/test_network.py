@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 
 import baselines
 from baselines.network import link
-from baselines.network.local_best import tuned_count
+from baselines.network.local_best import best_rule, both_rule
 from relay_bench import evaluate
 from relay_gym import Scenario
 from tests.helpers import network_rates, rayleigh
@@ -119,11 +119,38 @@ def test_the_rules_select_as_they_say():
     assert (out["max-min"].relay == weaker.argmax(axis=1))[carried].all()
     assert (out["max-min"].sum_rate > out["max-min-equal"].sum_rate).all()
     assert (out["single-relay"].beta.any(axis=-1).sum(axis=-1) == 1).all()
-    assert ((out["local-best"].beta > 0).sum(axis=-1) == tuned_count(scenario)).all()
-    given["g"][:, 1:] *= 3
-    assert (baselines.solve("local-best", scenario, **given).beta == out["local-best"].beta)[
-        :, 0
-    ].all()
+    assert ((out["local-best"].beta > 0).sum(axis=-1) == best_rule(scenario).relay_count).all()
+
+
+LOCAL_RULES = ["local-best", "local-best-both", "local-waterfilling"]
+
+
+@pytest.mark.parametrize("name", LOCAL_RULES)
+def test_a_local_rule_uses_only_each_nodes_own_channels(name):
+    scenario = network(snr_db=5, direct_db=-3)
+    given = channels(scenario, 30)
+    before, others = baselines.solve(name, scenario, **given), np.array([1, 3, 0.2])[:, None]
+    shuffled = {"g": given["g"] * others, "h": given["h"] * others, "d": given["d"][::-1]}
+    assert (baselines.solve(name, scenario, **shuffled).beta[:, 0] == before.beta[:, 0]).all()
+    second = given | {"h": given["h"][::-1]}
+    assert (baselines.solve(name, scenario, **second).alpha == before.alpha).all()
+
+
+def test_at_a_low_snr_the_source_too_keeps_to_its_best_subchannels():
+    scenario = network(k=4, n=20, snr_db=10)
+    best, both, filled = evaluate(LOCAL_RULES, scenario, realizations=1000).rows[1:]
+    assert (best.share < 0.48, both.share > 0.55, filled.share > 0.61) == (True, True, True)
+    given = channels(scenario, 5)
+    alpha = baselines.solve("local-best-both", scenario, **given).alpha
+    heard, count = abs(given["g"]).max(axis=1), both_rule(scenario).source_count
+    assert alpha == pytest.approx((heard >= np.sort(heard)[:, -count, None]) / count)
+
+
+def test_relays_take_turns_on_a_flat_channel():
+    scenario = network(k=2, n=6, channel="rician:k_factor=1e6")
+    best, both, filled = evaluate(LOCAL_RULES, scenario, realizations=50).rows[1:]
+    assert both.share >= best.share_low
+    assert (filled.share > 0.99, best.share < 0.95) == (True, True)
 
 
 def test_past_its_work_limit_the_bound_is_wider_and_tables_say_so(monkeypatch):
