@@ -1,5 +1,8 @@
 """The PettingZoo environment: a view of the single one. Importing this loads PettingZoo."""
 
+import copy
+import os
+import traceback
 from collections.abc import Mapping
 from typing import Any
 
@@ -31,6 +34,17 @@ class RelayParallelEnv(ScenarioHolder, ParallelEnv):
             self.observation_spaces[agent] = _part(env.observation_space, observes)
             self.action_spaces[agent] = _part(env.action_space, acts_on)
         self._state: Array | None = None
+        self._process = os.getpid()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy draws what the original would, but those of SuperSuit's vectors must differ."""
+        callers = (frame.f_globals.get("__name__") for frame, _ in traceback.walk_stack(None))
+        if "supersuit.vector.vector_constructors" not in callers:
+            return self.__dict__
+        env, seed = copy.copy(self._env), int(self.np_random.spawn(1)[0].integers(2**63))
+        # Other processes each spawn from a copy of the generator.
+        env.np_random = np.random.default_rng([seed, abs(os.getpid() - self._process)])
+        return self.__dict__ | {"_env": env}
 
     @property
     def scenario(self) -> Scenario:

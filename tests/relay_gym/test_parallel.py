@@ -1,3 +1,5 @@
+import pickle
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -85,3 +87,26 @@ def test_a_step_limit_truncates_also_under_frame_skip():
     flags = [env.step(dict.fromkeys(env.agents, np.zeros(21)))[2:4] for _ in range(2)]
     assert [[each["relay"] for each in pair] for pair in flags] == [[False, False], [False, True]]
     assert not env.agents
+
+
+@pytest.mark.parametrize("processes", [0, 2])
+def test_supersuits_copies_differ_also_after_a_reset(processes):
+    def observed():
+        env = parallel_env("RelayAFNetwork-v0", n_relays=1, n_subchannels=3)
+        env.reset(seed=0)
+        nodes = supersuit.pettingzoo_env_to_vec_env_v1(env)
+        copies = supersuit.concat_vec_envs_v1(nodes, 4, num_cpus=processes)
+        try:
+            return copies.reset()[0][::2, :3].copy()
+        finally:
+            copies.close()
+
+    assert len(np.unique(first := observed())) == 12
+    assert processes or (first == observed()).all()
+
+
+def test_any_other_copy_draws_what_the_original_would():
+    env = parallel_env("RelayAFNetwork-v0")
+    env.reset(seed=0)
+    copied = pickle.loads(pickle.dumps(env))
+    assert (copied.reset()[0]["source"] == env.reset()[0]["source"]).all()
