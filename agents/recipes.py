@@ -146,8 +146,10 @@ def _network(relaying: str, rng: np.random.Generator) -> Scenario:
 
 
 def _team(relaying: str, rng: np.random.Generator) -> Scenario:
-    n = int(rng.integers(16, 25))
-    return Scenario(task="network", relaying=relaying, **_sized(n, rng.triangular(4, 7, 10)))
+    n, relays = round(2 ** rng.uniform(2.8, 6.1)), round(2 ** rng.uniform(0.7, 3.2))
+    direct_db = None if rng.random() < 0.45 else rng.uniform(-15, 3)
+    own: Any = {"n_relays": relays, "direct_db": direct_db, "snr_db": rng.uniform(3, 31)}
+    return Scenario(task="network", relaying=relaying, n_subchannels=n, **own)
 
 
 def _independent_steps(rng: np.random.Generator) -> Any:
@@ -194,8 +196,8 @@ _WIDE: dict[str, Any] = {
 }
 _TEAM: dict[str, Any] = {
     "network": TeamActor,
-    "scenarios_per_update": 2,
-    "links_per_scenario": 5_000,
+    "scenarios_per_update": 3,
+    "links_per_scenario": 4_000,
     "learning_rate": 1e-2,
 }
 _TRACKING: dict[str, Any] = {"network": TrackingActor, "reuse": 32}  # a use is one step
@@ -217,6 +219,6 @@ RECIPES = {
     "source-asf": Recipe(partial(_source, "asf"), 14_000),
     "network-af": Recipe(partial(_network, "af"), 6_000, learning_rate=7e-3),
     "network-df": Recipe(partial(_network, "df"), 6_000, learning_rate=7e-3),
-    "team-af": Recipe(partial(_team, "af"), 3_000, **_TEAM),
-    "team-df": Recipe(partial(_team, "df"), 3_000, **_TEAM),
+    "team-af": Recipe(partial(_team, "af"), 6_000, **_TEAM),
+    "team-df": Recipe(partial(_team, "df"), 6_000, **_TEAM),
 }

@@ -1,5 +1,6 @@
 """The shipped agents: what each was trained on, and which one serves a scenario."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -23,11 +24,12 @@ _ONE_STEP = {"n_subchannels": (1, 512), _SNR: (-55, 52), _LEAD: (-65, 65)}
 _SOURCE = {"n_subchannels": (3, 315), _SNR: (-18.5, 21), _LEAD: (-4, 4)}
 _NETWORK = {"n_subchannels": (1, 181), _SNR: (-22, 27), _LEAD: (-15, 15)}
 _TEAM = {
-    "n_subchannels": (16, 24),
-    _SNR: (1, 7),
+    "n_subchannels": (8, 64),
+    "snr_db": (5, 30),
+    _SNR: (-16.1, 18),
     _LEAD: (0, 0),
-    "n_relays": (4, 4),
-    "direct_db": {None},
+    "n_relays": (2, 8),
+    "direct_db": (-math.inf, 0),
     "mean_gains_db": {0.0},
 }
 _NEAR_DEFAULTS = {"n_subchannels": (6, 64), _SNR: (-10.8, 17), _LEAD: (-3, 3)}
@@ -150,7 +152,7 @@ def _outside(name: str, scenario: Scenario) -> Iterator[str]:
             continue
         values = in_db[key] if key in in_db else getattr(scenario, key)
         cause = f" (tau is {scenario.tau:g})" if key == _LEAD and scenario.tau != 1 else ""
-        for value in sorted({np.min(values), np.max(values)}):
+        for value in () if values is None else sorted({np.min(values), np.max(values)}):
             if not trained[0] <= round(value, 1 if key in in_db else 9) <= trained[1]:
                 yield f"{key} is {value:.4g}{cause}, and was {trained[0]:g} to {trained[1]:g}"
 

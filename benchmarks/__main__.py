@@ -28,6 +28,7 @@ LONG = {
     "model_free": "learners:model_free",
     "network_learners": "learners:network_learners",
     "network_leaderboard": "learners:network_leaderboard",
+    "teams": "teams:run",
     "wide_batteries": "pretrained:wide_batteries",
     "geometry": "pretrained:geometry",
     "ceilings": "ceilings:ceilings",
