@@ -20,7 +20,7 @@ from relay_bench.scoring.eval_envs import EvalEnv
 from relay_bench.scoring.user_policy import UserPolicy
 from relay_bench.scoring.user_session import UserSession
 from relay_bench.scoring.worker_pool import WorkerPool
-from relay_bench.team import Team, review
+from relay_bench.team import Team, advising, fitted, review
 from relay_gym.common.checks import allowed_text
 from relay_gym.envs.base import BaseEnv
 from relay_gym.envs.layers import layers, scenarios_in
@@ -193,18 +193,20 @@ def _named(text: str | os.PathLike[str]) -> PolicyAdapter:
 
 def _users(user: UserPolicy, policy: Any) -> PolicyAdapter:
     def enter(eval_env: EvalEnv) -> Session:
-        playing = UserSession(user, eval_env)
+        own = fitted(user, eval_env.scenario)
+        with advising(own, eval_env.scenario):
+            playing = UserSession(own, eval_env)
 
         def reviewed() -> Review:
-            notes, apart = playing.notes(), True
-            if isinstance(user.owner, Team):
-                of_members, apart = review(user.owner, eval_env.scenario)
+            notes, apart = playing.notes(), not playing.sees_all
+            if isinstance(own.owner, Team):
+                of_members, apart = review(own.owner, eval_env.scenario)
                 notes += of_members
             return Review(
                 notes, playing.wrappers, None if apart else kind_of("user", False, marks[1])
             )
 
-        return Session(playing.play, reviewed, warms_up=False)
+        return Session(advising(own, eval_env.scenario)(playing.play), reviewed, warms_up=False)
 
     marks = [getattr(user.owner, key, False) is True for key in ("decentralized", "model_based")]
     kind = kind_of("user", *marks)

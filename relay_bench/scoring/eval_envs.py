@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import gymnasium
 
+from relay_bench.scoring.user_policy import FOR_SUPERSUIT
 from relay_gym.envs.layers import (
     is_passive,
     is_remote,
@@ -46,6 +47,8 @@ def eval_envs_for(places: Any, wrappers: Sequence[Wrapper] = ()) -> list[EvalEnv
 
 
 def eval_env_of(place: Any) -> EvalEnv:
+    if any(type(layer).__module__.startswith("supersuit.vector.") for layer in layers(place)):
+        raise TypeError(f"cannot play through SuperSuit's vector environment. {FOR_SUPERSUIT}")
     scenario = shared_scenario(place)
     if isinstance(place, Scenario | str):
         return EvalEnv(scenario)

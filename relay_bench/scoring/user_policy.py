@@ -1,10 +1,11 @@
 """Calls a user's policy as its author would."""
 
 import contextlib
+import copy
 import inspect
 import operator
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +15,28 @@ import numpy as np
 from relay_bench.importing import prefer_folder
 from relay_gym.common.arrays import Array
 from relay_gym.common.batches import each_array, take_rows
+from relay_gym.tasks.layout import NodeView, join_actions
 
 _KEYWORDS = ("state", "episode_start", "deterministic")
 LOST_STATE = "returns a state, but has no argument `state` to get it back in."
+FOR_TORCHRL = (
+    "A TorchRL policy takes a TensorDict. Give a function that puts one observation under its "
+    "`in_keys` and returns the action; for several agents, a Team of such functions."
+)
+FOR_SUPERSUIT = (
+    "If a model was trained for one node, as through SuperSuit, give Team({'source': f, 'relay': "
+    "g}, relay_gym.parallel_env(...)), where f and g do to an observation what the wrappers did, "
+    "such as padding, and then call the model."
+)
 _LIBRARIES = ("stable_baselines3.", "sb3_contrib.")
 
 
 class MisfitError(ValueError):
     """A policy cannot act in an environment at all. The message is a plain sentence."""
+
+
+def error_text(error: Exception) -> str:
+    return str(error) if isinstance(error, MisfitError) else f"{type(error).__name__}: {error}"
 
 
 class UserPolicy:
@@ -32,7 +47,7 @@ class UserPolicy:
     """
 
     def __init__(self, policy: Any, folder: Path | None = None) -> None:
-        function, self._folder = getattr(policy, "predict", policy), folder
+        function, self.folder = getattr(policy, "predict", policy), folder
         self.owner = getattr(function, "__self__", policy)  # also of `model.predict`
         self._on_tensors = _is_module(self.owner) and any(
             function == each for each in (self.owner, self.owner.forward, self.owner.__call__)
@@ -46,12 +61,19 @@ class UserPolicy:
         # Whether one observation goes in as a batch of one. None until the first call has told.
         self._needs_axis = not self.is_library_model if self.takes_batches else None
         self.state_was_lost, self.deterministic = False, True
+        self._views: Mapping[str, NodeView] = {}
+
+    def by_agent(self, views: Mapping[str, NodeView]) -> "UserPolicy":
+        """The same policy, taken as one from a dict of observations to a dict of actions."""
+        joint = copy.copy(self)
+        joint._views = views
+        return joint
 
     @contextlib.contextmanager
     def evaluating(self) -> Iterator[None]:
         """Its own imports come first, and its torch modules are in eval mode."""
-        if self._folder:
-            prefer_folder(self._folder)
+        if self.folder:
+            prefer_folder(self.folder)
         held = [self.owner, *getattr(self.owner, "__dict__", {}).values()]
         modes = {each: each.training for top in filter(_is_module, held) for each in top.modules()}
         try:
@@ -93,6 +115,9 @@ class UserPolicy:
     def call(self, observation: Any, state: Any, starts: Array) -> tuple[Any, Any]:
         """Its answer to `observation` as that stands."""
         keywords = self._keywords_for(state, starts) if self._keywords else {}
+        if self._views:
+            leading = observation.shape[:-1]
+            observation = {x: observation[..., view.observes] for x, view in self._views.items()}
         if self._on_tensors:
             answer = self._call_module(observation, keywords)
         else:
@@ -103,9 +128,8 @@ class UserPolicy:
         if isinstance(answer, tuple) and len(answer) == 2 and not _is_number(answer[1], answer[0]):
             answer, state = answer
             self.state_was_lost |= state is not None and "state" not in self._keywords
-        if hasattr(answer, "detach"):
-            answer = answer.detach().cpu().numpy()
-        return answer if isinstance(answer, dict) else np.array(answer), state
+        answer = each_array(_as_array, answer) if isinstance(answer, dict) else _as_array(answer)
+        return join_actions(self._views, answer, leading) if self._views else answer, state
 
     def held_env(self) -> Any:
         """The environment that a Stable-Baselines3 model holds, if it is one."""
@@ -132,6 +156,14 @@ class UserPolicy:
                     )
                 found.append(f"another {name} space")
         return found[:1]
+
+    def advice(self, views: Mapping[str, NodeView]) -> str | None:
+        """How to score a multi-agent library's policy, if this one looks like it."""
+        if hasattr(self.owner, "in_keys"):
+            return FOR_TORCHRL
+        shapes = [view.acts_on.shape for view in views.values()]
+        own = getattr(self.owner, "action_space", None) if self.is_library_model else None
+        return FOR_SUPERSUIT if getattr(own, "shape", None) in shapes else None
 
     def _keywords_for(self, state: Any, starts: Array) -> dict[str, Any]:
         given = dict(zip(_KEYWORDS, (state, starts.copy(), self.deterministic), strict=True))
@@ -166,8 +198,12 @@ class UserPolicy:
 
         like = next(self.owner.parameters(), torch.zeros(()))
         with torch.no_grad():
-            tensor = torch.tensor(np.array(observation), dtype=like.dtype, device=like.device)
-            return self.owner(tensor, **keywords)
+            tensors = each_array(lambda x: like.new_tensor(np.array(x)), observation)
+            return self.owner(tensors, **keywords)
+
+
+def _as_array(answer: Any) -> Array:
+    return np.array(answer.detach().cpu().numpy() if hasattr(answer, "detach") else answer)
 
 
 def single_space(env: Any, name: str) -> gymnasium.Space[Any]:

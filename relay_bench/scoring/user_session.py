@@ -9,13 +9,20 @@ import numpy as np
 
 from baselines.playing import Played
 from relay_bench.scoring.eval_envs import EvalEnv, single_env
-from relay_bench.scoring.user_policy import LOST_STATE, MisfitError, UserPolicy, single_space
+from relay_bench.scoring.user_policy import (
+    LOST_STATE,
+    MisfitError,
+    UserPolicy,
+    error_text,
+    single_space,
+)
 from relay_bench.scoring.wrapped_play import (
     IN_USE,
     on_fixed_episodes,
     step_through,
     unfitted_normalisers,
 )
+from relay_bench.team import Team
 from relay_gym.common.arrays import Array
 from relay_gym.common.batches import each_array
 from relay_gym.common.checks import check_numeric
@@ -44,6 +51,7 @@ class UserSession:
         self._is_single = isinstance(self._env, gymnasium.Env) and not self._on_arrays
         self._log = ActionLog(eval_env.scenario.task_model)
         self._openings: list[tuple[Any, Array]] = []  # its first observations
+        self.sees_all = False  # whether it turned out to take a dict by agent
 
     def play(self, episodes: FixedEpisodes, rng: np.random.Generator) -> Played:
         with IN_USE, self._policy.evaluating():
@@ -71,11 +79,38 @@ class UserSession:
 
     def _predict(self, observation: Any, state: Any, starts: Array) -> tuple[Any, Any]:
         """On what the environment gives: one observation, or one for each copy."""
-        policy = self._policy
         if len(self._openings) < 2:
             kept = slice(8 if self._on_arrays else None)
             opening = observation[kept].copy() if self._on_arrays else copy.deepcopy(observation)
             self._openings.append((opening, np.ones_like(starts[kept])))
+            views = self._scenario.task_model.node_views()
+            is_plain = not (self.wrappers or isinstance(self._policy.owner, Team))
+            if views and is_plain and len(self._openings) == 1:
+                return self._first_act(views, observation, state, starts)
+        return self._act(observation, state, starts)
+
+    def _first_act(self, views: Any, *given: Any) -> tuple[Any, Any]:
+        """On the single agent's observation; or, if it cannot read that, on a dict by agent."""
+        first: Exception = MisfitError("it returns a dict")
+        try:
+            if not isinstance((answer := self._act(*given))[0], dict):
+                return answer
+        except (AttributeError, LookupError, TypeError) as error:
+            first = error
+        self._policy = self._policy.by_agent(views)
+        try:
+            answer = self._act(*given)
+        except Exception as error:  # a user's policy may raise anything
+            if str(error) == str(first):
+                raise first from None
+            both = f"{error_text(first)}; and on a dict by agent, {error_text(error)}"
+            raise MisfitError(both) from first
+        self._notes.append("it gets every node's observation, so it is not decentralized.")
+        self.sees_all = True
+        return answer
+
+    def _act(self, observation: Any, state: Any, starts: Array) -> tuple[Any, Any]:
+        policy = self._policy
         if self._is_single:
             return policy.act(observation, state, starts, self._shape)
         if self._side_by_side:

@@ -2,13 +2,16 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import supersuit
+import torch
 from pettingzoo.utils import BaseParallelWrapper, parallel_to_aec
-from stable_baselines3 import DQN
+from stable_baselines3 import DQN, PPO
+from tensordict.nn import TensorDictModule
 
 import agents
 import baselines
 from relay_bench import Team, evaluate
-from relay_gym import parallel_env
+from relay_bench.scoring.suites import SUITES
+from relay_gym import Scenario, parallel_env
 from tests.helpers import Script, rayleigh
 
 NETWORK = "RelayAFNetwork-v0"
@@ -71,9 +74,6 @@ def test_what_a_node_may_not_see_changes_neither_its_observation_nor_its_action(
 
 
 def test_one_key_stands_for_all_relays_and_mistakes_are_named():
-    def full(observation):
-        return np.ones(20)
-
     team = Team({"source": full, "relay": full, "relay_1": lambda _: -np.ones(20)}, NETWORK)
     assert team.predict(np.zeros(180))[0][::20].tolist() == [1, 1, -1, 1, 1]
     with pytest.raises(ValueError, match="has none for relay_1, relay_2, relay_3"):
@@ -86,14 +86,109 @@ def test_one_key_stands_for_all_relays_and_mistakes_are_named():
     assert "relay_0 must have shape (20,)" in evaluate(short, realizations=2).rows[1].error
 
 
-def test_the_shipped_team_beats_the_tuned_rule_and_is_marked():
-    results = evaluate(["pretrained-decentralized", "local-best"], NETWORK, realizations=500)
-    assert results.rows[1].share > 1.055 * results.rows[2].share
+def full(_):
+    return np.ones(20)
+
+
+def test_a_team_with_the_key_relay_serves_any_number_of_relays():
+    policies = {"source": full, "relay": lambda x: best_five(weaker_hop(x)), "relay_3": full}
+    places = [Scenario(task="network", n_relays=k) for k in (2, 4, 8)]
+    for place, scores in zip(
+        places, evaluate(Team(policies, NETWORK), places, realizations=20).scores, strict=True
+    ):
+        own = {key: x for key, x in policies.items() if key != "relay_3" or place.n_relays > 3}
+        expected = evaluate(Team(own, place), realizations=20).rows[1]
+        assert (scores.rows[1].mean_rate, scores.rows[1].kind) == (
+            expected.mean_rate,
+            expected.kind,
+        )
+    fixed = Team({"source": full, "relay_0": full, "relay_1": full}, places[0])
+    assert "none for relay_2, relay_3" in evaluate(fixed, NETWORK, realizations=2).rows[1].error
+
+
+class Joint:
+    decentralized = True
+
+    def __init__(self, policies, batched):
+        self.policies, self.batched = policies, batched
+
+    def predict(self, observations, state=None):
+        state = state or {}
+        answers = {
+            x: self.policies[x].predict(each, state.get(x)) for x, each in observations.items()
+        }
+        return tuple({x: answer[part] for x, answer in answers.items()} for part in (0, 1))
+
+
+@pytest.mark.parametrize("batched", [False, True])
+@pytest.mark.parametrize("name", [NETWORK, "RelayAFBattery-v0"])
+def test_a_policy_from_dict_to_dict_is_scored_but_not_as_decentralized(name, batched):
+    env = parallel_env(name, n_subchannels=3, episode_length=4)
+    policies = [Joint(members(env), batched), Team(members(env), env)]
+    joint, team = evaluate(policies, env, realizations=8).rows[1:]
+    assert joint.mean_rate == pytest.approx(team.mean_rate, rel=1e-5)
+    assert (joint.kind, joint.decentralized, team.decentralized) == ("user", False, True)
+
+
+def test_a_dict_policys_own_mistake_is_named():
+    def lacking(_):
+        return {"source": np.ones(20)}
+
+    def dividing(observations):
+        return {agent: 1 / 0 for agent, _ in observations.items()}
+
+    first, second = evaluate([lacking, dividing], NETWORK, realizations=2).rows[1:]
+    assert "one for each of source, relay_0" in first.error
+    assert "ZeroDivisionError" in second.error
+    with pytest.raises(TypeError, match="goes to evaluate itself"):
+        Team(dividing, NETWORK)
+
+
+def test_the_multiagent_libraries_policies_are_told_the_way():
+    env = parallel_env(NETWORK)
+    nodes = supersuit.pettingzoo_env_to_vec_env_v1(supersuit.pad_observations_v0(env))
+    nodes = supersuit.concat_vec_envs_v1(nodes, 2, base_class="stable_baselines3")
+    model = PPO("MlpPolicy", nodes, n_steps=4, batch_size=8)
+    module = TensorDictModule(torch.nn.Linear(40, 20), [("relay", "observation")], ["action"])
+    for policy, way in (
+        (model, "as through SuperSuit, give Team("),
+        (module, "under its `in_keys`"),
+    ):
+        team = Team({"source": policy, "relay": policy}, env)
+        for row in evaluate([policy, team], env, realizations=2).rows[1:]:
+            assert way in row.error
+    with pytest.raises(TypeError, match="as through SuperSuit, give Team"):
+        evaluate(model, nodes)
+
+    def padded(observation):
+        return model.predict(np.pad(observation, (0, 100 - len(observation))), deterministic=True)
+
+    assert evaluate(Team({"source": padded, "relay": padded}, env), realizations=2).rows[1].share
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        *SUITES["networks"].scenarios,
+        Scenario(task="network", n_relays=2, n_subchannels=64, snr_db=5),
+        Scenario(task="network", relaying="df", n_relays=8, n_subchannels=8, snr_db=30),
+    ],
+)
+def test_the_shipped_team_beats_the_best_rule(scenario):
+    results = evaluate(
+        ["pretrained-decentralized", "local-waterfilling"], scenario, realizations=200
+    )
+    assert results.rows[1].share > results.rows[2].share
     assert "(decentralized, model-based)" in str(results)
+    assert not results.scores[0].notes
+
+
+def test_the_shipped_team_says_what_it_is_not_for():
     with pytest.raises(ValueError, match="decentralized is for the network ids"):
         agents.pretrained("RelayAF-v0", decentralized=True)
-    with pytest.warns(UserWarning, match="n_relays is 2"):
-        agents.pretrained(gym.make(NETWORK, n_relays=2), decentralized=True)
+    for key, value in {"n_relays": 9, "direct_db": 6, "snr_db": 0}.items():
+        with pytest.warns(UserWarning, match=f"{key} is {value}"):
+            agents.pretrained(gym.make(NETWORK, **{key: value}), decentralized=True)
 
 
 def test_dqn_trains_on_discrete_amounts_and_is_scored_with_one_call():
