@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from relay_bench.output.terminal import progress_bar, say
-from relay_bench.scoring.ceilings import bound_for, pieces_of
+from relay_bench.scoring.ceilings import bound_for, pieces_of, team_bound_for, team_ceiling
 from relay_bench.scoring.eval_envs import EvalEnv
 from relay_bench.scoring.realizations import count_for, evaluation_episodes
 from relay_bench.scoring.scores import score
@@ -33,7 +33,7 @@ def recompute(advance: Callable[[float], None]) -> dict[str, dict[str, Any]]:
         (name, scenario, count, suite.stream)
         for name, suite in SUITES.items()
         for scenario, count in zip(suite.scenarios, suite.counts, strict=True)
-        if bound_for(scenario)
+        if bound_for(scenario) or team_bound_for(scenario)
     ]
     found: dict[str, dict[str, Any]] = {}
     for name, scenario, count, stream in jobs:
@@ -41,10 +41,10 @@ def recompute(advance: Callable[[float], None]) -> dict[str, dict[str, Any]]:
             [], EvalEnv(scenario), count, stream, 0, lambda x: advance(x / len(jobs)), True
         )
         assert scores.ceiling
-        found.setdefault(name, {})[scores.scenario] = {
-            "ceiling": dataclasses.asdict(scores.ceiling),
-            "first_piece": first_piece(scenario, count, stream),
-        }
+        team, entry = team_ceiling(scenario, scores.ceiling), dict[str, Any]()
+        entry["team_ceiling" if team else "ceiling"] = dataclasses.asdict(team or scores.ceiling)
+        entry |= {} if team else {"first_piece": first_piece(scenario, count, stream)}
+        found.setdefault(name, {})[scores.scenario] = entry
     return found
 
 
@@ -58,7 +58,7 @@ def main(arguments: list[str] | None = None) -> None:
         found = recompute(advance)
     for name, entries in found.items():
         for label, entry in entries.items():
-            say(f"{name}: {label}: {entry['ceiling']['share']:.2%}")
+            say(f"{name}: {label}: {next(iter(entry.values()))['share']:.2%}")
     if out:
         write_file(out, json.dumps(found, indent=1) + "\n")
 

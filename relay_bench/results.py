@@ -67,5 +67,6 @@ class Results(Record):
 
 
 def _read_scores(stored: dict[str, Any]) -> Scores:
-    rows, ceiling = [Row(**row) for row in stored["rows"]], stored.get("ceiling")
-    return dataclasses.replace(Scores(**stored), rows=rows, ceiling=ceiling and Ceiling(**ceiling))
+    rows = [Row(**{"decentralized": "decentralized" in x["kind"], **x}) for x in stored["rows"]]
+    ceilings: Any = {x: Ceiling(**stored[x]) for x in ("ceiling", "team_ceiling") if stored.get(x)}
+    return dataclasses.replace(Scores(**stored), rows=rows, **ceilings)

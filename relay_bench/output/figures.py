@@ -19,7 +19,7 @@ RATE_LABEL, SNR_LABEL = "mean sum rate (bits/s/Hz)", "total SNR (dB)"
 _MAX_PANELS = 24
 # A log axis has no zero. This is the gap that the optimum is certified to.
 _LEAST_LOSS = 1e-6
-_CEILING = "the ceiling's mean"
+_CEILING, _TEAM_CEILING = "the ceiling's mean", "the team ceiling's mean"
 
 
 def _styles(results: Record) -> dict[str, dict[str, Any]]:
@@ -131,9 +131,10 @@ def loss_distributions(results: Record) -> Figure | None:
             losses = np.maximum(row.loss_percentiles or [], _LEAST_LOSS)
             axes.plot(losses, np.linspace(0, 1, 101), **styles[row.title])
         titles = [row.title for row in rows]
-        if (ceiling := ceiling_row(scores)) and (loss := 1 - (ceiling.share or 0)) > 0:
+        ceiling = ceiling_row(scores, of_teams=scores.team_ceiling is not None)
+        if ceiling and (loss := 1 - (ceiling.share or 0)) > 0:
+            titles.append(_TEAM_CEILING if ceiling.decentralized else _CEILING)
             axes.axvline(max(loss, _LEAST_LOSS), **styles[_CEILING])
-            titles.append(_CEILING)
         samples = "episodes" if rows[0].timeline else "realizations"
         axes.set(xscale="log", ylabel=f"share of {samples} that lose less")
         _label_losses(axes.xaxis)

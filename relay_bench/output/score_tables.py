@@ -23,6 +23,8 @@ def _table(scores: Scores) -> Table:
     notes, headings = [units, *scores.notes, *failures], list(_HEADINGS)
     if (ceiling := ceiling_row(scores)) is not None:
         ranked.insert(sum((row.share or 0) > (ceiling.share or 0) for row in ranked[:1]), ceiling)
+    if (team := ceiling_row(scores, of_teams=True)) is not None:
+        ranked.insert(sum((row.share or 0) > (team.share or 0) for row in ranked), team)
     rows = list(map(_cells, ranked))
     for name in _metric_names(ranked):
         headings.append(name)
@@ -34,6 +36,13 @@ def _table(scores: Scores) -> Table:
             cells.insert(_SHARES_END, figure(share_of_ceiling(scores, row), ".2%"))
         knows = scores.ceiling.knows
         notes.insert(1, f"No policy can expect more than the ceiling. It knows {knows}.")
+        if scores.team_ceiling:
+            teams = ", ".join(row.policy for row in scores.rows if row.decentralized)
+            notes.insert(
+                2,
+                "No decentralized team can expect more than the team ceiling. It knows "
+                f"{scores.team_ceiling.knows}." + f" Taken against it: {teams}." * bool(teams),
+            )
     return Table(scores.scenario, headings, rows, notes)
 
 
@@ -48,22 +57,25 @@ def _metric_cell(row: Row, name: str) -> str:
     return f"{mean:.4g}" if high is None else f"{mean:.4g} ±{high - mean:.2g}"
 
 
-def ceiling_row(scores: Scores) -> Row | None:
+def ceiling_row(scores: Scores, of_teams: bool = False) -> Row | None:
     """The ceiling as a row, unless the first row would print the same."""
-    ceiling, first = scores.ceiling, scores.rows[0]
+    ceiling, first = scores.team_ceiling if of_teams else scores.ceiling, scores.rows[0]
+    if of_teams and not (ceiling and (ceiling.share or 1) < 1):
+        return None
     if not (ceiling and ceiling.share and first.share) or abs(ceiling.share - first.share) < 5e-5:
         return None
     share, low, high, _ = dataclasses.astuple(ceiling)
     rate = share / first.share * (first.mean_rate or 0)
-    return Row(scores.scenario, "ceiling", "bound", rate, share, low, high)
+    name = "team ceiling" if of_teams else "ceiling"
+    return Row(scores.scenario, name, "bound", rate, share, low, high, decentralized=of_teams)
 
 
 def share_of_ceiling(scores: Scores, row: Row) -> float | None:
     """None for an `optimal` that knows more than the ceiling."""
-    if not (scores.ceiling and scores.ceiling.share) or row.share is None:
+    ceiling = (scores.team_ceiling if row.decentralized else None) or scores.ceiling
+    if not (ceiling and ceiling.share) or row.share is None:
         return None
-    knows_more = row.policy == "optimal" and scores.ceiling.share < 1
-    return None if knows_more else row.share / scores.ceiling.share
+    return None if row.policy == "optimal" and ceiling.share < 1 else row.share / ceiling.share
 
 
 def _certificate(scores: Scores) -> str:
@@ -104,10 +116,11 @@ def scores_csv(results: Record) -> str:
     # Newer columns go last, so that the others keep their places.
     figures, newer = (
         figures[: figures.index("access")],
-        ("access", "steps", "budget", "budget_mark"),
+        ("access", "steps", "budget", "budget_mark", "decentralized"),
     )
     metrics = _metric_names(results.rows)
-    ceiling = [f"ceiling_{field.name}" for field in dataclasses.fields(Ceiling)]
+    parts = [field.name for field in dataclasses.fields(Ceiling)]
+    ceiling, team = ([f"{x}_{name}" for name in parts] for x in ("ceiling", "team_ceiling"))
     rows = (
         [
             *(getattr(row, name) for name in figures),
@@ -115,10 +128,11 @@ def scores_csv(results: Record) -> str:
             scores.realizations,
             scores.certified_gap,
             " ".join(scores.notes),
-            *(dataclasses.astuple(scores.ceiling) if scores.ceiling else [None] * len(ceiling)),
+            *(getattr(scores.ceiling, name, None) for name in parts),
             share_of_ceiling(scores, row),
             *map(scores.settings.get, network),
             *(getattr(row, name) for name in newer),
+            *(getattr(scores.team_ceiling, name, None) for name in parts),
             *(
                 value
                 for name in metrics
@@ -129,5 +143,5 @@ def scores_csv(results: Record) -> str:
         for row in scores.rows
     )
     of_table = ["realizations", "certified_gap", "notes", *ceiling]
-    headings = [*figures, *settings, *of_table, "share_of_ceiling", *network, *newer]
+    headings = [*figures, *settings, *of_table, "share_of_ceiling", *network, *newer, *team]
     return as_csv(with_metric_columns(headings, metrics), rows)

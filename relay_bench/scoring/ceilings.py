@@ -1,5 +1,6 @@
 """What is proven of a table: its solvers' certificate, and the ceiling on its episodes."""
 
+import dataclasses
 import pkgutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -10,9 +11,11 @@ import numpy as np
 from baselines.method import Bound
 from baselines.registry import baseline_for, optimal_for
 from relay_bench.processes import worker_count
+from relay_bench.scoring.adapters import baseline
+from relay_bench.scoring.eval_envs import EvalEnv
 from relay_bench.scoring.intervals import paired_ratio
-from relay_bench.scoring.playing import Tally
-from relay_bench.scoring.realizations import evaluation_episodes
+from relay_bench.scoring.playing import Tally, play_all
+from relay_bench.scoring.realizations import count_for, evaluation_episodes
 from relay_bench.scoring.records import Ceiling
 from relay_gym.common.arrays import Array, row_chunks
 from relay_gym.common.streams import Stream, generator
@@ -20,6 +23,8 @@ from relay_gym.scenario import Scenario
 from relay_gym.tasks.fixed_episodes import FixedEpisodes
 
 _ROUNDING = 1e-9
+_TEAM_LINKS = 400_000  # for the mean of `optimal`, over which the teams' bound is a share
+_TEAM_KNOWS = "every channel at the source, and holds each budget only in the mean"
 
 
 class Certificate(NamedTuple):
@@ -129,3 +134,26 @@ def lowest_ceiling(
     if not optimal.any():
         return Ceiling(None, None, None, knows)
     return Ceiling(*paired_ratio(bounds[knows], optimal, dependent=dependent), knows)
+
+
+def team_bound_for(scenario: Scenario) -> Callable[[float], float] | str | None:
+    """Text says why it does not apply. None for a task that has none."""
+    optimal = optimal_for(scenario)
+    if not (optimal and optimal.team_ceiling and optimal.proves_for(scenario)):
+        return None
+    return pkgutil.resolve_name(optimal.team_ceiling)(scenario)
+
+
+def team_ceiling(scenario: Scenario, central: Ceiling | None) -> Ceiling | None:
+    """It is the `central` ceiling where no lower one is proven."""
+    if not (central and (bound := team_bound_for(scenario))):
+        return None
+    if callable(bound) and central.share:
+        count = count_for(scenario, min(20_000, max(30, _TEAM_LINKS // scenario.n_links)))
+        sample = count, Stream.CEILING, 0, lambda _: None
+        rates = play_all([baseline("optimal")], EvalEnv(scenario), *sample)[0].rates
+        found = paired_ratio(np.full(count, bound(rates.mean())), rates)
+        if found.value < 1:
+            return Ceiling(*found, _TEAM_KNOWS)
+    why = "the bound for teams passes 100% here" if callable(bound) else bound
+    return dataclasses.replace(central, knows=f"all that optimal does, since {why}")

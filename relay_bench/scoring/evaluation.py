@@ -11,6 +11,7 @@ import numpy as np
 from baselines.registry import all_names, baseline_for
 from relay_bench.results import Results
 from relay_bench.scoring.adapters import PolicyAdapter, adapt_all, baseline
+from relay_bench.scoring.ceilings import team_ceiling
 from relay_bench.scoring.eval_envs import EvalEnv, Wrapper, check_playable, eval_envs_for
 from relay_bench.scoring.metrics import Metrics, check_metrics
 from relay_bench.scoring.realizations import (
@@ -62,8 +63,9 @@ def evaluate(
         seed: By default 0.
         suite: Fixes the three arguments above, so that results compare.
         wrapper: One or several functions that take a scenario's environment and wrap it.
-        ceiling: Whether to bound what any policy can expect, in `Scores.ceiling`. On batteries and
-            the source that takes up to a few minutes. A suite always has its own, at no cost.
+        ceiling: Whether to bound what any policy can expect, in `Scores.ceiling`, and in a network
+            any team, in `Scores.team_ceiling`. That takes up to a few minutes. A suite always has
+            its own, at no cost.
         metrics: By name, functions from one step's `info` to a number. Each row gets their means.
 
     Returns:
@@ -169,10 +171,13 @@ class Evaluation:
             def scaled(part: float, weight: float = size / sum(sizes)) -> None:
                 advance(part * weight)
 
-            suite = self._settings["suite"]
-            ceiling = (shipped_ceiling(suite, job[0].scenario) or True) if suite else self._ceiling
-            metrics = self._metrics if len(scores) < main else {}
-            scores.append(score(adapters, *job, self._stream, self._seed, scaled, ceiling, metrics))
+            suite, place, is_main = self._settings["suite"], job[0].scenario, len(scores) < main
+            ceiling = (shipped_ceiling(suite, place) or True) if suite else self._ceiling
+            metrics = self._metrics if is_main else {}
+            found = score(adapters, *job, self._stream, self._seed, scaled, ceiling, metrics)
+            team = shipped_ceiling(suite, place, "team_ceiling")
+            team = team or (team_ceiling(place, found.ceiling) if is_main else None)
+            scores.append(dataclasses.replace(found, team_ceiling=team))
         _explain_misfits([eval_env.scenario for eval_env, _ in jobs], scores)
         names = [adapter.name for adapter in self._adapters]
         return Results(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from baselines.playing import Played, Proof, failure_notes
+from baselines.registry import baseline_for
 from relay_bench.processes import worker_count
 from relay_bench.scoring.adapters import PolicyAdapter, Review, Session
 from relay_bench.scoring.eval_envs import EvalEnv
@@ -15,7 +16,7 @@ from relay_bench.scoring.intervals import paired_ratio
 from relay_bench.scoring.metrics import Metrics, measure
 from relay_bench.scoring.realizations import evaluation_episodes
 from relay_bench.scoring.records import Row
-from relay_bench.scoring.user_policy import MisfitError
+from relay_bench.scoring.user_policy import error_text
 from relay_gym.common.arrays import Array
 from relay_gym.common.batches import take_rows
 from relay_gym.common.streams import Stream, generator
@@ -58,8 +59,7 @@ def play_all(
                 except Exception as error:  # a user's policy may raise anything
                     if adapter.is_reference or adapter.must_play:
                         raise
-                    kind = "" if isinstance(error, MisfitError) else f"{type(error).__name__}: "
-                    tally.error = f"{kind}{error}"
+                    tally.error = error_text(error)
                 advance(sum(x.count * x.steps for x in chunks) / count / len(adapters))
     for tally in (each for each in tallies if not each.error):
         tally.review = sessions[tally.name].review()
@@ -129,9 +129,13 @@ class Tally:
 
     def row(self, label: str, reference: Array, dependent: bool) -> Row:
         adapter = self._adapter
-        training: Any = {key: getattr(adapter, key) for key in ("access", "steps", "budget")}
+        kind, rule = self.review.kind or adapter.kind, adapter.baseline
+        marks: Any = {key: getattr(adapter, key) for key in ("access", "steps", "budget")}
+        marks["decentralized"] = (
+            baseline_for(rule, self._scenario).decentralized if rule else "decentralized" in kind
+        )
         if self.error:
-            return Row(label, self.name, adapter.kind, error=self.error, **training)
+            return Row(label, self.name, kind, error=self.error, **marks)
         scenario, rates = self._scenario, self.rates
         percentiles = np.percentile(rates, _PERCENTS).tolist()
         share = low = high = losses = None
@@ -150,7 +154,7 @@ class Tally:
         return Row(
             label,
             self.name,
-            self.review.kind or adapter.kind,
+            kind,
             mean_rate=float(rates.mean()),
             share=share,
             share_low=low,
@@ -164,5 +168,5 @@ class Tally:
             timeline=self._timeline,
             metrics=dict.fromkeys(self._metrics) | {name: x.value for name, x in means.items()},
             metric_intervals={name: [x.low, x.high] for name, x in means.items()},
-            **training,
+            **marks,
         )

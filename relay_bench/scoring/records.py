@@ -35,6 +35,7 @@ class Row:
         budget: How many it was allowed.
         metrics: The mean of each of `evaluate`'s `metrics`; None for one that failed.
         metric_intervals: The ends of their 95% confidence intervals.
+        decentralized: Whether each node acts on its own observation alone; of a baseline too.
     """
 
     scenario: str
@@ -59,6 +60,7 @@ class Row:
     metric_intervals: dict[str, list[float | None]] = dataclasses.field(
         default_factory=dict, hash=False, repr=False
     )
+    decentralized: bool = False
 
     @property
     def budget_mark(self) -> str:
@@ -81,8 +83,8 @@ class Ceiling:
     """A bound on the expected rate of every policy that sees only its observations.
 
     Attributes:
-        share: Its estimate on the scored episodes, over the mean sum rate of "optimal", as a
-            fraction. None where "optimal" earns nothing.
+        share: Its estimate over the mean sum rate of "optimal", as a fraction. None where "optimal"
+            earns nothing.
         share_low: The lower end of its paired 95% confidence interval.
         share_high: The upper end.
         knows: What the bound is still told, in words.
@@ -108,6 +110,7 @@ class Scores:
         rows: One for each policy.
         mean_gap: With batteries, that gap's mean over the episodes.
         ceiling: What no policy can pass; None unless it was asked for, or this is a suite.
+        team_ceiling: In a network, the same for relays that cannot talk.
     """
 
     scenario: str
@@ -118,6 +121,7 @@ class Scores:
     rows: list[Row]
     mean_gap: float | None = None
     ceiling: Ceiling | None = None
+    team_ceiling: Ceiling | None = None
 
 
 @dataclasses.dataclass(frozen=True)

@@ -86,8 +86,8 @@ SUITES = {
 }
 
 
-# The ceilings that take minutes to find. By suite and scenario: the `ceiling`,
-# and the sum of its `first_piece` for a quick check.
+# The ceilings that take long to find. By suite and scenario: the `ceiling` with the sum of its
+# `first_piece` for a quick check, or the `team_ceiling`.
 FILE = Path(__file__).with_name("suite_ceilings.json")
 
 
@@ -96,6 +96,6 @@ def shipped() -> dict[str, dict[str, Any]]:
     return json.loads(FILE.read_text())
 
 
-def shipped_ceiling(suite: str, scenario: Scenario) -> Ceiling | None:
-    entry = shipped().get(suite, {}).get(scenario_label(scenario.describe()))
-    return Ceiling(**entry["ceiling"]) if entry else None
+def shipped_ceiling(suite: str, scenario: Scenario, key: str = "ceiling") -> Ceiling | None:
+    entry = shipped().get(suite, {}).get(scenario_label(scenario.describe()), {})
+    return Ceiling(**entry[key]) if key in entry else None

@@ -9,7 +9,7 @@ from relay_bench.ceilings import first_piece
 from relay_bench.cli import main
 from relay_bench.output.figures import loss_against_snr, loss_distributions
 from relay_bench.processes import ProcessPool
-from relay_bench.scoring.ceilings import bound_for
+from relay_bench.scoring.ceilings import bound_for, team_bound_for
 from relay_bench.scoring.labels import scenario_label
 from relay_bench.scoring.suites import SUITES, shipped
 from relay_gym import Scenario
@@ -55,7 +55,8 @@ def test_every_output_shows_the_ceiling_and_each_policys_share_of_it(tmp_path, c
 
 def test_every_slow_ceiling_of_a_suite_is_shipped_and_shown(monkeypatch):
     for name, suite in SUITES.items():
-        labels = [scenario_label(each.describe()) for each in suite.scenarios if bound_for(each)]
+        slow = [each for each in suite.scenarios if bound_for(each) or team_bound_for(each)]
+        labels = [scenario_label(each.describe()) for each in slow]
         assert list(shipped().get(name, ())) == labels
     suite = SUITES["open"]
     monkeypatch.setitem(
