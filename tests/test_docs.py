@@ -19,7 +19,7 @@ from agents import pretraining
 from agents.hyperparameters import hyperparameters_for
 from agents.recipes import RECIPES
 from baselines.battery.grid import Resolution
-from relay_bench import ceilings
+from relay_bench import Results, ceilings
 from relay_bench.cli.program import build_parser
 from relay_bench.scoring import realizations, suites
 from relay_bench.sweep.grid_file import read_grid
@@ -48,6 +48,10 @@ def small_budgets(monkeypatch):
     for name, recipe in RECIPES.items():
         monkeypatch.setitem(RECIPES, name, recipe._replace(updates=1))
     monkeypatch.setattr("baselines.tuning._LINKS", 1)
+    monkeypatch.setattr("baselines.ceilings.team._WORK", 1)
+    monkeypatch.setattr("baselines.ceilings.team._TUNING_WORK", 1)
+    monkeypatch.setattr("relay_bench.scoring.ceilings._TEAM_LINKS", 1)
+    monkeypatch.setattr("baselines.network.local_best._LINKS", 1)
     monkeypatch.setattr("relay_bench.output.drawing._DPI", 20)
     monkeypatch.setattr("baselines.battery.grid._CHANNELS", 2)
     monkeypatch.setattr("baselines.battery.markov._CLASSES", 2)
@@ -137,7 +141,6 @@ def test_the_environments_docstring_example():
     [
         ("quickstart.py", "bits/s/Hz on"),
         ("own_solver.py", "slsqp"),
-        ("train_team.py", "shared PPO (decentralized)"),
     ],
 )
 def test_example_scripts_run(script, expected, monkeypatch, capsys):
@@ -152,6 +155,19 @@ def test_a_users_own_network_nears_the_optimum_in_a_short_script(script):
     row = runpy.run_path(str(path))["results"].rows[1]
     assert (row.share > 0.995, row.access) == (True, "model-based")
     assert len(path.read_text().splitlines()) < 60
+
+
+def test_a_team_learns_by_mappo(command):
+    method = f"{ROOT}/examples/train_team.py:train"
+    sizes = "--n-relays", 2, "--timesteps", 40_000, "--realizations", 200
+    code, _, errors = command(
+        "train", "--env", "RelayAFNetwork-v0", "--algo", method, *sizes, "--out", "run"
+    )
+    assert code == 0, errors
+    rows = {row.policy: row for row in Results.load("run").rows}
+    team = rows[method]
+    assert (team.kind, team.access, team.steps) == ("user, decentralized", "model-free", 40_000)
+    assert team.share > 0.76  # equal power has 0.7
 
 
 def test_a_baselines_episodes_are_recorded_with_their_infos(tmp_path, monkeypatch):
