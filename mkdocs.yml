@@ -26,5 +26,5 @@ nav:
   - index.md
   - The problem: [model.md, glossary.md, paper.md]
   - Environments: [environments.md, channels.md, files.md, battery.md, source.md, tracking.md, networks.md, teams.md]
-  - Solving and scoring: [baselines.md, agents.md, scoring.md, own.md, benchmarking.md, ceilings.md, leaderboard.md]
+  - Solving and scoring: [baselines.md, agents.md, method.md, problem.md, tables.md, ceilings.md, leaderboard.md]
   - Reference: [api.md, formats.md, speed.md, architecture.md]
