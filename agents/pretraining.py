@@ -86,6 +86,7 @@ def pretrain(name: str, folder: Path, updates: int, seed: int, start: Path | Non
             record["settings"] = {"recipe": name, "start": earlier.record["sha256"]}
         callback = EvalCallback(usual, seed, in_episodes=usual.episode_length > 1)
         learn(learner, callback, record, folder, lambda point: print(point, flush=True))
+    learner.actor.observe_in(type(learner.actor).blocks)  # and not the last scenario's K
     policy_files.save(folder, learner.actor, record)
 
 
