@@ -34,7 +34,7 @@ from relay_gym.scenario import Scenario
 
 # A grid's fineness is its points for each factor of e in a gain.
 _GRIDS = (8, 16, 32, 64, 128, 256)
-_WORK, _TUNING_WORK = 1.2e9, 2e8  # in `_work`'s unit, which is about 30 ns
+_WORK, _TUNING_WORK = 1.2e9, 2e8  # in `_work`'s unit, which is 30 to 80 ns
 _REACH = 6  # a scattered amplitude passes that many spreads with probability exp(-36)
 # Above its cut, a gain x adds at most log(x / cut) to a rate. By Cauchy and Schwarz, in the mean:
 _TAIL = math.sqrt(2 * math.exp(-(_REACH**2)))
@@ -197,4 +197,6 @@ def _fineness(subchannels: Mapping[Subchannel, int], work: float) -> int:
 
 def _work(subchannels: Mapping[Subchannel, int], fineness: int) -> float:
     direct = (2 * fineness if each.direct else 1 for each in subchannels)
-    return sum(direct) * len(next(iter(subchannels)).relays) * fineness**2 * (fineness + 200)
+    relays = next(iter(subchannels)).relays
+    span = math.log(max(150, *(second.mean for _, second in relays))) / math.log(150)  # of slopes
+    return sum(direct) * len(relays) * span * fineness**2 * (fineness + 200)

@@ -16,6 +16,10 @@ class Few(NamedTuple):
 
     values: tuple
 
+    @property
+    def mean(self):
+        return np.mean(self.values)
+
     def on_grid(self, fineness):
         places = np.ceil(fineness * np.log(self.values)).astype(int)
         odds = np.bincount(places - places.min()) / len(places)

@@ -105,6 +105,16 @@ OWN = {
 }
 
 
+@pytest.fixture(scope="module")
+def coarse_team_grid():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("baselines.ceilings.team._WORK", 2e6)
+        patch.setattr("baselines.ceilings.team._TUNING_WORK", 2e6)
+        patch.setattr("relay_bench.scoring.ceilings._TEAM_LINKS", 4000)
+        yield
+
+
+@pytest.mark.usefixtures("coarse_team_grid")
 @pytest.mark.parametrize("task", OWN)
 @settings(max_examples=8)
 @given(data=st.data())
@@ -116,6 +126,7 @@ def test_no_policy_is_above_a_ceilings_interval(task, data):
     sampled = "optimal" not in scores.ceiling.knows
     for row in scores.rows[1:]:
         assert (row.share_low if sampled else row.share) <= scores.ceiling.share_high, row.policy
+        assert not row.decentralized or row.share_low <= scores.team_ceiling.share_high, row.policy
 
 
 @settings(max_examples=8)
