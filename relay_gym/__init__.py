@@ -3,6 +3,7 @@
 Importing the package registers its ids. Only the names in `__all__` are public.
 """
 
+from relay_gym import env as env  # RLlib and stored specs name `relay_gym.env.RelayEnv`
 from relay_gym.channels.base import ChannelModel
 from relay_gym.channels.fading import Rayleigh, Rician
 from relay_gym.channels.tdl import TDL
