@@ -1,17 +1,26 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --quiet --no-compile --constraint constraints.txt
 
 .PHONY: install train test test-quick docs bench
 
 install: $(VENV)/.installed
 
-$(VENV)/.installed: pyproject.toml constraints.txt
+# Only what training needs, and without the bytecode of all that it never imports.
+$(VENV)/.for-training: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	$(PIP) --editable .
 	touch $@
 
-train: install
+# The tests start many processes, which would each compile what they import.
+# Some packages hold files that do not compile, and that nothing imports.
+$(VENV)/.installed: $(VENV)/.for-training
+	$(PIP) --editable ".[dev]"
+	$(BIN)/python -m compileall -qq -j 0 $(VENV)/lib || true
+	touch $@
+
+train: $(VENV)/.for-training
 	$(BIN)/python train.py $(ARGS)
 
 test: install
