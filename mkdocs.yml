@@ -23,8 +23,8 @@ plugins:
             docstring_section_style: list
             docstring_options: {warn_unknown_params: false} # it misses inherited fields
 nav:
-  - index.md
-  - The problem: [model.md, glossary.md, paper.md]
-  - Environments: [environments.md, channels.md, files.md, battery.md, source.md, tracking.md, networks.md, teams.md]
-  - Solving and scoring: [baselines.md, agents.md, method.md, problem.md, tables.md, ceilings.md, leaderboard.md]
-  - Reference: [api.md, formats.md, speed.md, architecture.md]
+  - Getting started: [index.md, model.md, glossary.md]
+  - Guides: [train.md, method.md, problem.md, tables.md]
+  - The tasks: [environments.md, battery.md, source.md, tracking.md, networks.md, teams.md, leaderboard.md]
+  - Reference:
+      [api.md, channels.md, files.md, baselines.md, ceilings.md, agents.md, paper.md, formats.md, speed.md, architecture.md]

@@ -1,4 +1,7 @@
-"""Records a baseline's episodes, with their `info`, as a Minari data set for offline learning."""
+"""Records a baseline's episodes, with their `info`, as a Minari data set for offline learning.
+
+It needs: pip install "minari[create,hdf5]"
+"""
 
 import gymnasium as gym
 import minari
@@ -9,6 +12,7 @@ import baselines
 ID, KEYWORDS = "relay_gym:RelayAFBattery-v0", {"n_subchannels": 8, "episode_length": 16}
 
 # Minari wants the same keys from `reset` as from `step`, and `reset` has no allocation to report.
+# The `info` of step t is then row t + 1.
 probe = gym.make(ID, **KEYWORDS)
 probe.reset(seed=0)
 ZEROS = {

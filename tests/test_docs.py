@@ -72,7 +72,7 @@ def run_line(line, command):
     program, *arguments = shlex.split(line, comments=True)
     if [program, *arguments[:1]] == ["relay-gym", "reproduce"]:  # test_paper.py runs it whole
         build_parser().parse_args(arguments)
-    elif program == "relay-gym":
+    elif program in ("relay-gym", ".venv/bin/relay-gym"):
         code, _, errors = command(*arguments)
         assert code == 0, errors
     elif arguments[:2] == ["-m", "agents.pretraining"]:
@@ -117,6 +117,8 @@ def test_examples_run(page, command, monkeypatch):
             assert "#SBATCH" in Path("submitted").read_text()
         else:
             assert language == "python"
+            if named := re.match(r"# (\w+\.py)\n", code):
+                Path(named[1]).write_text(code)
             exec(code, names)
 
 

@@ -71,7 +71,9 @@ def both_rule(scenario: Scenario) -> Rule:
 
 @once_per_scenario
 def waterfilling_rule(scenario: Scenario) -> Rule:
-    return _tuned(scenario, both_rule(scenario), [*_CHOICES, "relay_count", "source_count"], _LINKS // 4)
+    return _tuned(
+        scenario, both_rule(scenario), [*_CHOICES, "relay_count", "source_count"], _LINKS // 4
+    )
 
 
 def _tuned(scenario: Scenario, rule: Rule, keys: list[str], size: int) -> Rule:

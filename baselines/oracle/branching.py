@@ -1,6 +1,6 @@
 """Splits a region whose bound is not tight, and rebuilds a region from its chain of splits.
 
-At the lowest bound some link is fractional, or fractional: the bound mixes two values of its `rho`.
+At the lowest bound some link is fractional: the bound mixes two values of its `rho`.
 Cutting that link's interval between the two removes the mixture. Where many links are nearly
 alike another would take its place, so the number of links above the cut is split instead.
 """
