@@ -25,6 +25,7 @@ COLOURS = (
     "#999933",
 )
 _DPI = 120
+_HALF_PANEL = 32  # in a legend's characters
 
 
 def png(figure: Figure) -> bytes:
@@ -63,13 +64,14 @@ def legend(axes: Any, names: Sequence[str], *, below: bool = False, beside: bool
         axes.figure.set_figheight(axes.figure.get_figheight() + 0.18 * len(names))
         box = axes.figure.legend(lines, blanks, fontsize=8, loc="outside lower left", frameon=False)
     elif beside and len(axes.figure.axes) > 1:  # these curves leave no corner free
-        rows = axes.get_gridspec().nrows
-        axes.figure.set_figheight(max(axes.figure.get_figheight(), rows * (3.9 + 0.1 * len(names))))
+        columns = 2 if max(map(len, names), default=0) <= _HALF_PANEL else 1
+        height = axes.get_gridspec().nrows * (3.9 + 0.2 * len(names) / columns)
+        axes.figure.set_figheight(max(axes.figure.get_figheight(), height))
         place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.17), "frameon": False}
-        box = axes.legend(lines, blanks, fontsize=8, ncols=2, **place)
+        box = axes.legend(lines, blanks, fontsize=8, ncols=columns, **place)
     elif beside:
         axes.figure.set_figwidth(axes.figure.get_figwidth() + 2)
-        box = axes.legend(lines, blanks, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
+        box = axes.figure.legend(lines, blanks, fontsize=8, loc="outside right upper")
     else:
         box = axes.legend(lines, blanks, fontsize=8)
         box.set_in_layout(False)
