@@ -20,6 +20,7 @@ from relay_gym.tasks.fixed_episodes import FixedEpisodes
 # Together these fix each hop's own mean SNR, whether power or path loss sets it.
 _SNR = "the weaker hop's SNR per subchannel in dB"
 _LEAD = "the second hop's SNR over the first's in dB"
+_SIGHT = "the line of sight's part of the power"
 _ONE_STEP = {"n_subchannels": (1, 512), _SNR: (-55, 52), _LEAD: (-65, 65)}
 _SOURCE = {"n_subchannels": (3, 315), _SNR: (-18.5, 21), _LEAD: (-4, 4)}
 _NETWORK = {"n_subchannels": (1, 181), _SNR: (-22, 27), _LEAD: (-15, 15)}
@@ -31,6 +32,7 @@ _TEAM = {
     "n_relays": (2, 8),
     "direct_db": (-math.inf, 0),
     "mean_gains_db": {0.0},
+    _SIGHT: (0, 0.75),  # on flatter channels, relays do better to take turns
 }
 _NEAR_DEFAULTS = {"n_subchannels": (6, 64), _SNR: (-10.8, 17), _LEAD: (-3, 3)}
 _DEFAULT_BATTERY = {
@@ -145,12 +147,14 @@ def step_change(scenario: Scenario) -> float:
 def _outside(name: str, scenario: Scenario) -> Iterator[str]:
     first, second = _hop_gains_db(scenario)
     in_db = {_SNR: np.add.outer(scenario.snr_db, np.minimum(first, second)), _LEAD: second - first}
+    sight = getattr(scenario.hops, "line_of_sight", None)  # a file has none
+    derived = in_db | {_SIGHT: sight and [sight(0), sight(1)]}
     for key, trained in COVERAGE[name].items():
         if isinstance(trained, set):
             if (value := getattr(scenario, key)) not in trained:
                 yield f"{key} is {value!r}, and was one of {', '.join(sorted(map(str, trained)))}"
             continue
-        values = in_db[key] if key in in_db else getattr(scenario, key)
+        values = derived[key] if key in derived else getattr(scenario, key)
         cause = f" (tau is {scenario.tau:g})" if key == _LEAD and scenario.tau != 1 else ""
         for value in () if values is None else sorted({np.min(values), np.max(values)}):
             if not trained[0] <= round(value, 1 if key in in_db else 9) <= trained[1]:

@@ -10,7 +10,7 @@ import torch
 @contextlib.contextmanager
 def torch_threads(threads: int) -> Iterator[None]:
     before = torch.get_num_threads()
-    flushed = _denormals_are_flushed()
+    flushed = sys.float_info.min / 2 == 0  # torch has no getter, but Python obeys the same switch
     torch.set_num_threads(threads)
     # Links that are switched off have gradients too small for the processor's fast path.
     torch.set_flush_denormal(True)
@@ -19,8 +19,3 @@ def torch_threads(threads: int) -> Iterator[None]:
     finally:
         torch.set_flush_denormal(flushed)
         torch.set_num_threads(before)
-
-
-def _denormals_are_flushed() -> bool:
-    """Torch has no getter, but Python's own floats obey the same switch."""
-    return sys.float_info.min / 2 == 0

@@ -59,9 +59,8 @@ class ModelHops:
         return means if self._gains is None else means * self._gains
 
     def line_of_sight(self, hop: int) -> float:
-        model = _built_in(self._pair[hop])
-        assert model
-        return model._line_of_sight
+        """Its part of the power, or 0 for a user's model."""
+        return getattr(_built_in(self._pair[hop]), "_line_of_sight", 0.0)
 
     def has_doppler(self, hop: int) -> bool:
         return getattr(self._pair[hop], "doppler_hz", None) is not None

@@ -189,6 +189,8 @@ def test_the_shipped_team_says_what_it_is_not_for():
     for key, value in {"n_relays": 9, "direct_db": 6, "snr_db": 0}.items():
         with pytest.warns(UserWarning, match=f"{key} is {value}"):
             agents.pretrained(gym.make(NETWORK, **{key: value}), decentralized=True)
+    with pytest.warns(UserWarning, match="line of sight's part of the power is 0.9"):
+        agents.pretrained(gym.make(NETWORK, channel="rician:k_factor=9"), decentralized=True)
 
 
 def test_dqn_trains_on_discrete_amounts_and_is_scored_with_one_call():
