@@ -25,5 +25,5 @@ def test_the_tutorial_runs_and_shows_its_pictures_and_tables(tmp_path):
     ]
     tables = [each["text/html"] for each in shown if "text/html" in each]
     assert sum("image/png" in each for each in shown) == 2
-    assert [each.count("<table>") for each in tables] == [1, 10, 1]
+    assert [each.count("<table>") for each in tables] == [1, 10, 1, 1]
     assert "failed" not in "".join(tables)
