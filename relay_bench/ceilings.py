@@ -41,9 +41,14 @@ def recompute(advance: Callable[[float], None]) -> dict[str, dict[str, Any]]:
             [], EvalEnv(scenario), count, stream, 0, lambda x: advance(x / len(jobs)), True
         )
         assert scores.ceiling
-        team, entry = team_ceiling(scenario, scores.ceiling), dict[str, Any]()
-        entry["team_ceiling" if team else "ceiling"] = dataclasses.asdict(team or scores.ceiling)
-        entry |= {} if team else {"first_piece": first_piece(scenario, count, stream)}
+        entry: dict[str, Any]
+        if team := team_ceiling(scenario, scores.ceiling):
+            entry = {"team_ceiling": dataclasses.asdict(team)}
+        else:
+            entry = {
+                "ceiling": dataclasses.asdict(scores.ceiling),
+                "first_piece": first_piece(scenario, count, stream),
+            }
         found.setdefault(name, {})[scores.scenario] = entry
     return found
 
@@ -58,7 +63,8 @@ def main(arguments: list[str] | None = None) -> None:
         found = recompute(advance)
     for name, entries in found.items():
         for label, entry in entries.items():
-            say(f"{name}: {label}: {next(iter(entry.values()))['share']:.2%}")
+            ceiling = entry.get("team_ceiling") or entry["ceiling"]
+            say(f"{name}: {label}: {ceiling['share']:.2%}")
     if out:
         write_file(out, json.dumps(found, indent=1) + "\n")
 

@@ -4,7 +4,7 @@ import dataclasses
 import pkgutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -68,11 +68,13 @@ def bound_for(scenario: Scenario) -> Bound | None:
     return found if isinstance(found, Bound) else None
 
 
-def _bound_or_obstacle(scenario: Scenario) -> Bound | str | None:
+def _bound_or_obstacle(scenario: Scenario, *, of_teams: bool = False) -> Any:
+    """Text says why the task's bound does not apply. None for a task that has none."""
     optimal = optimal_for(scenario)
-    if not (optimal and optimal.ceiling and optimal.proves_for(scenario)):
+    if not (optimal and optimal.proves_for(scenario)):
         return None
-    return pkgutil.resolve_name(optimal.ceiling)(scenario)
+    name = optimal.team_ceiling if of_teams else optimal.ceiling
+    return pkgutil.resolve_name(name)(scenario) if name else None
 
 
 def certificate_knows(scenario: Scenario) -> str:
@@ -137,11 +139,7 @@ def lowest_ceiling(
 
 
 def team_bound_for(scenario: Scenario) -> Callable[[float], float] | str | None:
-    """Text says why it does not apply. None for a task that has none."""
-    optimal = optimal_for(scenario)
-    if not (optimal and optimal.team_ceiling and optimal.proves_for(scenario)):
-        return None
-    return pkgutil.resolve_name(optimal.team_ceiling)(scenario)
+    return _bound_or_obstacle(scenario, of_teams=True)
 
 
 def team_ceiling(scenario: Scenario, central: Ceiling | None) -> Ceiling | None:
