@@ -112,7 +112,7 @@ def rate_distributions(results: Record) -> Figure:
         rows = [row for row in scores.rows if row.percentiles]
         for row in rows:
             axes.plot(row.percentiles, np.linspace(0, 1, 101), **styles[row.title])
-        legend(axes, [row.title for row in rows])
+        legend(axes, [row.title for row in rows], beside=len(shown) > 1)
     return figure
 
 
