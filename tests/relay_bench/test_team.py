@@ -183,6 +183,11 @@ def test_the_shipped_team_beats_the_best_rule(scenario):
     assert not results.scores[0].notes
 
 
+def test_the_shipped_team_keeps_its_lead_over_local_best():
+    results = evaluate(["pretrained-decentralized", "local-best"], NETWORK, realizations=500)
+    assert results.rows[1].share > 1.055 * results.rows[2].share
+
+
 def test_the_shipped_team_says_what_it_is_not_for():
     with pytest.raises(ValueError, match="decentralized is for the network ids"):
         agents.pretrained("RelayAF-v0", decentralized=True)
