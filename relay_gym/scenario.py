@@ -85,27 +85,15 @@ class Scenario(BatterySettings, SelectionSettings):
         kind = task_chosen(task, csi)
         own = {**kind.defaults, **dict(own.pop("task_keywords", ())), **own}
         check_keywords("Scenario", own, all_keywords())
-        usual = {"csi": "global", "episode_length": 1, "n_subchannels": None}
+        usual: Any = {"csi": "global", "episode_length": 1, "n_subchannels": None}
         usual = {key: own.pop(key, value) for key, value in usual.items()}
-        self._settle(
-            task=task,
-            relaying=relaying,
-            csi=usual["csi"] if csi is _GLOBAL else csi,
-            n_subchannels=usual["n_subchannels"] if n_subchannels is None else n_subchannels,
-            snr_db=snr_db,
-            tau=tau,
-            channel=channel,
-            episode_length=usual["episode_length"]
-            if episode_length is _ONE_STEP
-            else episode_length,
-            delta=delta,
-            source=source,
-            csi_error=csi_error,
-            csi_delay=csi_delay,
-            battery=battery,
-            initial_charge=initial_charge,
-            harvest=harvest,
-        )
+        csi = usual["csi"] if csi is _GLOBAL else csi
+        n = usual["n_subchannels"] if n_subchannels is None else n_subchannels
+        steps = usual["episode_length"] if episode_length is _ONE_STEP else episode_length
+        self._settle(task=task, relaying=relaying, csi=csi, n_subchannels=n, episode_length=steps)
+        self._settle(snr_db=snr_db, tau=tau, channel=channel)
+        self._settle(delta=delta, source=source, csi_error=csi_error, csi_delay=csi_delay)
+        self._settle(battery=battery, initial_charge=initial_charge, harvest=harvest)
         self._check(kind, dict(sorted(own.items())))
 
     def _check(self, kind: type[Task], added: dict[str, Any]) -> None:
@@ -152,9 +140,7 @@ class Scenario(BatterySettings, SelectionSettings):
 
     def recordings(self) -> dict[str, Recording]:
         """The keywords that hold rows of a file."""
-        return {
-            key: value for key, value in self.keywords().items() if isinstance(value, Recording)
-        }
+        return {key: x for key, x in self.keywords().items() if isinstance(x, Recording)}
 
     def describe(self) -> dict[str, Any]:
         """Every setting that applies, as JSON."""

@@ -61,11 +61,9 @@ def link_budget(
     usual, relays = float(losses.mean()), len(losses)
     if direct_loss_db is not None:
         direct_loss_db = check_number("direct_loss_db", direct_loss_db, 0, 300)
-    return _powers(source - usual - noise, relay + 10 * math.log10(relays) - usual - noise, n) | {
-        "n_relays": relays,
-        "mean_gains_db": (usual - losses).tolist(),
-        "direct_db": None if direct_loss_db is None else usual - direct_loss_db,
-    }
+    keywords = _powers(source - usual - noise, relay + 10 * math.log10(relays) - usual - noise, n)
+    keywords |= {"n_relays": relays, "mean_gains_db": (usual - losses).tolist()}
+    return keywords | {"direct_db": None if direct_loss_db is None else usual - direct_loss_db}
 
 
 def _powers(source_db: float, relays_db: float, n: int) -> dict[str, Any]:

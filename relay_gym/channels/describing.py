@@ -16,9 +16,8 @@ def settings_of(model: Any) -> dict[str, Any]:
     """Its attributes. What is large or no plain value stands as a digest of its content."""
     settings = {key: _plain(value, _DEEPEST) for key, value in _attributes(model).items()}
     # The key "model" names the class, as the field of a built-in model's subclass does already.
-    if (
-        own := settings.pop("model", None)
-    ) != f"{type(model).__module__}:{type(model).__qualname__}":
+    own = settings.pop("model", None)
+    if own != f"{type(model).__module__}:{type(model).__qualname__}":
         settings["model_"] = own
     return settings
 
@@ -30,9 +29,8 @@ def digest(value: Any) -> str:
 
 def _attributes(thing: Any) -> dict[str, Any]:
     kind = type(thing)
-    slots = [
-        key for key, _ in inspect.getmembers(kind, inspect.ismemberdescriptor) if key[:2] != "__"
-    ]
+    members = inspect.getmembers(kind, inspect.ismemberdescriptor)
+    slots = [key for key, _ in members if key[:2] != "__"]
     found = {key: getattr(thing, key, None) for key in slots} | dict(getattr(thing, "__dict__", {}))
     cached = functools.cached_property
     return {key: x for key, x in found.items() if not isinstance(getattr(kind, key, None), cached)}

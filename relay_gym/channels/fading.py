@@ -106,6 +106,5 @@ class Rician(Fading):
 
     def _unit_sample(self, rng: np.random.Generator, shape: Shape) -> Array:
         direct = math.sqrt(self.k_factor) * line_of_sight(rng, shape, self._cycles_per_step)
-        return (direct + scattered(rng, shape, self._cycles_per_step)) / math.sqrt(
-            1 + self.k_factor
-        )
+        both = direct + scattered(rng, shape, self._cycles_per_step)
+        return both / math.sqrt(1 + self.k_factor)

@@ -17,11 +17,8 @@ from relay_gym.model.topology import Topology
 
 TwoHops = ModelHops | ReplayChannel
 
-MODELS: dict[str, Callable[..., ChannelModel]] = {
-    "rayleigh": Rayleigh,
-    "rician": Rician,
-    **{f"tdl-{profile}": partial(TDL, profile) for profile in "abcde"},
-}
+MODELS: dict[str, Callable[..., ChannelModel]] = {"rayleigh": Rayleigh, "rician": Rician}
+MODELS |= {f"tdl-{profile}": partial(TDL, profile) for profile in "abcde"}
 
 
 def resolve_channel(channel: Any, topology: Topology) -> TwoHops:

@@ -37,11 +37,8 @@ def check_keywords(owner: str, given: Iterable[str], allowed: Collection[str]) -
 
 
 def check_integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, int | np.integer)
-        or not low <= value <= high
-    ):
+    whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
+    if not whole or not low <= value <= high:
         span = f"of at least {low}" if high == math.inf else f"from {low} to {high:,}"
         raise ValueError(f"{name} must be an integer {span}, got {value!r}")
     return int(value)

@@ -85,10 +85,7 @@ def _digest(module: ModuleType) -> str:
                 digest.update(f"{name}={value!r}".encode())
             elif callable(value):
                 home = inspect.getmodule(getattr(value, "py_func", value))
-                if (
-                    home
-                    and home.__name__.startswith((f"{package}.", "relay_gym.model."))
-                    and home not in modules
-                ):
+                ours = (f"{package}.", "relay_gym.model.")
+                if home and home.__name__.startswith(ours) and home not in modules:
                     modules.append(home)
     return digest.hexdigest()[:12]

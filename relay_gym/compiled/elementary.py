@@ -70,9 +70,8 @@ def expm1(x: float) -> float:
     k = shifted - _SHIFTER
     r = x - k * _LN2_HIGH - k * _LN2_LOW
     z = r * r
-    even = 1 / 2 + z * (
-        1 / 24 + z * (1 / 720 + z * (1 / 40320 + z * (1 / 3628800 + z * (1 / 479001600))))
-    )
+    tail = 1 / 40320 + z * (1 / 3628800 + z * (1 / 479001600))
+    even = 1 / 2 + z * (1 / 24 + z * (1 / 720 + z * tail))
     odd = 1 / 6 + z * (1 / 120 + z * (1 / 5040 + z * (1 / 362880 + z * (1 / 39916800))))
     power = reinterpret((reinterpret(shifted, numba.int64) << 52) + _ONE, numba.float64)
     return power * (r + z * (even + r * odd)) + (power - 1.0)

@@ -75,10 +75,8 @@ def _scattered(order: Array, shares: Array, rates: Array) -> tuple[Array, Array,
         total = 0.0
         for i in range(rates.shape[1]):
             g, h = np.uint64(order[row, 0, i]), np.uint64(order[row, 1, i])
-            physical_shares[row, 0, g], physical_shares[row, 1, h] = (
-                shares[row, 0, i],
-                shares[row, 1, i],
-            )
+            physical_shares[row, 0, g] = shares[row, 0, i]
+            physical_shares[row, 1, h] = shares[row, 1, i]
             physical_rates[row, g], pairing[row, g] = rates[row, i], order[row, 1, i]
             total += rates[row, i]
         sums[row] = total

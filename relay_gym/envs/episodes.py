@@ -134,9 +134,8 @@ class Episodes:
         """Move on a step, and return which episodes ended. Those keep their last realization."""
         if self.task.stateful:
             after = self.task.advance(self.state, outcome)
-            self.state = (
-                after if mask is None else with_rows(self.state, mask, take_rows(after, mask))
-            )
+            after = after if mask is None else with_rows(self.state, mask, take_rows(after, mask))
+            self.state = after
             self._observation = None
         if self.scenario.episode_length == 1:
             return (self._everyone if mask is None else mask).copy()
@@ -213,13 +212,9 @@ class Episodes:
     def _pair(self) -> None:
         true, estimate, budgets = self._ahead
         now = (slice(None), 0) if true.shape[1] == 1 else (np.arange(self.count), self.steps)
-        self.links = self.task.pair(
-            Realizations(
-                true[now],
-                None if estimate is None else estimate[now],
-                None if budgets is None else budgets[now],
-            )
-        )
+        estimate = None if estimate is None else estimate[now]
+        budgets = None if budgets is None else budgets[now]
+        self.links = self.task.pair(Realizations(true[now], estimate, budgets))
         self._observation = None
 
 

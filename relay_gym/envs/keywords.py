@@ -58,12 +58,9 @@ def check_options(scenario: Scenario, options: Mapping[str, Any], count: int) ->
         return Given(None, own)
     g, h = (check_numeric(hop, options[hop], "iufc") for hop in "gh")
     whole = (scenario.episode_length, scenario.n)
-    if task.stateful and (
-        own or g.shape not in ((scenario.n,), (count, scenario.n)) or g.shape == whole
-    ):
-        g, h = (
-            check_episodes(hop, each, whole, count) for hop, each in zip("gh", (g, h), strict=True)
-        )
+    is_one_step = g.shape in ((scenario.n,), (count, scenario.n)) and g.shape != whole
+    if task.stateful and (own or not is_one_step):
+        g, h = check_episodes("g", g, whole, count), check_episodes("h", h, whole, count)
         return Given(join_channels({"g": g, "h": h}, 2), own)
     arrays, leading = check_channels(scenario, {key: options[key] for key in hops})
     if leading not in ((), (count,)):

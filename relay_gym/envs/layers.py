@@ -13,30 +13,12 @@ from relay_gym.tasks.table import id_keywords
 
 _LIBRARIES = ("gymnasium", "stable_baselines3", "minari")
 # The libraries' wrappers that change neither observations nor actions.
-_PASSIVE = {
-    "Autoreset",
-    "DataCollector",
-    "HumanRendering",
-    "Monitor",
-    "OrderEnforcing",
-    "PassiveEnvChecker",
-    "RecordEpisodeStatistics",
-    "RecordVideo",
-    "RenderCollection",
-    "TimeLimit",
-    "VecCheckNan",
-    "VecMonitor",
-    "VecVideoRecorder",
-}
-_PETTINGZOO_FORMS = {
-    "AssertOutOfBoundsWrapper",
-    "BaseParallelWrapper",
-    "BaseWrapper",
-    "CaptureStdoutWrapper",
-    "OrderEnforcingWrapper",
-    "aec_to_parallel_wrapper",
-    "parallel_to_aec_wrapper",
-}
+_PASSIVE = {"Autoreset", "OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "VecCheckNan"}
+_PASSIVE |= {"DataCollector", "Monitor", "RecordEpisodeStatistics", "VecMonitor"}  # these log
+_PASSIVE |= {"HumanRendering", "RecordVideo", "RenderCollection", "VecVideoRecorder"}  # these draw
+_PETTINGZOO_FORMS = {"AssertOutOfBoundsWrapper", "CaptureStdoutWrapper", "OrderEnforcingWrapper"}
+_PETTINGZOO_FORMS |= {"BaseParallelWrapper", "BaseWrapper"}
+_PETTINGZOO_FORMS |= {"aec_to_parallel_wrapper", "parallel_to_aec_wrapper"}
 _CONTAINERS = {"DummyVecEnv", "SyncVectorEnv", "SubprocVecEnv", "AsyncVectorEnv"}
 
 
@@ -73,9 +55,8 @@ def wrapper_names(env: Any) -> list[str]:
     for layer in layers(env):
         if is_remote(layer):
             names += remote_wrapper_names(layer)
-        own = isinstance(layer, BaseEnv) and type(layer).__module__.startswith(
-            ("relay_gym.", "agents.")
-        )
+        home = type(layer).__module__
+        own = isinstance(layer, BaseEnv) and home.startswith(("relay_gym.", "agents."))
         if not own and _library_name(layer) not in _PASSIVE | _CONTAINERS:
             names.append(type(layer).__name__)
     return list(dict.fromkeys(names))
@@ -108,6 +89,12 @@ def step_limit(env: Any) -> int | None:
         if all(_call_each(layer, "has_wrapper_attr", "_max_episode_steps")):
             limits += layer.get_attr("_max_episode_steps")
     return min(filter(None, limits), default=None)
+
+
+def single_space(env: Any, name: str) -> gymnasium.Space[Any]:
+    """One copy's "observation" or "action" space."""
+    own = getattr(env, f"single_{name}_space", None)
+    return getattr(env, f"{name}_space") if own is None else own
 
 
 def scenarios_in(env: Any) -> list[Scenario]:

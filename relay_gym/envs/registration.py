@@ -38,12 +38,8 @@ def register_task(task: AnyTask) -> AnyTask:
         expose_keyword(keyword)
     for name, keywords in ids_of(task).items():
         gymnasium.registry.pop(name, None)
-        gymnasium.register(
-            name,
-            entry_point="relay_gym.env:RelayEnv",
-            vector_entry_point="relay_gym.vector:RelayVectorEnv",
-            kwargs=keywords,
-        )
+        single, vector = "relay_gym.env:RelayEnv", "relay_gym.vector:RelayVectorEnv"
+        gymnasium.register(name, single, vector_entry_point=vector, kwargs=keywords)
     return task
 
 

@@ -12,16 +12,8 @@ from relay_gym.scenario import Scenario
 from relay_gym.tasks.base import State
 
 SOURCE_COLOUR, RELAY_COLOUR, RATE_COLOUR = "#0072b2", "#d55e00", "#009e73"
-_RELAY_COLOURS = (
-    RELAY_COLOUR,
-    "#cc79a7",
-    "#e69f00",
-    "#6a3d9a",
-    "#56b4e9",
-    "#8c510a",
-    "#999933",
-    "#444444",
-)
+_FURTHER_COLOURS = ("#cc79a7", "#e69f00", "#6a3d9a", "#56b4e9", "#8c510a", "#999933", "#444444")
+_RELAY_COLOURS = (RELAY_COLOUR, *_FURTHER_COLOURS)
 _LOST_COLOUR = "#bbbbbb"
 
 
@@ -59,10 +51,8 @@ def frame_of(moment: Moment, row: int) -> Frame:
     status, shares, rates = "waiting for an action", np.zeros((nodes, n)), np.zeros(n)
     if step is not None:
         status = f"sum rate {step.sum_rate:.3f} bits/s/Hz"
-        shares, rates = (
-            np.vstack([step.alpha[order[0]], step.beta[..., order[1]]]),
-            step.rates[order[0]],
-        )
+        shares = np.vstack([step.alpha[order[0]], step.beta[..., order[1]]])
+        rates = step.rates[order[0]]
     sent = None if sent is None else sent[order[0]]
     title = f"{scenario.env_id}: {status}"
     relay = None
@@ -126,9 +116,8 @@ def draw_frame(figure: Any, frame: Frame) -> None:
     gains, powers, rates = three_panels(figure)
     n = len(frame.rates)
     marker = "o" if n <= 64 else None
-    for hop, (gain, colour) in enumerate(
-        [("g (first hop)", SOURCE_COLOUR), ("h (second)", RELAY_COLOUR)]
-    ):
+    hops = {"g (first hop)": SOURCE_COLOUR, "h (second)": RELAY_COLOUR}
+    for hop, (gain, colour) in enumerate(hops.items()):
         gains.plot(frame.gain_db[hop], color=colour, marker=marker, ms=4, lw=1, label=gain)
     gains.set(title=frame.title, ylabel="gain, as SNR at\nequal power (dB)")
     draw_shares(powers, frame.shares, max(105 * frame.shares.max(), 100 / n))
@@ -137,9 +126,8 @@ def draw_frame(figure: Any, frame: Frame) -> None:
     draw_bars(rates, frame.rates, RATE_COLOUR, "forwarded")
     tallest = (frame.rates if frame.sent is None else frame.sent).max()
     rates.set(ylabel="rate (bits/s/Hz)", ylim=(0, 1.05 * tallest or 1))
-    rates.set(
-        xlabel="pair, strongest first" if frame.sorted_pairs else "subchannel", xlim=(-0.6, n - 0.4)
-    )
+    rates.set_xlabel("pair, strongest first" if frame.sorted_pairs else "subchannel")
+    rates.set_xlim(-0.6, n - 0.4)
     rates.xaxis.get_major_locator().set_params(integer=True)
     for axes in (gains, powers) if frame.sent is None else (gains, powers, rates):
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8)

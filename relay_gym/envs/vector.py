@@ -185,9 +185,5 @@ def _final_info(outcome: Outcome, observation: Array, ended: Array) -> dict[str,
     info = {}
     if np.count_nonzero(ended) < len(ended):
         final_obs[~ended], info = None, _info(outcome, ~ended)
-    return info | {
-        "final_obs": final_obs,
-        "_final_obs": ended.copy(),
-        "final_info": _info(outcome, ended),
-        "_final_info": ended.copy(),
-    }
+    info |= {"final_obs": final_obs, "_final_obs": ended.copy()}
+    return info | {"final_info": _info(outcome, ended), "_final_info": ended.copy()}

@@ -42,9 +42,8 @@ def coefficients(
     given = matrix[:, columns].astype(complex if np.iscomplexobj(matrix) else float, order="C")
     kind = "complex" if np.iscomplexobj(given) else _real_kind(name, picked.quantity.kind, values)
     with np.errstate(over="ignore", invalid="ignore"):
-        result = (
-            10 ** (given / 20) if kind == "db" else np.sqrt(given) if kind == "power" else given
-        )
+        result = np.sqrt(given) if kind == "power" else given
+        result = 10 ** (given / 20) if kind == "db" else result
     sound = (np.abs(result) <= MAX_AMPLITUDE) & (kind == "complex" or result.real >= 0)
     if not sound.all():
         row, column = np.argwhere(~sound)[0]
@@ -148,13 +147,11 @@ def _columns(keep: Subcarriers, count: int) -> Array:
         parts.append(slice(*ends) if ":" in part else [int(part)])
     if any(isinstance(part, slice) and (part.stop or 0) > count for part in parts):
         raise problem
-    columns = np.concatenate(
-        [everything[part] if isinstance(part, slice) else np.ravel(part) for part in parts]
-    )
+    chosen = [everything[part] if isinstance(part, slice) else np.ravel(part) for part in parts]
+    columns = np.concatenate(chosen)
     if columns.dtype == bool and len(columns) == count:
         columns = everything[columns]
-    if columns.dtype.kind not in "iu" or not 0 < len(np.intersect1d(columns, everything)) == len(
-        columns
-    ):
+    are_whole = columns.dtype.kind in "iu"
+    if not (are_whole and 0 < len(np.intersect1d(columns, everything)) == len(columns)):
         raise problem
     return columns

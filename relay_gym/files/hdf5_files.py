@@ -9,9 +9,8 @@ from typing import Any
 from relay_gym.common.arrays import Array, check_size
 from relay_gym.files.variables import Contents, TextOptions, Variable
 
-MATLAB_NUMBERS = {"double", "single"} | {
-    f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)
-}
+_INTEGERS = {f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)}
+MATLAB_NUMBERS = {"double", "single", *_INTEGERS}
 _PARTS = (("real", "imag"), ("re", "im"), ("r", "i"))
 
 

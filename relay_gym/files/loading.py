@@ -124,10 +124,7 @@ def _check_pair(g: Picked, h: Picked, wanted: dict[str, str | None], contents: C
 def _warn_of_unused(contents: Contents, picks: list[Picked]) -> None:
     used = {name for each in picks for name in each.quantity.names}
     stems = {*HOPS, *(each.quantity.stem for each in picks)}
-    unused = [
-        repr(name)
-        for name in contents.variables
-        if name not in used and parse_name(name).stem not in stems
-    ]
+    others = (name for name in contents.variables if name not in used)
+    unused = [repr(name) for name in others if parse_name(name).stem not in stems]
     if unused and "table" not in stems:
         warnings.warn(f"these columns are not used: {', '.join(unused[:20])}", stacklevel=4)

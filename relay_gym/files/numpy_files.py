@@ -42,20 +42,13 @@ def _variables(name: str, opener: Opener) -> dict[str, Variable]:
             array = npy.read_array(stream, allow_pickle=False)
         return array if field is None else array[field]
 
+    def variable(entry: np.dtype, reader: Callable[[], Array]) -> Variable:
+        is_numeric = entry.base.kind in "iufc"
+        return Variable(shape + entry.shape, str(entry.base), reader if is_numeric else None)
+
     if dtype.hasobject:
         return {name: Variable(shape, "pickled objects, which are never loaded", None)}
     if dtype.names:
         check_size(name, (*shape, max(1, dtype.itemsize // 64)))  # a field is read with all others
-        return {
-            key: Variable(
-                shape + dtype[key].shape,
-                str(dtype[key].base),
-                partial(read, key) if _numeric(dtype[key].base) else None,
-            )
-            for key in dtype.names
-        }
-    return {name: Variable(shape, str(dtype), read if _numeric(dtype) else None)}
-
-
-def _numeric(dtype: np.dtype) -> bool:
-    return dtype.kind in "iufc"
+        return {key: variable(dtype[key], partial(read, key)) for key in dtype.names}
+    return {name: variable(dtype, read)}

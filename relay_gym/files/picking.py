@@ -69,11 +69,8 @@ def _by_name(variables: dict[str, Variable], wanted: str) -> tuple[Quantity, str
         return found and (found[0], f"[{indexed[2].replace(' ', '')}]")
     asked = parse_name(wanted)
     for families in (False, True):
-        matches = [
-            each
-            for each in quantities(variables, families=families)
-            if each.stem == asked.numbered_stem and asked.kind in (None, each.kind)
-        ]
+        own = (x for x in quantities(variables, families=families) if x.stem == asked.numbered_stem)
+        matches = [each for each in own if asked.kind in (None, each.kind)]
         if len(matches) == 1:
             return matches[0], ""
     return None
@@ -92,9 +89,7 @@ def _by_default(
         own = [each for each in arrays if _last_word(each) == name]
         own = [each for each in own if each in matrices] or ([] if alone else own)
         if own:
-            clear = len(own) == 1 and not any(
-                _is_response_of(each, own[0], name) for each in arrays
-            )
+            clear = len(own) == 1 and not any(_is_response_of(x, own[0], name) for x in arrays)
             return (own[0], "") if clear else None
     return (matrices[0], "") if alone and len(matrices) == 1 else None
 

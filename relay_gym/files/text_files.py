@@ -82,9 +82,7 @@ def _contents(
         name = f"table_{kinds.pop()}" if len(kinds) == 1 and None not in kinds else "table"
         variables[name] = _variable(table, kept, keys)
     dropped = [f"row {start.header.number}"] if start.header and not headed else []
-    dropped += [
-        f"column {each + 1}" + f" ({names[each]})" * bool(names[each]) for each in sorted(labels)
-    ]
+    dropped += [f"column {x + 1}" + f" ({names[x]})" * bool(names[x]) for x in sorted(labels)]
     by_subchannel = keys is not None and len(keys.columns) == 1
     return Contents(variables, tuple(dropped), True, by_subchannel, table.row_numbers)
 
@@ -104,14 +102,13 @@ def _label_columns(
         if column in keys:
             continue
         name, is_first = names[column] if names else None, not any(map(any, columns[:column]))
+        is_hop = parse_name(name or "").stem in HOPS
         if not any(cells) and not name:
             verdict = Verdict.LABELS
-        elif (
-            told is not None and (is_first or not told) and parse_name(name or "").stem not in HOPS
-        ):
+        elif told is not None and (is_first or not told) and not is_hop:
             verdict = Verdict.LABELS if told else Verdict.DATA
         elif in_family[column]:  # as when MATLAB names the columns of [t, H] Var1, Var2, ...
-            odd = is_even(cells) and len(cells) > 5 and parse_name(name or "").stem not in HOPS
+            odd = is_even(cells) and len(cells) > 5 and not is_hop
             unsure = odd and judge(cells, columns[column + 1 :], across=False) is not Verdict.DATA
             verdict = Verdict.UNSURE if unsure else Verdict.DATA
         elif (name is not None and names_rows(name)) or _are_words(cells):
@@ -141,9 +138,7 @@ def _label_columns(
 
 
 def _are_words(cells: list[str]) -> bool:
-    return len(cells) > 1 and all(
-        cell and not looks_numeric(cell) and "," not in cell for cell in cells
-    )
+    return len(cells) > 1 and all(x and not looks_numeric(x) and "," not in x for x in cells)
 
 
 def _refuse_totals(table: Table, column: int) -> None:

@@ -20,13 +20,8 @@ class Keys(NamedTuple):
 
 def find_keys(table: Table, names: list[str]) -> Keys | None:
     """By a column's name where one names the subchannels, and else by the values alone."""
-    leading = [
-        column
-        for column, name in enumerate(names)
-        if (column < _LEADING or names_realizations(name))
-        and table.is_sound(column)
-        and parse_name(name).stem not in HOPS
-    ]
+    early = (x for x, name in enumerate(names) if x < _LEADING or names_realizations(name))
+    leading = [x for x in early if table.is_sound(x) and parse_name(names[x]).stem not in HOPS]
     across = next((column for column, name in enumerate(names) if names_subchannels(name)), None)
     if across is None:
         return _unnamed_keys(table, names, leading)
@@ -60,9 +55,8 @@ def _unnamed_keys(table: Table, names: list[str], leading: list[int]) -> Keys | 
 
 def _cross(first: Array, second: Array) -> bool:
     """Whether every pair of their values stands exactly once, in several rows for each first."""
-    (ones, down), (twos, across) = (
-        np.unique(each, return_inverse=True) for each in (first, second)
-    )
+    ones, down = np.unique(first, return_inverse=True)
+    twos, across = np.unique(second, return_inverse=True)
     if len(ones) * len(twos) != len(first) or len(twos) == 1:
         return False
     return len(np.unique(down * len(twos) + across)) == len(first)

@@ -9,11 +9,7 @@ from relay_gym.common.arrays import Array
 
 _MISSING = {"na", "n/a", "#n/a", "null", "none", "-", "?", "#num!", "#value!", "#div/0!", "#ref!"}
 _SPACE_AT_SIGN = re.compile(r"\s*([+\-()j])\s*")
-_COMPLEX_SPELLINGS = (
-    *((letter, "j") for letter in "iIJ"),
-    *((f" {sign} ", sign) for sign in "+-"),
-    ("+-", "-"),
-)
+_COMPLEX_SPELLINGS = (("i", "j"), ("I", "j"), ("J", "j"), (" + ", "+"), (" - ", "-"), ("+-", "-"))
 
 
 def parse_number(cell: str) -> float | complex:

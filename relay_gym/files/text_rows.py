@@ -14,12 +14,10 @@ from relay_gym.files.text_numbers import looks_numeric
 SAMPLE_ROWS = 60
 SEPARATORS = "\t;|, "
 _MAX_LINE = 2**24
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
+_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
 _LOOKALIKES = str.maketrans("\u2212\u2013\xa0\u202f", "--  ", "\ufeff\u200b\x1a")
 _DECLARED = re.compile(r'"?sep=(.)"?\s*$', re.IGNORECASE)
 # Spaces inside a complex number, as in "1 + 2j", do not separate cells.
@@ -89,8 +87,8 @@ class TextRows:
 def _encoding(path: Path) -> str:
     with path.open("rb") as file:
         head = file.read(2**16)
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
+    for encoding, marks in _MARKS.items():
+        if head.startswith(marks):
             return encoding
     if head.count(0) > len(head) / 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"

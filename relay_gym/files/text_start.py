@@ -56,9 +56,8 @@ def _is_title(row: Row, width: int) -> bool:
 def _is_full(row: Row, last: Row, width: int) -> bool:
     """Whether it has a number wherever the `last` row has."""
     pairs = zip(row.cells, last.cells, strict=False)
-    return len(row.cells) >= width and all(
-        looks_numeric(cell) or not cell or not looks_numeric(model) for cell, model in pairs
-    )
+    fits = (looks_numeric(cell) or not cell or not looks_numeric(model) for cell, model in pairs)
+    return len(row.cells) >= width and all(fits)
 
 
 def _lays_out(cells: list[str], width: int) -> bool:

@@ -37,9 +37,8 @@ class _Column:
     def _parse(self, cells: Sequence[str], numbers: Sequence[int]) -> None:
         text = "\n".join(cells)
         marks = [mark for mark in ".," if mark in text]
-        values = (
-            None if self._decimal and set(marks) - {self._decimal} else parse_plain(cells, text)
-        )
+        has_other_mark = self._decimal and set(marks) - {self._decimal}
+        values = None if has_other_mark else parse_plain(cells, text)
         if values is None:
             values = np.array([self._number(*each) for each in zip(cells, numbers, strict=True)])
         self.parts.append(values)
@@ -47,9 +46,8 @@ class _Column:
             if mark not in self.first_with:
                 row = next(row for row, cell in enumerate(cells) if mark in cell)
                 self.first_with[mark] = f"{place(numbers[row], self._index)}: {cells[row]!r}"
-            self.mark_is_certain = self.mark_is_certain or any(
-                mark in cell and not _GROUPED.fullmatch(cell) for cell in cells
-            )
+            certain = (mark in cell and not _GROUPED.fullmatch(cell) for cell in cells)
+            self.mark_is_certain = self.mark_is_certain or any(certain)
 
     def _number(self, cell: str, row: int) -> float | complex:
         try:

@@ -162,9 +162,8 @@ def _without_totals(path: Path, found: Columns) -> Columns:
         if not any(np.allclose(row, each, rtol=5e-3) for each in summaries):
             raise ValueError(f"row {number} has no time; give it one, or remove it")
     rest = values[: steps - 1]
-    if (np.count_nonzero(rest, axis=0) > 8).all() and np.allclose(
-        values[steps - 1], rest.sum(axis=0), rtol=1e-4, atol=0
-    ):
+    is_sum = np.allclose(values[steps - 1], rest.sum(axis=0), rtol=1e-4, atol=0)
+    if is_sum and (np.count_nonzero(rest, axis=0) > 8).all():
         raise ValueError(f"row {numbers[steps - 1]} is the sum of the rows above it; remove it")
     dropped = [*found.dropped, *(f"row {each}, a summary" for each in numbers[steps:])]
     return Columns(found.names, found.values[:steps], numbers[:steps], dropped)

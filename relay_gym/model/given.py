@@ -16,23 +16,17 @@ def check_channels(
     """`g`, `h` and perhaps `d`, for one realization or M; and their leading shape, () or (M,)."""
     relays, n = settings.topology.relay_axis, settings.n
     if ("d" in given) != settings.topology.has_direct:
-        has = (
-            "has a direct link, so give d"
-            if "d" not in given
-            else "has no direct link, so leave d out"
-        )
-        raise ValueError(f"d is given exactly when direct_db is: this scenario {has}")
+        has = "no direct link, so leave d out" if "d" in given else "a direct link, so give d"
+        raise ValueError(f"d is given exactly when direct_db is: this scenario has {has}")
     arrays = {key: check_numeric(key, given[key], "iufc") for key in "ghd" if key in given}
     shape = arrays["g"].shape
     if shape != arrays["h"].shape:
         raise ValueError(f"g and h must have the same shape, got {shape} and {arrays['h'].shape}")
     leading, own = shape[: -1 - len(relays)], shape[-1 - len(relays) :]
     if own != (*relays, n) or len(leading) > 1:
-        shapes = (
-            f"(K, N) or (M, K, N) with K = n_relays = {relays[0]} and"
-            if relays
-            else "(N,) or (M, N) with"
-        )
+        shapes = "(N,) or (M, N) with"
+        if relays:
+            shapes = f"(K, N) or (M, K, N) with K = n_relays = {relays[0]} and"
         raise ValueError(f"g and h must have shape {shapes} N = n_subchannels = {n}, got {shape}")
     if "d" in arrays and arrays["d"].shape != (*leading, n):
         raise ValueError(f"d must have shape {(*leading, n)}, got {arrays['d'].shape}")

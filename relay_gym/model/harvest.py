@@ -94,9 +94,8 @@ def resolve_harvest(harvest: Any) -> str | Trace:
             f"harvest={harvest!r} is not allowed; give a trace (an array or a file), or one of "
             + allowed_text(harvest, MODELS)
         )
-    return (
-        harvest if isinstance(harvest, str | Trace) else Trace(_scaled(harvest, "harvest"), "array")
-    )
+    is_ready = isinstance(harvest, str | Trace)
+    return harvest if is_ready else Trace(_scaled(harvest, "harvest"), "array")
 
 
 def draw_harvests(harvest: str | Trace, rng: np.random.Generator, count: int, steps: int) -> Array:

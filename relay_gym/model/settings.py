@@ -54,10 +54,8 @@ class SystemSettings:
             object.__setattr__(self, name, value)
 
     def _check_subchannels(self) -> int:
-        fixed = self.hops.n_subchannels
-        wanted = (
-            (fixed or DEFAULT_SUBCHANNELS) if self.n_subchannels is None else self.n_subchannels
-        )
+        fixed, given = self.hops.n_subchannels, self.n_subchannels
+        wanted = (fixed or DEFAULT_SUBCHANNELS) if given is None else given
         n = check_integer("n_subchannels", wanted, 1, MAX_SUBCHANNELS)
         if fixed not in (None, n):
             raise ValueError(f"n_subchannels is {n}, but the channel has {fixed}; leave it out")
@@ -125,9 +123,8 @@ class SystemSettings:
 def check_links(what: str, shape: tuple[int, ...], settings: SystemSettings) -> None:
     """That `shape` realizations, whose axes are called `what`, are within the limit on size."""
     relays = settings.topology.relay_axis
-    check_size(
-        f"{what}{' x n_relays' * len(relays)} x n_subchannels", (*shape, *relays, settings.n)
-    )
+    axes = f"{what}{' x n_relays' * len(relays)} x n_subchannels"
+    check_size(axes, (*shape, *relays, settings.n))
 
 
 def _check_snr(snr_db: Any) -> float | tuple[float, float]:

@@ -8,9 +8,7 @@ from relay_gym.model.physics import Targets
 # The bounds of an observed logarithm stand for zero and for infinity.
 LOG_LIMIT = 15.0
 _TWO, _HUGE = operand(2), operand(1e30)
-_TINY, _LEAST_LOG, _MOST_LOG = (
-    operand(each, np.float32) for each in (1e-30, -LOG_LIMIT, LOG_LIMIT)
-)
+_TINY, _LEAST_LOG, _MOST_LOG = (operand(x, np.float32) for x in (1e-30, -LOG_LIMIT, LOG_LIMIT))
 
 
 def decode_shares(weights: Array) -> Array:
@@ -56,10 +54,8 @@ def observe_targets(full_snr: Array, targets: Targets) -> Array:
     """The same, then each link's rate and N times its cost: `[M, 4N]`."""
     rows, _, n = full_snr.shape
     # In float64, because a cost's last digits decide what fits the budget.
-    features = np.concatenate(
-        (full_snr.reshape(rows, 2 * n) / n, targets.gamma, targets.cost * n), axis=1
-    )
-    return _bounded_logs(features)
+    blocks = full_snr.reshape(rows, 2 * n) / n, targets.gamma, targets.cost * n
+    return _bounded_logs(np.concatenate(blocks, axis=1))
 
 
 def _bounded_logs(features: Array) -> Array:

@@ -40,9 +40,7 @@ class FixedEpisodes:
         return self._links
 
     def subset(self, rows: slice | Array) -> "FixedEpisodes":
-        return FixedEpisodes(
-            self.task, take_rows(self.realizations, rows), take_rows(self.state, rows)
-        )
+        return FixedEpisodes(self.task, *take_rows((self.realizations, self.state), rows))
 
     def play_policy(self, predict: Predict, *, in_order: bool) -> tuple[Outcome, float]:
         """Play a policy that takes batches. Also returns the seconds that it took."""

@@ -103,13 +103,10 @@ def join_actions(views: Mapping[str, NodeView], actions: Any, leading: tuple[int
     for agent, view in views.items():
         action = check_numeric(f"the action of {agent}", actions[agent], "fiub")
         if action.shape != (*leading, len(view.acts_on)):
-            shape = (
-                action.shape[len(leading) :]
-                if action.shape[: len(leading)] == leading
-                else action.shape
-            )
+            has_rows = action.shape[: len(leading)] == leading
+            own = action.shape[len(leading) :] if has_rows else action.shape
             raise ValueError(
-                f"the action of {agent} must have shape {view.acts_on.shape}, got {shape}"
+                f"the action of {agent} must have shape {view.acts_on.shape}, got {own}"
             )
         joined[..., view.acts_on] = action
     return joined

@@ -50,30 +50,22 @@ class Network(Task):
 
     @classmethod
     def check_keywords(cls, given: dict[str, Any]) -> dict[str, Any]:
-        relays, direct = (
-            check_integer("n_relays", given["n_relays"], 1, MAX_RELAYS),
-            given["direct_db"],
-        )
-        return {
-            "n_relays": relays,
-            "direct_db": None if direct is None else check_number("direct_db", direct, -300, 300),
-            "mean_gains_db": _check_gains(given["mean_gains_db"], relays),
-        }
+        relays = check_integer("n_relays", given["n_relays"], 1, MAX_RELAYS)
+        if (direct := given["direct_db"]) is not None:
+            direct = check_number("direct_db", direct, -300, 300)
+        gains = _check_gains(given["mean_gains_db"], relays)
+        return {"n_relays": relays, "direct_db": direct, "mean_gains_db": gains}
 
     @classmethod
     def topology(cls, settings: Any) -> Topology:
-        given = (
-            settings.channel if isinstance(settings.channel, tuple | list) else [settings.channel]
-        )
+        channel, relays = settings.channel, settings.n_relays
+        given = channel if isinstance(channel, tuple | list) else [channel]
         if any(isinstance(each, ReplayChannel) or is_file(each) for each in given):
             raise ValueError(
                 f"a channel file holds one relay's hops, so it does not apply to {cls.title}; give "
                 "channel a model, or pass g, h and d to reset(options=...) or baselines.solve"
             )
-        relays, direct = (
-            settings.n_relays,
-            [] if settings.direct_db is None else [settings.direct_db],
-        )
+        direct = [] if settings.direct_db is None else [settings.direct_db]
         gains_db = [*np.broadcast_to(settings.mean_gains_db, (relays, 2)).T.ravel(), *direct]
         return Topology(
             transmitters=(*[0] * relays, *range(1, relays + 1), *[0] * len(direct)),
@@ -97,9 +89,8 @@ class Network(Task):
         gains = super().observe(links, state)
         if self._has_direct:
             return gains
-        return np.concatenate(
-            [gains, np.full((len(gains), self.n), -LOG_LIMIT, np.float32)], axis=1
-        )
+        absent = np.full((len(gains), self.n), -LOG_LIMIT, np.float32)
+        return np.concatenate([gains, absent], axis=1)
 
     def decode(self, links: Links, state: State, action: Array) -> Array:
         return self.stages.decode_shares(action.reshape(len(action), -1, self.n))

@@ -62,9 +62,8 @@ class Selection(Task):
     def pair(self, draw: Realizations) -> Links:
         true, seen, order, _ = super().pair(draw)
         alpha = source_shares(true[:, 0], self.settings.source)
-        return Links(
-            true, seen, order, self.stages.targets_at(true, alpha, self.settings.delta_value)
-        )
+        targets = self.stages.targets_at(true, alpha, self.settings.delta_value)
+        return Links(true, seen, order, targets)
 
     def observe(self, links: Links, state: State) -> Array:
         assert links.targets is not None
@@ -72,9 +71,8 @@ class Selection(Task):
 
     def decode(self, links: Links, state: State, action: Array) -> Array:
         assert links.targets is not None
-        return self.stages.select(
-            np.where(action > -1, links.targets.cost, np.inf), action, skip=True
-        )
+        cost = np.where(action > -1, links.targets.cost, np.inf)
+        return self.stages.select(cost, action, skip=True)
 
     def rates_of(self, links: Links, decision: Array) -> tuple[Array, Array]:
         assert links.targets is not None
@@ -84,9 +82,8 @@ class Selection(Task):
         full_snr = read_gains(observation, self.n)
         gamma, cost = np.split(read_logs(observation[:, 2 * self.n :]), 2, axis=1)
         # The source's shares are not observed, and no decision of the relay depends on them.
-        return Links(
-            full_snr, full_snr, None, Targets(np.zeros_like(gamma), gamma, cost / self.n)
-        ), None
+        targets = Targets(np.zeros_like(gamma), gamma, cost / self.n)
+        return Links(full_snr, full_snr, None, targets), None
 
     def encode(self, state: State, decision: Array) -> Array:
         return np.where(decision, 1, -1).astype(np.float32)

@@ -47,10 +47,8 @@ class Source(Task):
 
     def pair(self, draw: Realizations) -> Links:
         true, _, order, _ = super().pair(draw)
-        seen = true.copy()
-        seen[:, 1] = (
-            self._mean_full_snr if draw.budgets is None else draw.budgets[:, 1] * self._mean_gains
-        )
+        seen, budgets = true.copy(), draw.budgets
+        seen[:, 1] = self._mean_full_snr if budgets is None else budgets[:, 1] * self._mean_gains
         return Links(true, seen, order)
 
     def decode(self, links: Links, state: State, action: Array) -> Array:
@@ -85,7 +83,5 @@ class Source(Task):
         return Display(sent=step.extra["sent"] if step and step.extra else np.zeros(self.n))
 
     def _answered(self, targets: Targets) -> tuple[Array, Array]:
-        selected = self.stages.select(
-            targets.cost, efficiency(targets.gamma, targets.cost), skip=True
-        )
-        return self.stages.forward(targets, selected)
+        priority = efficiency(targets.gamma, targets.cost)
+        return self.stages.forward(targets, self.stages.select(targets.cost, priority, skip=True))

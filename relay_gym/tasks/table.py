@@ -21,11 +21,8 @@ def task_chosen(task: Any, csi: Any) -> type[Task]:
 
 def ids_of(kind: type[Task]) -> dict[str, dict[str, Any]]:
     """Each of a task's ids, with the keywords of `Scenario` that it stands for."""
-    return {
-        kind.ids.format(name.upper()): {"relaying": name, **kind.selector}
-        for name, relaying in RELAYINGS.items()
-        if kind.serves(relaying)
-    }
+    served = (name for name, relaying in RELAYINGS.items() if kind.serves(relaying))
+    return {kind.ids.format(name.upper()): {"relaying": name, **kind.selector} for name in served}
 
 
 def all_ids() -> dict[str, dict[str, Any]]:
