@@ -11,6 +11,7 @@ link's own estimate, corrected by regressions on the other links'. Like a policy
 in their order, so under sorting its neighbours are those by rank.
 """
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -61,9 +62,8 @@ class _Fitted:
 
     def __init__(self, scenario: Scenario) -> None:
         count, n = max(_BINS, _LINKS // scenario.n), scenario.n
-        links = scenario.task_model.pair(
-            draw_independent(scenario, generator(Stream.TUNING), count)
-        )
+        drawn = draw_independent(scenario, generator(Stream.TUNING), count)
+        links = scenario.task_model.pair(drawn)
         power = np.maximum(scenario.mean_power * scenario.budget_split, 1e-300)
         power = power.mean(axis=1, keepdims=True) if scenario.sorts else power
         self._unit = power * max((links.true / power).mean(), 1e-300)
@@ -72,18 +72,13 @@ class _Fitted:
         level = self._curve(seen).mean(axis=2, keepdims=True) + 1e-9
         features = self._local(seen)
         weighted, wanted = features / level[..., None], true / level
-        self._shared = np.stack(
-            [
-                _regression(weighted[:, hop].reshape(count * n, -1), wanted[:, hop].ravel())
-                for hop in (0, 1)
-            ]
-        )
+        by_hop = ((weighted[:, x].reshape(count * n, -1), wanted[:, x].ravel()) for x in (0, 1))
+        self._shared = np.stack([_regression(*each) for each in by_hop])
         self._dense = None
         if n <= _MOST_DENSE:
             misses, inputs = (true - self._by_neighbours(features)) / level, _block_sums(seen)
-            self._dense = np.stack(
-                [_regression(inputs / level[:, x], misses[:, x]) for x in (0, 1)]
-            )
+            fits = [_regression(inputs / level[:, hop], misses[:, hop]) for hop in (0, 1)]
+            self._dense = np.stack(fits)
 
     def __call__(self, estimate: Array) -> Array:
         seen = estimate / self._unit
@@ -100,10 +95,8 @@ class _Fitted:
         widths = [3**power for power in range(math.ceil(math.log(2 * n, 3)) + 1)]
         features = [own, np.ones(seen.shape)]
         for width in widths:
-            power, amplitude, inside = (
-                uniform_filter1d(each, width, mode="constant")
-                for each in (seen, np.sqrt(seen), np.ones(n))
-            )
+            window = functools.partial(uniform_filter1d, size=width, mode="constant")
+            power, amplitude, inside = window(seen), window(np.sqrt(seen)), window(np.ones(n))
             features += [power / inside, (amplitude / inside) ** 2][: 1 + (width > 1)]
         return np.stack(features, axis=-1)
 

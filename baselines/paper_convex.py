@@ -43,9 +43,8 @@ class _Costs:
 
     def __init__(self, full_snr: Array, tau: float) -> None:
         self.linear = 1 / full_snr
-        self.curved = np.array([[math.sqrt(tau)], [1 / math.sqrt(tau)]]) / np.sqrt(
-            full_snr.prod(axis=0)
-        )
+        skew = np.array([[math.sqrt(tau)], [1 / math.sqrt(tau)]])
+        self.curved = skew / np.sqrt(full_snr.prod(axis=0))
 
     def shares(self, rho: Array) -> Array:
         rho = rho[..., None, :]

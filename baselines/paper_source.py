@@ -25,14 +25,11 @@ def waterfilling(problem: Problem) -> Answer:
 
 def _follow(source: str, problem: Problem) -> Answer:
     alpha = source_shares(problem.full_snr[:, 0], source)
-    return Answer(
-        np.stack([alpha, np.full(alpha.shape, _deltas(problem.scenario)[source])], axis=1)
-    )
+    delta = np.full(alpha.shape, _deltas(problem.scenario)[source])
+    return Answer(np.stack([alpha, delta], axis=1))
 
 
 @once_per_scenario
 def _deltas(scenario: Scenario) -> dict[str, float]:
-    return {
-        source: dataclasses.replace(scenario, task="paper", source=source).delta_value
-        for source in SOURCES
-    }
+    as_paper = dataclasses.replace(scenario, task="paper")
+    return {each: dataclasses.replace(as_paper, source=each).delta_value for each in SOURCES}

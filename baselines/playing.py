@@ -77,7 +77,6 @@ def play(
 
 def failure_notes(name: str, failures: int) -> list[str]:
     note = (
-        f"{name}: its solver failed on {failures:,} realization(s), where it kept its last "
-        "feasible point."
+        f"its solver failed on {failures:,} realization(s), where it kept its last feasible point"
     )
-    return [note] if failures else []
+    return [f"{name}: {note}."] if failures else []

@@ -150,12 +150,9 @@ def names(scenario: Scenario | str) -> list[str]:
         Their names, for `solve`, `as_policy` and `relay_bench.evaluate`. "optimal" comes first.
     """
     scenario = scenario_of(scenario)
-    return [
-        name
-        for name, each in _table_for(scenario).items()
-        if each.protocols is None or scenario.protocol.name in each.protocols
-        if each.applies(scenario)
-    ]
+    protocol, table = scenario.protocol.name, _table_for(scenario)
+    served = (name for name, x in table.items() if x.protocols is None or protocol in x.protocols)
+    return [name for name in served if table[name].applies(scenario)]
 
 
 def baseline_for(name: str, scenario: Scenario) -> Baseline:

@@ -14,12 +14,7 @@ from baselines.playing import failure_notes, play
 from baselines.registry import baseline_for
 from relay_gym.common.arrays import MAX_BATCH, Array, check_size, row_chunks
 from relay_gym.common.batches import each_array, split_leading, take_rows
-from relay_gym.common.checks import (
-    check_episodes,
-    check_integer,
-    check_number,
-    check_numeric,
-)
+from relay_gym.common.checks import check_episodes, check_integer, check_number, check_numeric
 from relay_gym.common.streams import Stream, generator
 from relay_gym.envs.layers import scenario_of
 from relay_gym.model.given import check_channels, join_channels
@@ -128,9 +123,8 @@ def solve(
         return failures
 
     task.derived()  # found once, before the threads start
-    failed = _over_chunks(
-        solve_episodes, count, steps * scenario.n_links, _thread_count(name, threads)
-    )
+    threads = _thread_count(name, threads)
+    failed = _over_chunks(solve_episodes, count, steps * scenario.n_links, threads)
     for note in failure_notes(name, sum(failed)):
         warnings.warn(note, stacklevel=2)
     fields = {key: each.reshape(leading + each.shape[1:])[()] for key, each in fields.items()}

@@ -32,11 +32,8 @@ class TangentProblem:
         gain = cvxpy.sum(cvxpy.log(rest + cvxpy.multiply(weight, factor)))
         limits = [factor >= 0, source @ factor <= marks[-2], relay @ factor <= marks[-1]]
         form = cvxpy.Problem(cvxpy.Maximize(gain), limits).get_problem_data(cvxpy.CLARABEL)[0]
-        size, dims, start = (
-            len(form["c"]),
-            form["dims"],
-            form["param_prob"].var_id_to_col[factor.id],
-        )
+        size, dims = len(form["c"]), form["dims"]
+        start = form["param_prob"].var_id_to_col[factor.id]
         cones = [clarabel.NonnegativeConeT(dims.nonneg), *[clarabel.ExponentialConeT()] * dims.exp]
         self._form = (csc_array((size, size)), form["c"], form["A"], form["b"], cones)
         self._factor, self._lock = slice(start, start + n), threading.Lock()

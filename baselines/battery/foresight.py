@@ -52,9 +52,8 @@ def allocate(problem: Problem) -> Answer:
 def _without_harvest(full_snr: Array, level: Array, problem: Problem) -> tuple[Array, float]:
     """Case I over all N T links."""
     links = full_snr.swapaxes(0, 1).reshape(1, 2, -1) * level[:, None]
-    shares, bound, *_ = best_shares(
-        problem.scenario.protocol, links, problem.gap, problem.work_limit
-    )
+    protocol = problem.scenario.protocol
+    shares, bound, *_ = best_shares(protocol, links, problem.gap, problem.work_limit)
     assert bound is not None
     return (shares[0] * level[:, None]).reshape(2, len(full_snr), -1).swapaxes(0, 1), bound[0]
 
@@ -75,9 +74,8 @@ class _Search:
         bound = 0.0
         if self._root.high.any():
             bound = self._branch(work_limit or _BRANCHED_LINKS // self._root.high.size)
-        return self._decision, (max(bound, self._best) + self._dead_rate) * BITS_PER_NAT * (
-            1 + 1e-12
-        )
+        nats = max(bound, self._best) + self._dead_rate
+        return self._decision, nats * BITS_PER_NAT * (1 + 1e-12)
 
     @property
     def _enough(self) -> float:

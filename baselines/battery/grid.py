@@ -58,9 +58,8 @@ class LevelGrid:
         choices = self._choices(levels, _PLANNED_CHOICES).T
         self._planned = choices.ravel()
         self._keeping = self.weights(levels - choices).reshape(-1, size)
-        source, relay = self.weights(next_level(levels, 0.0, harvests[..., None], top)).swapaxes(
-            0, 1
-        )
+        refilled = next_level(levels, 0.0, harvests[..., None], top)
+        source, relay = self.weights(refilled).swapaxes(0, 1)
         self._refill = np.einsum("sai,sbj->ijab", source, relay, optimize=True) / _HARVESTS
         # Of a rate, so that float32 serves at any SNR.
         self.scale = rough_optimum(self.protocol, self.sample * top).max() or 1.0
@@ -124,9 +123,8 @@ class LevelGrid:
         budgets = np.stack(np.meshgrid(knots, knots, indexing="ij"), axis=-1)[..., None]
         known = rough_optimum(self.protocol, full_snr[:, None, None] * budgets)
         logs = np.log(np.maximum(known, 1e-300))
-        (first, below_first), (second, below_second) = (
-            _on_knots(knots, x) for x in (source, relay)
-        )
+        first, below_first = _on_knots(knots, source)
+        second, below_second = _on_knots(knots, relay)
         rates = np.exp(first @ logs @ second.mT)
         return rates * (below_first[..., None] * below_second[..., None, :])
 

@@ -37,9 +37,8 @@ class _Plan(NamedTuple):
 
     def amounts(self, full_snr: Array, state: Charge) -> Array:
         first, second = _classes(full_snr, self.edges).T
-        return amounts_by(
-            self.grid, self.kept, full_snr, state, first * (self.edges.shape[1] + 1) + second
-        )
+        pair = first * (self.edges.shape[1] + 1) + second
+        return amounts_by(self.grid, self.kept, full_snr, state, pair)
 
 
 def allocate(problem: Problem) -> Answer:

@@ -8,7 +8,7 @@ from baselines.method import ROUGH, Answer, Problem
 from baselines.oracle.certified import best_shares
 from baselines.tuning import best_fraction
 from relay_gym.common.arrays import Array
-from relay_gym.model.links import Outcome
+from relay_gym.model.links import Links, Outcome
 from relay_gym.model.protocol import RelayProtocol
 from relay_gym.model.settings import once_per_scenario
 from relay_gym.scenario import Scenario
@@ -45,11 +45,10 @@ def fixed_fraction(problem: Problem) -> Answer:
 @once_per_scenario
 def tuned_fraction(scenario: Scenario) -> float:
     def play(episodes: FixedEpisodes, fraction: float) -> Outcome:
-        return episodes.play(
-            lambda links, state, _: spread(
-                scenario.protocol, links.seen, _amounts(state, fraction), **ROUGH
-            )
-        )
+        def decide(links: Links, state: Charge, _: int) -> Array:
+            return spread(scenario.protocol, links.seen, _amounts(state, fraction), **ROUGH)
+
+        return episodes.play(decide)
 
     return best_fraction(scenario, play)
 

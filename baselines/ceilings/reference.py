@@ -51,10 +51,8 @@ def causal(scenario: Scenario, episodes: FixedEpisodes, rng: np.random.Generator
     remaining = np.minimum(np.arange(episodes.steps)[::-1], len(kept) - 1)
     own, tables = _features(grid, episodes.links.true), tables[remaining]
     count = max(8, _FRESH_LINKS // max(scenario.n, 20))
-    fresh = [
-        _features(grid, episodes.task.pair(draw_independent(scenario, rng, count)).true).mean(0)
-        for _ in range(episodes.count)
-    ]
+    draws = (draw_independent(scenario, rng, count) for _ in range(episodes.count))
+    fresh = [_features(grid, episodes.task.pair(each).true).mean(0) for each in draws]
     values = np.einsum("mtf,tfab->mtab", split_leading(own, episodes.steps), tables)
     fresh_values = np.einsum("mf,tfab->mtab", fresh, tables)
     return Reference(grid, np.broadcast_to(kept[remaining, 0], values.shape), values, fresh_values)

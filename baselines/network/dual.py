@@ -155,7 +155,6 @@ def _add_derivatives(
             hessian[k, k] += second * second / softness
             for other in range(k + 1):
                 if full and points[other, WEIGHT] > 0.0:
-                    hessian[k, other] -= (
-                        second * prices[other] * points[other, BETA] / count / softness
-                    )
+                    mixed = second * prices[other] * points[other, BETA]
+                    hessian[k, other] -= mixed / count / softness
     return paid

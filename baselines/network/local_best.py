@@ -71,9 +71,8 @@ def both_rule(scenario: Scenario) -> Rule:
 
 @once_per_scenario
 def waterfilling_rule(scenario: Scenario) -> Rule:
-    return _tuned(
-        scenario, both_rule(scenario), [*_CHOICES, "relay_count", "source_count"], _LINKS // 4
-    )
+    keys = [*_CHOICES, "relay_count", "source_count"]
+    return _tuned(scenario, both_rule(scenario), keys, _LINKS // 4)
 
 
 def _tuned(scenario: Scenario, rule: Rule, keys: list[str], size: int) -> Rule:
@@ -103,9 +102,8 @@ def _shares(scenario: Scenario, full_snr: Array, rule: Rule) -> Array:
     heard = (first * turns).max(axis=1, keepdims=True) + rule.direct * direct
     merit = scenario.protocol.snr(first / n, rule.second_hop * second / rule.relay_count) * turns
     source = _weights(heard, rule.source_count, rule.source_floor)
-    weights = np.hstack(
-        [source, _weights(merit, rule.relay_count, rule.floor) * (first / second) ** rule.tilt]
-    )
+    relay = _weights(merit, rule.relay_count, rule.floor) * (first / second) ** rule.tilt
+    weights = np.hstack([source, relay])
     return weights / weights.sum(axis=-1, keepdims=True)
 
 

@@ -25,27 +25,20 @@ class Bundle(NamedTuple):
 
 def new_bundle(n: int) -> Bundle:
     rate, skew, weight = np.empty((3, PLANES))
-    return Bundle(
-        np.empty((PLANES, n)), rate, np.empty((PLANES, 2)), skew, weight, np.empty((PLANES, 3))
-    )
+    rho, slack, scaled = (np.empty((PLANES, width)) for width in (n, 2, 3))
+    return Bundle(rho, rate, slack, skew, weight, scaled)
 
 
 @kernel
 def best_step(
-    bundle: Bundle,
-    used: int,
-    source: float,
-    relay: float,
-    bound: float,
-    h11: float,
-    h12: float,
-    h22: float,
+    bundle: Bundle, used: int, source: float, relay: float, bound: float, metric: tuple[float, ...]
 ) -> tuple[float, float, float]:
     """The model's best relative change of each price, and the fall that it predicts.
 
     In coordinates where the metric is the identity, the planes' weights maximise
     `sum(weight * height) - |sum(weight * slope)|^2 / 2`. At most three are positive, so try all.
     """
+    h11, h12, h22 = metric
     l11 = math.sqrt(h11)
     l21 = h12 / l11
     l22 = math.sqrt(max(h22 - l21 * l21, 1e-14 * h22))
@@ -87,19 +80,11 @@ def _face_weights(planes: Array, i: int, j: int, k: int) -> tuple[float, float]:
     """The weights of planes j and k at which they are level with plane i after the step."""
     if k == i:
         return 0.0, 0.0
-    ck, xk, yk = (
-        planes[k, 0] - planes[i, 0],
-        planes[k, 1] - planes[i, 1],
-        planes[k, 2] - planes[i, 2],
-    )
+    ci, xi, yi = planes[i, 0], planes[i, 1], planes[i, 2]
+    ck, xk, yk = planes[k, 0] - ci, planes[k, 1] - xi, planes[k, 2] - yi
     if j == i:
-        return 0.0, (ck - xk * planes[i, 1] - yk * planes[i, 2]) / (xk * xk + yk * yk)
-    cj, xj, yj = (
-        planes[j, 0] - planes[i, 0],
-        planes[j, 1] - planes[i, 1],
-        planes[j, 2] - planes[i, 2],
-    )
+        return 0.0, (ck - xk * xi - yk * yi) / (xk * xk + yk * yk)
+    cj, xj, yj = planes[j, 0] - ci, planes[j, 1] - xi, planes[j, 2] - yi
     inverse = 1.0 / (xj * yk - xk * yj)
-    x = (cj * yk - ck * yj) * inverse - planes[i, 1]
-    y = (ck * xj - cj * xk) * inverse - planes[i, 2]
+    x, y = (cj * yk - ck * yj) * inverse - xi, (ck * xj - cj * xk) * inverse - yi
     return (x * yk - y * xk) * inverse, (y * xj - x * yj) * inverse

@@ -21,23 +21,15 @@ _COST, _RATE, _ROOM, _CHANGE = range(4)
 
 @entry_point
 def search_rows(
-    gamma: Array,
-    cost: Array,
-    order: Array,
-    toll: Array,
-    count: Array,
-    gap: float,
-    limit: int,
-    selected: Array,
-    bound: Array,
-    finished: Array,
-) -> None:
-    """Fill the last three arrays. `order` sorts each row's links, with those of no rate last."""
-    width = gamma.shape[1]
+    gamma: Array, cost: Array, order: Array, toll: Array, count: Array, gap: float, limit: int
+) -> tuple[Array, Array, Array]:
+    """The selections, their bounds, and which finished. `order` has the links of no rate last."""
+    (rows, width), selected = gamma.shape, np.zeros(gamma.shape, np.bool_)
+    bound, finished = np.empty(rows), np.empty(rows, np.bool_)
     rates, costs, taken = np.empty(width), np.empty(width), np.empty(width, np.bool_)
     # Opening one link no more than doubles the choices.
     fronts, trail = np.empty((2, 2 * limit + 2, 4)), np.empty((2 * limit + 2, 2), np.int32)
-    for row in range(len(gamma)):
+    for row in range(rows):
         n = 0
         while n < width and gamma[row, order[row, n]] > 0.0:
             rates[n], costs[n] = gamma[row, order[row, n]], cost[row, order[row, n]]
@@ -47,6 +39,7 @@ def search_rows(
         )
         for i in range(n):
             selected[row, order[row, i]] = taken[i]
+    return selected, bound, finished
 
 
 @kernel

@@ -106,17 +106,15 @@ def _meet_count(work: Work, n: int, count: Count, source: float, relay: float, r
         work.loss[i] = math.inf
         if movable:
             total = source * work.inverse_a[i] + relay * work.inverse_b[i]
-            work.crossed[i], moved = best_in(
-                low, high, work.peak[i], total, mean * work.coupling[i]
-            )
+            r = mean * work.coupling[i]
+            work.crossed[i], moved = best_in(low, high, work.peak[i], total, r)
             work.loss[i] = work.profit[i] - moved
     for _ in range(moves):
         cheapest = 0
         for i in range(1, n):
             # Of tied links the first counts as the strongest, as it does in branching.
-            if work.loss[i] < work.loss[cheapest] or (
-                not raising and work.loss[i] == work.loss[cheapest]
-            ):
+            loss, least = work.loss[i], work.loss[cheapest]
+            if loss < least or (not raising and loss == least):
                 cheapest = i
         if work.loss[cheapest] == math.inf:
             return False

@@ -49,9 +49,8 @@ class Episode(NamedTuple):
     def with_carries(self, carries: Array) -> "Episode":
         """Their levels hold the harvests, so `room` becomes the whole level."""
         later = self.arrivals * (np.arange(len(self.arrivals)) > 0)[:, None]
-        return self._replace(
-            arrivals=self.arrivals - later, room=self.room + later, carries=carries
-        )
+        arrivals, room = self.arrivals - later, self.room + later
+        return self._replace(arrivals=arrivals, room=room, carries=carries)
 
 
 class Response(NamedTuple):

@@ -54,21 +54,7 @@ def _by_efficiency(gamma: Array, cost: Array, toll: Array) -> Array:
 def _search(
     gamma: Array, cost: Array, toll: Array, count: Array, gap: float, limit: int
 ) -> tuple[Array, Array, Array]:
-    rows = len(cost)
-    selected, bound, finished = np.zeros(cost.shape, bool), np.empty(rows), np.empty(rows, bool)
-    search_rows(
-        gamma,
-        cost,
-        _by_efficiency(gamma, cost, toll),
-        toll,
-        count,
-        gap,
-        limit,
-        selected,
-        bound,
-        finished,
-    )
-    return selected, bound, finished
+    return search_rows(gamma, cost, _by_efficiency(gamma, cost, toll), toll, count, gap, limit)
 
 
 def _sides(gamma: Array, cost: Array) -> list[tuple[Array, Array]]:

@@ -60,9 +60,8 @@ def tighten(
     for plane in range(PLANES):
         bundle.weight[plane] = 0.0
     for _ in range(_MAX_STEPS):
-        value, alpha, beta, t11, t12, t22 = evaluate(
-            work, n, count, trial_source, trial_relay, bundle.rho[slot]
-        )
+        rho = bundle.rho[slot]
+        value, alpha, beta, t11, t12, t22 = evaluate(work, n, count, trial_source, trial_relay, rho)
         used = max(used, slot + 1)
         bundle.slack[slot, 0], bundle.slack[slot, 1] = 1.0 - alpha, 1.0 - beta
         bundle.rate[slot] = value - trial_source * (1.0 - alpha) - trial_relay * (1.0 - beta)
@@ -76,16 +75,8 @@ def tighten(
 
         # Damp the step until no price changes more than fourfold.
         for _ in range(30):
-            z1, z2, fall = best_step(
-                bundle,
-                used,
-                source,
-                relay,
-                bound,
-                h11 + damping * source,
-                h12,
-                h22 + damping * relay,
-            )
+            metric = h11 + damping * source, h12, h22 + damping * relay
+            z1, z2, fall = best_step(bundle, used, source, relay, bound, metric)
             reach = max(-z1 / 0.75, -z2 / 0.75, z1 / 3.0, z2 / 3.0)
             if not reach > 1.0:
                 break
