@@ -14,11 +14,9 @@ if TYPE_CHECKING:
 
 __all__ = ["RelayVecEnv", "SetPPOPolicy", "SetSACPolicy", "SetTD3Policy", "load", "pretrained"]
 
-__getattr__, __dir__ = lazy_exports(
-    __name__,
-    {
-        "policies": ["SetPPOPolicy", "SetSACPolicy", "SetTD3Policy"],
-        "storage.policy_files": ["load", "pretrained"],
-        "vec_env": ["RelayVecEnv"],
-    },
-)
+_HOMES = {
+    "policies": ["SetPPOPolicy", "SetSACPolicy", "SetTD3Policy"],
+    "storage.policy_files": ["load", "pretrained"],
+    "vec_env": ["RelayVecEnv"],
+}
+__getattr__, __dir__ = lazy_exports(__name__, _HOMES)

@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import operator
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -34,18 +35,15 @@ class EvalCallback:
         rng, task = generator(Stream.LEARNING_CURVE, seed), scenario.task_model
         self._scenario, count = scenario, max(8, CURVE_LINKS // scenario.n_links)
         if in_episodes:
-            self._fixed = FixedEpisodes.drawn(
-                task, rng, max(2, 2 * count // scenario.episode_length)
-            )
+            episodes = max(2, 2 * count // scenario.episode_length)
+            self._fixed = FixedEpisodes.drawn(task, rng, episodes)
         else:
-            self._fixed = FixedEpisodes(
-                task, split_leading(draw_independent(scenario, rng, count), 1)
-            )
+            steps = split_leading(draw_independent(scenario, rng, count), 1)
+            self._fixed = FixedEpisodes(task, steps)
         self._optimum = None
         if optimal_for(scenario):
-            self._optimum = float(
-                play("optimal", scenario, self._fixed, rng).outcome.sum_rate.mean()
-            )
+            best = play("optimal", scenario, self._fixed, rng).outcome
+            self._optimum = float(best.sum_rate.mean())
 
     def measure(self, agent: Agent, step: int, seconds: float) -> Point:
         agent = agent.prepared_for(self._scenario)
@@ -62,14 +60,10 @@ def write_curve(folder: Path, curve: list[Point]) -> None:
 
 def read_curve(folder: Path) -> list[Point]:
     with (folder / CURVE).open(encoding="utf-8-sig", newline="") as file, reading(folder / CURVE):
+        rows = map(operator.itemgetter(*Point._fields), csv.DictReader(file))
         return [
-            Point(
-                int(row["step"]),
-                float(row["seconds"]),
-                float(row["mean_rate"]),
-                float(share) if (share := row["share_of_optimal"]) else None,
-            )
-            for row in csv.DictReader(file)
+            Point(int(step), float(seconds), float(rate), float(share) if share else None)
+            for step, seconds, rate, share in rows
         ]
 
 

@@ -30,11 +30,8 @@ from relay_gym.tasks.table import TASKS
 
 def _is_loading() -> bool:
     """Stored files hold every keyword, used or not, and must still open."""
-    return any(
-        frame.f_code.co_name == "load"
-        and frame.f_globals["__name__"].startswith("stable_baselines3")
-        for frame, _ in traceback.walk_stack(None)
-    )
+    loads = (frame for frame, _ in traceback.walk_stack(None) if frame.f_code.co_name == "load")
+    return any(each.f_globals["__name__"].startswith("stable_baselines3") for each in loads)
 
 
 class _SetSizes(BaseModel):

@@ -21,9 +21,9 @@ _AF, _DF = ("af", "asf"), ("df", "dsf")
 class Recipe(NamedTuple):
     scenario: Callable[[np.random.Generator], Scenario]
     updates: int
+    network: type[DeepSetsActor] | None = None  # if it is not the task's usual one
     width: int = 32
     depth: int = 3
-    network: type[DeepSetsActor] | None = None  # if it is not the task's usual one
     learning_rate: float = 5e-3
     scenarios_per_update: int = 4
     links_per_scenario: int = 1_500
@@ -40,14 +40,9 @@ def _paper_case(pair: Pair, csi: Any, rng: np.random.Generator, uneven: float = 
         lead_db = rng.triangular(3, 10, 70)
         tau = 10 ** (rng.choice([-lead_db, lead_db]) / 10)
         per_subchannel_db += 10 * math.log10((1 + max(tau, 1 / tau)) / 2)
-    return Scenario(
-        relaying=pair[rng.random() > 0.6],
-        csi=csi,
-        **_sized(n, per_subchannel_db),
-        tau=tau,
-        channel=_random_channel(n, rng),
-        **keywords,
-    )
+    relaying, channel = pair[rng.random() > 0.6], _random_channel(n, rng)
+    keywords |= _sized(n, per_subchannel_db)
+    return Scenario(relaying=relaying, csi=csi, tau=tau, channel=channel, **keywords)
 
 
 def _global_csi(pair: Pair, rng: np.random.Generator) -> Scenario:
@@ -55,16 +50,13 @@ def _global_csi(pair: Pair, rng: np.random.Generator) -> Scenario:
     if rng.random() > 0.2:
         return _paper_case(pair, "global", rng)
     n = round(2 ** rng.uniform(4, 9))
-    return Scenario(
-        relaying=pair[0], **_sized(n, rng.uniform(-16, -3)), tau=2 ** rng.uniform(-1.5, 1.5)
-    )
+    size = _sized(n, rng.uniform(-16, -3))
+    return Scenario(relaying=pair[0], tau=2 ** rng.uniform(-1.5, 1.5), **size)
 
 
 def _source_rule(rng: np.random.Generator) -> dict[str, Any]:
-    return {
-        "source": "waterfilling" if rng.random() < 0.2 else "equal",
-        "delta": rng.uniform(0.1, 0.9) if rng.random() < 0.3 else "optimal",
-    }
+    source = "waterfilling" if rng.random() < 0.2 else "equal"
+    return {"source": source, "delta": rng.uniform(0.1, 0.9) if rng.random() < 0.3 else "optimal"}
 
 
 def _source(relaying: str, rng: np.random.Generator) -> Scenario:
@@ -73,13 +65,9 @@ def _source(relaying: str, rng: np.random.Generator) -> Scenario:
     n = round(2 ** rng.uniform(1.5, 5.3 if lumpy else 8.3))
     # With few links, the first hop cannot show what kind of channel the second is.
     unusual = not lumpy and n > 32 and rng.random() < 0.1
-    return Scenario(
-        task="source",
-        relaying=relaying,
-        **_sized(n, rng.uniform(-13, 2 if lumpy else 24)),
-        tau=2 ** rng.uniform(-1.3, 1.3),
-        channel=_random_channel(n, rng) if unusual else Rayleigh(),
-    )
+    size, tau = _sized(n, rng.uniform(-13, 2 if lumpy else 24)), 2 ** rng.uniform(-1.3, 1.3)
+    channel = _random_channel(n, rng) if unusual else Rayleigh()
+    return Scenario(task="source", relaying=relaying, tau=tau, channel=channel, **size)
 
 
 def _tracking(relaying: str, rng: np.random.Generator) -> Scenario:
@@ -130,19 +118,13 @@ def _network(relaying: str, rng: np.random.Generator) -> Scenario:
     relays = round(2 ** (rng.uniform(0, 5) if wide else rng.uniform(0.8, 3.3)))
     n = round(2 ** (rng.uniform(0.5, 7.5) if wide else rng.normal(4.3, 0.4)))
     uneven = rng.random() < 0.3
-    own: dict[str, Any] = {
-        "n_relays": relays,
-        "direct_db": None if rng.random() < 0.4 else rng.uniform(-20, 15 if wide else 3),
-        "mean_gains_db": rng.normal(0, 6, (relays, 2)) if uneven else 0.0,
-    }
-    return Scenario(
-        task="network",
-        relaying=relaying,
-        **_sized(n, rng.uniform(-15, 30) if wide else rng.uniform(-6, 18)),
-        tau=2 ** rng.uniform(-2, 2) if wide else 1,
-        channel=_random_channel(n, rng) if rng.random() < 0.6 else Rayleigh(),
-        **own,
-    )
+    direct_db = None if rng.random() < 0.4 else rng.uniform(-20, 15 if wide else 3)
+    mean_gains_db = rng.normal(0, 6, (relays, 2)) if uneven else 0.0
+    own = _sized(n, rng.uniform(-15, 30) if wide else rng.uniform(-6, 18))
+    own |= {"n_relays": relays, "direct_db": direct_db, "mean_gains_db": mean_gains_db}
+    tau = 2 ** rng.uniform(-2, 2) if wide else 1
+    channel = _random_channel(n, rng) if rng.random() < 0.6 else Rayleigh()
+    return Scenario(task="network", relaying=relaying, tau=tau, channel=channel, **own)
 
 
 def _team(relaying: str, rng: np.random.Generator) -> Scenario:
@@ -181,44 +163,28 @@ def _random_channel(n: int, rng: np.random.Generator) -> Any:
     return tuple(Rayleigh(variance=each) for each in variances)
 
 
-_EPISODES: dict[str, Any] = {
-    "network": RememberingBatteryActor,
-    "scenarios_per_update": 2,
-    "links_per_scenario": 15_000,
-    "learning_rate": 1e-2,
-}
-
-_WIDE: dict[str, Any] = {
-    "network": PacedBatteryActor,
-    "scenarios_per_update": 3,
-    "links_per_scenario": 8_000,
-    "learning_rate": 7e-3,
-}
-_TEAM: dict[str, Any] = {
-    "network": TeamActor,
-    "scenarios_per_update": 3,
-    "links_per_scenario": 4_000,
-    "learning_rate": 1e-2,
-}
-_TRACKING: dict[str, Any] = {"network": TrackingActor, "reuse": 32}  # a use is one step
-_LOCAL: dict[str, Any] = {"width": 48, "depth": 4, "reuse": 60}  # a scenario must find its delta*
+_EPISODES = partial(Recipe, scenarios_per_update=2, links_per_scenario=15_000, learning_rate=1e-2)
+_WIDE = partial(Recipe, scenarios_per_update=3, links_per_scenario=8_000, learning_rate=7e-3)
+_TEAM = partial(Recipe, scenarios_per_update=3, links_per_scenario=4_000, learning_rate=1e-2)
+_TRACKING = partial(Recipe, network=TrackingActor, reuse=32)  # a use is one step
+_LOCAL = partial(Recipe, width=48, depth=4, reuse=60)  # a scenario must find its delta*
 
 RECIPES = {
     "global": Recipe(partial(_global_csi, _AF), 30_000, width=48, depth=4),
     # The shipped one was trained on from its predecessor, with --start and --updates 10000.
     "global-df": Recipe(partial(_global_csi, _DF), 14_000, width=48, learning_rate=7e-3),
-    "local": Recipe(partial(_paper_case, _AF, "local", uneven=0), 12_000, **_LOCAL),
-    "local-wide": Recipe(partial(_paper_case, _AF, "local"), 20_000, **_LOCAL),
-    "tracking": Recipe(partial(_tracking, "af"), 5_000, **_TRACKING),
-    "tracking-df": Recipe(partial(_tracking, "df"), 3_000, **_TRACKING),
-    "battery": Recipe(partial(_battery, _independent_steps), 5_000, **_EPISODES),
-    "battery-slow": Recipe(partial(_battery, _slow_steps), 3_000, **_EPISODES),
-    "battery-wide": Recipe(partial(_any_battery, _AF), 2_000, **_WIDE),
-    "battery-df": Recipe(partial(_any_battery, _DF), 2_000, **_WIDE),
+    "local": _LOCAL(partial(_paper_case, _AF, "local", uneven=0), 12_000),
+    "local-wide": _LOCAL(partial(_paper_case, _AF, "local"), 20_000),
+    "tracking": _TRACKING(partial(_tracking, "af"), 5_000),
+    "tracking-df": _TRACKING(partial(_tracking, "df"), 3_000),
+    "battery": _EPISODES(partial(_battery, _independent_steps), 5_000, RememberingBatteryActor),
+    "battery-slow": _EPISODES(partial(_battery, _slow_steps), 3_000, RememberingBatteryActor),
+    "battery-wide": _WIDE(partial(_any_battery, _AF), 2_000, PacedBatteryActor),
+    "battery-df": _WIDE(partial(_any_battery, _DF), 2_000, PacedBatteryActor),
     "source-af": Recipe(partial(_source, "af"), 16_000),
     "source-asf": Recipe(partial(_source, "asf"), 14_000),
     "network-af": Recipe(partial(_network, "af"), 6_000, learning_rate=7e-3),
     "network-df": Recipe(partial(_network, "df"), 6_000, learning_rate=7e-3),
-    "team-af": Recipe(partial(_team, "af"), 6_000, **_TEAM),
-    "team-df": Recipe(partial(_team, "df"), 6_000, **_TEAM),
+    "team-af": _TEAM(partial(_team, "af"), 6_000, TeamActor),
+    "team-df": _TEAM(partial(_team, "df"), 6_000, TeamActor),
 }

@@ -22,13 +22,12 @@ BUILT_IN_ONLY = ("policy", "memory", "decentralized", "learning_rate", "width", 
 @dataclasses.dataclass(frozen=True)
 class TrainSettings:
     algo: str = setting(
-        "ppo", f"one of {', '.join(ALGORITHMS)}, or your own train(job) as file.py:name"
+        "ppo", f"one of {', '.join(ALGORITHMS)}, or your train(job) as file.py:name"
     )
     policy: str = setting("set", "one network shared by all links, or a flat one", choices=POLICIES)
     memory: bool = setting(False, "direct and ppo: a set policy that remembers earlier steps")
     decentralized: bool = setting(
-        False,
-        "direct and ppo, in a network: a policy for each kind of node, on its own observation",
+        False, "direct and ppo, in a network: each node acts on its own view"
     )
     timesteps: int | None = setting(
         None,
@@ -62,12 +61,10 @@ class TrainSettings:
                     "with --option, or in a sweep's [options]"
                 )
         check_choice("policy", self.policy, POLICIES)
-        for name in (
-            x for x in ("memory", "decentralized") if getattr(self, x) and not self.uses_rollouts
-        ):
-            raise ValueError(
-                f"{name} is for the set policy of direct and ppo, not {self.algo} ({self.policy})"
-            )
+        for name in ("memory", "decentralized"):
+            if getattr(self, name) and not self.uses_rollouts:
+                given = f"{self.algo} ({self.policy})"
+                raise ValueError(f"{name} is for the set policy of direct and ppo, not {given}")
         for name, most in (("timesteps", math.inf), ("width", 4096), ("depth", 64)):
             if getattr(self, name) is not None:
                 check_integer(name, getattr(self, name), 1, most)

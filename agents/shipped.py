@@ -35,12 +35,8 @@ _TEAM = {
     _SIGHT: (0, 0.75),  # on flatter channels, relays do better to take turns
 }
 _NEAR_DEFAULTS = {"n_subchannels": (6, 64), _SNR: (-10.8, 17), _LEAD: (-3, 3)}
-_DEFAULT_BATTERY = {
-    **_NEAR_DEFAULTS,
-    "battery": (6, 12),
-    "episode_length": (32, 128),
-    "harvest": {"bursty"},
-}
+_DEFAULT_BATTERY: dict[str, Any] = {**_NEAR_DEFAULTS, "harvest": {"bursty"}}
+_DEFAULT_BATTERY |= {"battery": (6, 12), "episode_length": (32, 128)}
 # By folder of agents/weights: each setting's range, or its set of values. See `recipes`.
 COVERAGE: dict[str, dict[str, Any]] = {
     "global": _ONE_STEP,
@@ -91,15 +87,14 @@ def trial_notes(agent: Agent, scenario: Scenario) -> list[str]:
     """Ranges cannot describe every channel or estimate, so it is also tried against a rule."""
     if _CHOICES[scenario.task_model.name] is not _for_allocation:
         return []
-    rng, steps = (
-        generator(Stream.TUNING),
-        min(scenario.episode_length, 32) if agent.remembers else 1,
-    )
+    rng = generator(Stream.TUNING)
+    steps = min(scenario.episode_length, 32) if agent.remembers else 1
     count = max(2, _TRIED_LINKS // (steps * max(scenario.n, 5)))
-    drawn = (
-        draw(scenario, rng, count, steps) if steps > 1 else draw_independent(scenario, rng, count)
-    )
-    episodes = FixedEpisodes(scenario.task_model, drawn if steps > 1 else split_leading(drawn, 1))
+    if steps > 1:
+        drawn = draw(scenario, rng, count, steps)
+    else:
+        drawn = split_leading(draw_independent(scenario, rng, count), 1)
+    episodes = FixedEpisodes(scenario.task_model, drawn)
     ours = episodes.play_policy(agent.predict, in_order=True)[0].sum_rate.mean()
     rule = episodes.play(lambda links, *_: water_fill(links.seen)).sum_rate.mean()
     if ours >= (1 - _BEHIND) * rule:

@@ -90,9 +90,8 @@ def learn(
     report: Callable[[Point], None],
 ) -> int:
     """Train for the `record`'s timesteps, rounded up to whole batches. Returns that number."""
-    curve = checkpoint.restore(folder, learner, record) or [
-        callback.measure(Agent(learner.actor, record), 0, 0.0)
-    ]
+    curve = checkpoint.restore(folder, learner, record)
+    curve = curve or [callback.measure(Agent(learner.actor, record), 0, 0.0)]
     report(curve[-1])
     # An earlier release's checkpoint may have had other batches.
     batch, begun = learner.batch_steps, curve[-1].step
@@ -122,10 +121,8 @@ def learner_for(scenario: Scenario, settings: TrainSettings) -> LibraryLearner:
 
 def access_of(scenario: Scenario, settings: TrainSettings) -> str:
     """What training uses of the environment. Without a gradient, `direct` takes shared draws."""
-    access = ALGORITHMS[settings.algo]
-    return (
-        SHARED_DRAWS if access == MODEL_BASED and not scenario.task_model.differentiable else access
-    )
+    access, has_gradient = ALGORITHMS[settings.algo], scenario.task_model.differentiable
+    return SHARED_DRAWS if access == MODEL_BASED and not has_gradient else access
 
 
 def _describe(scenario: Scenario, settings: TrainSettings) -> dict[str, Any]:

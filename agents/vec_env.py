@@ -89,9 +89,8 @@ class RelayVecEnv(BaseEnv, VecEnv):
         infos = _infos(outcome, truncated)
         if terminated or truncated:
             seconds = round(time.time() - self._began, 6)
-            for info, last, total in zip(
-                infos, episodes.observe(), self._returns.tolist(), strict=True
-            ):
+            totals = self._returns.tolist()
+            for info, last, total in zip(infos, episodes.observe(), totals, strict=True):
                 info["terminal_observation"] = last
                 info["episode"] = {"r": total, "l": length, "t": seconds}
             episodes.start(self.np_random)
@@ -135,9 +134,7 @@ class RelayVecEnv(BaseEnv, VecEnv):
 
 
 def _refuse_wrappers(env: Any) -> None:
-    writers = (
-        each for each in layers(env) if any(map(vars(each).get, ("results_writer", "video_folder")))
-    )
+    writers = (x for x in layers(env) if any(map(vars(x).get, ("results_writer", "video_folder"))))
     if names := [*wrapper_names(env), *(type(each).__name__ for each in writers)]:
         raise ValueError(
             f"RelayVecEnv steps arrays, so it cannot run {', '.join(names)}. Wrap the RelayVecEnv "

@@ -25,9 +25,8 @@ class GradientRollouts(Rollouts):
     def gain(self, actor: Actor, progress: float) -> Tensor:
         if self.hyper.softness:
             self.env.softness = anneal(*self.hyper.softness, progress)
-        return _relative(
-            torch.stack([self._rates(actor, progress) for _ in range(self.spaces.horizon)])
-        )
+        rates = [self._rates(actor, progress) for _ in range(self.spaces.horizon)]
+        return _relative(torch.stack(rates))
 
     def _rates(self, actor: Actor, progress: float) -> Tensor:
         inputs = self.inputs(actor)
@@ -40,9 +39,8 @@ class GradientRollouts(Rollouts):
                 self._play(choices.taken().action())
             return rates
         if isinstance(actor, BatteryActor):
-            return self._rates_in_parts(
-                *actor.unrolled(inputs, self._step % self.hyper.stride == 0)
-            )
+            trains_shares = self._step % self.hyper.stride == 0
+            return self._rates_in_parts(*actor.unrolled(inputs, trains_shares))
         return self._play(actor(inputs))[0]
 
     def _rates_in_parts(self, weights: Tensor, amounts: Tensor) -> Tensor:

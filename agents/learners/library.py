@@ -176,11 +176,8 @@ class SACLearner(_OffPolicyLearner):
 
     def _build(self) -> None:
         # The automatic entropy target would keep weak links from ever switching off.
-        self.model = SAC(
-            SetSACPolicy if self.is_set else "MlpPolicy",
-            ent_coef=self.hyper.noise[0],
-            **self._keywords(),
-        )
+        policy: Any = SetSACPolicy if self.is_set else "MlpPolicy"
+        self.model = SAC(policy, ent_coef=self.hyper.noise[0], **self._keywords())
         self._find_actor()
 
     def _learn(self, steps: int, progress: float) -> None:

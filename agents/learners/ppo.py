@@ -43,9 +43,8 @@ class PPOLearner(RolloutLearner):
             ascend(self._optimizers[0], self.rollouts.gain(self.actor, progress))
             return
         with torch.no_grad():
-            steps = [
-                self.rollouts.explore(self.actor, progress) for _ in range(self.spaces.horizon)
-            ]
+            horizon = self.spaces.horizon
+            steps = [self.rollouts.explore(self.actor, progress) for _ in range(horizon)]
         played: Experience = each_array(lambda *parts: torch.cat(parts), *steps)
         if len(steps) > 1:
             played = played._replace(advantages=self._advantages(played))
@@ -72,6 +71,5 @@ class PPOLearner(RolloutLearner):
 
     def _summary(self, inputs: Tensor) -> Tensor:
         """What the critic sees."""
-        return (
-            self.actor.summary(inputs) if isinstance(self.actor, BatteryActor) else inputs.asinh()
-        )
+        actor = self.actor
+        return actor.summary(inputs) if isinstance(actor, BatteryActor) else inputs.asinh()

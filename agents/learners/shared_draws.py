@@ -59,9 +59,8 @@ class SharedRollouts(Rollouts):
 
     def replayed_gain(self, actor: Actor, played: Experience, progress: float) -> Tensor:
         """The same for steps that the actor played with earlier weights."""
-        return self._objective(
-            played, self._means(actor, played.inputs, played.means.picks), progress
-        )
+        means = self._means(actor, played.inputs, played.means.picks)
+        return self._objective(played, means, progress)
 
     def explore(self, actor: Actor, progress: float) -> Experience:
         """Play one step."""
@@ -88,9 +87,8 @@ class SharedRollouts(Rollouts):
         parts = [2 * shares.flatten(3) - 1, links[..., blocks:, :].flatten(3), extras]
         action = torch.cat(parts, dim=-1).flatten(0, 2).cpu().numpy()
         rewards, info = self._play(action)
-        rates, credited = (
-            inputs.new_tensor(each).unflatten(0, shape) for each in self._credit(action, info)
-        )
+        credits = self._credit(action, info)
+        rates, credited = (inputs.new_tensor(each).unflatten(0, shape) for each in credits)
         credited = credited.amax(dim=2, keepdim=True)
         if blocks and not self.hyper.credit_links:  # noise on a link that is off changes nothing
             credited = credited * (usual.amax(dim=-2, keepdim=True) > _OFF / self.spaces.n)
@@ -106,10 +104,8 @@ class SharedRollouts(Rollouts):
             # Not clipped: the links' gains cancel under a budget, and a clip would unbalance them.
             gain = ((shift * played.link_noise * played.credited).sum(-2) * of_link / scale).mean()
         else:
-            gain = _clipped(
-                (_log_ratio(played.link_noise, shift) * played.credited).sum(-2),
-                of_step / _spread_of(of_step),
-            )
+            log_ratio = (_log_ratio(played.link_noise, shift) * played.credited).sum(-2)
+            gain = _clipped(log_ratio, of_step / _spread_of(of_step))
         if self.spaces.extras:
             extras = _log_ratio(played.extra_noise, (means.extras - old.extras) / spreads[1])
             gain = gain + _clipped(extras.sum(-1, keepdim=True), of_step / _spread_of(of_step))
@@ -126,9 +122,8 @@ class SharedRollouts(Rollouts):
     def _means(self, actor: Actor, inputs: Tensor, picks: Tensor | None = None) -> Means:
         n, blocks, least = self.spaces.n, self.spaces.weight_blocks, _LEAST_SHARE / self.spaces.n
         if isinstance(actor, NetworkActor):  # noise on its action would seldom change a relay
-            shares, picks, log_odds = actor.picking(
-                inputs[:, 0, 0], self.hyper.group_size // 2, picks
-            )
+            pairs = self.hyper.group_size // 2
+            shares, picks, log_odds = actor.picking(inputs[:, 0, 0], pairs, picks)
             return Means((shares + least).log(), inputs[..., :0], picks, log_odds)
         action = actor(inputs.flatten(0, 2))
         links = action[:, : action.shape[1] - self.spaces.extras].unflatten(1, (-1, n))

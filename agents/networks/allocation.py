@@ -82,7 +82,6 @@ class TrackingActor(Remembering):
         # How far estimates stray from their mean shows how noisy they are.
         noise = changes[0].abs().mean(dim=1, keepdim=True)
         relative = bounded(middle) - bounded(middle).mean(dim=1, keepdim=True)
-        features = torch.broadcast_tensors(
-            *(2 * each for each in changes), relative, 3 * noise, 1 / seen
-        )
+        features = [*(2 * each for each in changes), relative, 3 * noise, 1 / seen]
+        features = torch.broadcast_tensors(*features)
         return self.shares(middle + 0.3 * self.refine(torch.stack(features, dim=-1))[..., 0])

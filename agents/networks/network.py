@@ -137,6 +137,5 @@ class _CriticsView(NamedTuple):
         """Both hops and the direct link, of the relay that is best under `spent`; and its index."""
         first, second = logs[..., :-1].chunk(2, dim=-1)
         relay = (torch.minimum(first, second) + spent).argmax(dim=-1, keepdim=True)
-        return torch.cat(
-            [first.gather(2, relay), second.gather(2, relay), logs[..., -1:]], -1
-        ), relay
+        seen = [first.gather(2, relay), second.gather(2, relay), logs[..., -1:]]
+        return torch.cat(seen, -1), relay

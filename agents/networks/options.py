@@ -30,9 +30,8 @@ class Options(NamedTuple):
 
     @classmethod
     def read(cls, observation: Tensor, blocks: int) -> "Options":
-        first, second, direct = split_channels(
-            observation.reshape(observation.shape[0], blocks, -1)
-        )
+        channels = observation.reshape(observation.shape[0], blocks, -1)
+        first, second, direct = split_channels(channels)
         is_none = torch.cat([torch.zeros_like(first), torch.ones_like(direct)], dim=1)
         first = torch.cat([first, direct], dim=1)
         second = torch.cat([second + math.log10(blocks // 2), direct], dim=1)

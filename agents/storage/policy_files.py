@@ -26,9 +26,8 @@ _FORMAT = "relay-gym policy"
 
 def save(folder: Path, actor: Actor, record: dict[str, Any]) -> None:
     """`record` has `task`, `csi`, `algo`, `model_based`, `settings` and `seed`."""
-    weights = safetensors.torch.save(
-        {key: value.cpu() for key, value in actor.state_dict().items()}
-    )
+    tensors = {key: value.cpu() for key, value in actor.state_dict().items()}
+    weights = safetensors.torch.save(tensors)
     write_file(folder / WEIGHTS, weights)
     digest = hashlib.sha256(weights).hexdigest()
     write_json(folder / RECORD, _FORMAT, {**record, "network": actor.config, "sha256": digest})
