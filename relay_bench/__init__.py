@@ -15,7 +15,10 @@ if TYPE_CHECKING:
 
 __all__ = ["Job", "Results", "Team", "evaluate"]
 
-__getattr__, __dir__ = lazy_exports(
-    __name__,
-    {"scoring.evaluation": ["evaluate"], "results": ["Results"], "team": ["Team"], "job": ["Job"]},
-)
+_HOMES = {
+    "scoring.evaluation": ["evaluate"],
+    "results": ["Results"],
+    "team": ["Team"],
+    "job": ["Job"],
+}
+__getattr__, __dir__ = lazy_exports(__name__, _HOMES)

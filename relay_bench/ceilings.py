@@ -22,9 +22,8 @@ def first_piece(scenario: Scenario, count: int, stream: Stream) -> float:
     """The bound on a suite's first few episodes, which shows in seconds if a value is stale."""
     bound = bound_for(scenario)
     assert bound
-    episodes = next(
-        pieces_of(next(evaluation_episodes(scenario, count_for(scenario, count), stream, 0)))
-    )
+    chunks = evaluation_episodes(scenario, count_for(scenario, count), stream, 0)
+    episodes = next(pieces_of(next(chunks)))
     return float(bound.sample(episodes, generator(Stream.CEILING)).sum())
 
 
@@ -37,27 +36,22 @@ def recompute(advance: Callable[[float], None]) -> dict[str, dict[str, Any]]:
     ]
     found: dict[str, dict[str, Any]] = {}
     for name, scenario, count, stream in jobs:
-        scores = score(
-            [], EvalEnv(scenario), count, stream, 0, lambda x: advance(x / len(jobs)), True
-        )
+        sample = EvalEnv(scenario), count, stream, 0
+        scores = score([], *sample, lambda part: advance(part / len(jobs)), ceiling=True)
         assert scores.ceiling
         entry: dict[str, Any]
         if team := team_ceiling(scenario, scores.ceiling):
             entry = {"team_ceiling": dataclasses.asdict(team)}
         else:
-            entry = {
-                "ceiling": dataclasses.asdict(scores.ceiling),
-                "first_piece": first_piece(scenario, count, stream),
-            }
+            entry = {"ceiling": dataclasses.asdict(scores.ceiling)}
+            entry["first_piece"] = first_piece(scenario, count, stream)
         found.setdefault(name, {})[scores.scenario] = entry
     return found
 
 
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m relay_bench.ceilings", description=__doc__)
-    parser.add_argument(
-        "--out", type=Path, help=f"a file to write, such as the package's {FILE.name}"
-    )
+    parser.add_argument("--out", type=Path, help=f"a file to write, such as {FILE.name}")
     out = parser.parse_args(arguments).out
     with progress_bar("ceilings") as advance:
         found = recompute(advance)

@@ -78,9 +78,8 @@ class Job:
     def torch_env(self, num_envs: int, **options: Any) -> Any:
         """As `relay_gym.torch_env`. Calling it marks the row "model-based"."""
         check_keywords("torch_env", options, (*_VECTOR_OPTIONS, "device", "softness"))
-        env = relay_gym.torch_env(
-            self.scenario.env_id, num_envs, **self.scenario.keywords() | options
-        )
+        keywords = self.scenario.keywords() | options
+        env = relay_gym.torch_env(self.scenario.env_id, num_envs, **keywords)
         self._usage.add_access(MODEL_BASED)
         return self._counted(env)
 
@@ -125,6 +124,5 @@ class Job:
         wanted = max(8, CURVE_LINKS // scenario.n_links) * (1 + scenario.task_model.stateful)
         sample = count_for(scenario, wanted), Stream.LEARNING_CURVE, self.seed
         raising = dataclasses.replace(adapter, must_play=True)
-        return float(
-            play_all([raising], EvalEnv(scenario), *sample, lambda _: None)[0].rates.mean()
-        )
+        (tally,) = play_all([raising], EvalEnv(scenario), *sample, lambda _: None)
+        return float(tally.rates.mean())

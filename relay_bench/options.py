@@ -15,20 +15,12 @@ from relay_gym.files.loading import VALUES
 from relay_gym.model.harvest import MODELS as HARVESTS
 from relay_gym.model.harvest import is_trace_file
 from relay_gym.scenario import all_keywords
+from relay_gym.tasks.selection import SOURCES
 from relay_gym.tasks.table import all_ids, id_keywords
 
 # These take several values where a command scores a grid.
-GRID_KEYS = (
-    "env",
-    "n_subchannels",
-    "snr_db",
-    "tau",
-    "channel",
-    "csi_error",
-    "csi_delay",
-    "n_relays",
-    "direct_db",
-)
+GRID_KEYS = {"env", "n_subchannels", "snr_db", "tau", "channel", "csi_error", "csi_delay"}
+GRID_KEYS |= {"n_relays", "direct_db"}
 _PATHS = {"channel": is_file, "channel_h": is_file, "harvest": is_trace_file}
 
 
@@ -38,9 +30,7 @@ class FileOptions:
     g_name: str | None = setting(None, "the variable, columns or path of g", metavar="NAME")
     h_name: str | None = setting(None, "the same for h", metavar="NAME")
     transpose: bool = setting(False, "the file has one row per subchannel")
-    subcarriers: str | None = setting(
-        None, "those to keep, from 0, as in 6:32,33:59", metavar="LIST"
-    )
+    subcarriers: str | None = setting(None, "to keep, from 0, as in 6:32,33:59", metavar="LIST")
     normalize: bool = setting(True, "scale each hop to unit mean power")
     decimal: str | None = setting(None, "a text file's decimal mark, if ambiguous", metavar="MARK")
     header: bool | None = setting(None, "a text matrix's first row of numbers is a header")
@@ -57,9 +47,7 @@ class ModelOptions:
         metavar="ID",
     )
     n_subchannels: int | None = setting(None, "N (default: 20, or the file's)", metavar="N")
-    snr_db: float | str = setting(
-        Scenario.snr_db, "total SNR in dB, or a range LOW:HIGH", metavar="DB"
-    )
+    snr_db: float | str = setting(Scenario.snr_db, "total SNR in dB, or LOW:HIGH", metavar="DB")
     tau: float = setting(Scenario.tau, "the relay's power over the source's")
     channel: str = setting(
         Scenario.channel,
@@ -73,9 +61,7 @@ class ModelOptions:
     delta: float | str = setting(
         Scenario.delta, "local CSI (channel state information): the source's back-off, or optimal"
     )
-    source: str = setting(
-        Scenario.source, "local CSI: the source's split", choices=("equal", "waterfilling")
-    )
+    source: str = setting(Scenario.source, "local CSI: the source's split", choices=SOURCES)
     csi_error: float = setting(
         Scenario.csi_error, "global CSI: the estimate's error, 0 to 1", metavar="E"
     )
@@ -116,9 +102,7 @@ class ScenarioOptions(FileOptions, ModelOptions):
         keywords |= {"harvest": self._harvest(), "mean_gains_db": _in_pairs(self.mean_gains_db)}
         if str(self.direct_db).lower() == "none":
             keywords["direct_db"] = None
-        return Scenario(
-            **case, **{key: value for key, value in keywords.items() if value is not None}
-        )
+        return Scenario(**case, **{key: x for key, x in keywords.items() if x is not None})
 
     def anchored(self, folder: Path) -> "ScenarioOptions":
         """With relative paths taken from `folder`, so that they hold from anywhere."""
@@ -199,6 +183,5 @@ def pick(options: type, given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def types_of(field: dataclasses.Field[Any]) -> tuple[Any, ...]:
-    return tuple(
-        each for each in typing.get_args(field.type) or [field.type] if each is not type(None)
-    )
+    kinds = typing.get_args(field.type) or [field.type]
+    return tuple(each for each in kinds if each is not type(None))

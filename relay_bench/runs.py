@@ -68,21 +68,15 @@ class Run:
         """The run stored in `folder`. Of `changes`, only where it computes may differ."""
         settings = stored_settings(folder)
         with reading(folder / RUN):
-            options, training = (
-                ScenarioOptions(**settings["options"]),
-                TrainSettings(**settings["training"]),
-            )
+            options = ScenarioOptions(**settings["options"])
+            training = TrainSettings(**settings["training"])
             realizations, seed = settings["realizations"], settings["evaluation_seed"]
             digests = _digests(settings["scenario"])
         movable = {key: changes[key] for key in ("device", "threads") if key in changes}
-        run = cls.plan(
-            options, options.build(), dataclasses.replace(training, **movable), realizations, seed
-        )
-        kept = {
-            **dataclasses.asdict(options),
-            **dataclasses.asdict(run.training),
-            "realizations": realizations,
-        }
+        training = dataclasses.replace(training, **movable)
+        run = cls.plan(options, options.build(), training, realizations, seed)
+        kept = dataclasses.asdict(options) | dataclasses.asdict(run.training)
+        kept["realizations"] = realizations
         for key, value in changes.items():
             if value != kept[key] and value != getattr(run.scenario, key, kept[key]):
                 raise ValueError(
@@ -150,9 +144,8 @@ class Run:
         sample = self.scenario, self.realizations, self.evaluation_seed
         scenario, count, seed = (None, None, None) if self.suite else sample
         metrics = load_metrics(self.metrics)
-        evaluation = Evaluation(
-            policies, scenario, count, seed, self.suite, (), ceiling, metrics, only=self.scenario
-        )
+        given = policies, scenario, count, seed, self.suite
+        evaluation = Evaluation(*given, ceiling=ceiling, metrics=metrics, only=self.scenario)
         results = evaluation.run(advance, profile=not alone, pool=pool)
         write_file(folder / "curve.png", png(learning_curves(titled_curves(results))))
         write_results(results, folder)

@@ -35,6 +35,10 @@ def add_settings(
         group.add_argument(flag, type=parse, **keywords)
 
 
+def add_several(parser: argparse.ArgumentParser, flag: str, metavar: str, help: str) -> None:
+    parser.add_argument(flag, nargs="+", action="extend", metavar=metavar, help=help)
+
+
 def add_scenario(parser: argparse.ArgumentParser, *, grid: bool = False) -> None:
     add_settings(parser, "scenario", ModelOptions, GRID_KEYS if grid else ())
     add_settings(parser, "channel files", FileOptions)
@@ -60,25 +64,17 @@ def add_seed(parser: argparse.ArgumentParser) -> None:
 
 
 def add_out(parser: argparse.ArgumentParser, help: str) -> None:
-    parser.add_argument(
-        "--out", type=lambda text: Path(text).expanduser(), metavar="DIR", help=help
-    )
+    parser.add_argument("--out", type=lambda x: Path(x).expanduser(), metavar="DIR", help=help)
 
 
 def add_workers(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--workers", type=int, metavar="COUNT", help="local processes (default: one per core)"
-    )
+    help = "local processes (default: one per core)"
+    parser.add_argument("--workers", type=int, metavar="COUNT", help=help)
 
 
 def add_wrapper(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--wrapper",
-        nargs="+",
-        action="extend",
-        metavar="MODULE:NAME",
-        help="classes or functions that wrap the environment for your own policy, innermost first",
-    )
+    help = "classes or functions that wrap the environment for your own policy, innermost first"
+    add_several(parser, "--wrapper", "MODULE:NAME", help)
 
 
 def wrappers(given: Mapping[str, Any]) -> list[Any]:
@@ -90,4 +86,4 @@ def wrappers(given: Mapping[str, Any]) -> list[Any]:
 
 def add_metric(parser: argparse.ArgumentParser) -> None:
     help = "functions from one step's info to a number, whose means get a column each"
-    parser.add_argument("--metric", nargs="+", action="extend", metavar="MODULE:NAME", help=help)
+    add_several(parser, "--metric", "MODULE:NAME", help)

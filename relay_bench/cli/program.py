@@ -51,11 +51,8 @@ def build_parser() -> argparse.ArgumentParser:
     for name, module in COMMANDS.items():
         epilog = f"example:\n  {module.EXAMPLE}"
         usage = f"relay-gym {name} {'FILE.toml ' if name == 'sweep' else ''}[options]"
-        module.add_flags(
-            commands.add_parser(
-                name, help=module.__doc__, description=module.__doc__, epilog=epilog, usage=usage
-            )
-        )
+        texts: Any = {"help": module.__doc__, "description": module.__doc__, "epilog": epilog}
+        module.add_flags(commands.add_parser(name, usage=usage, **texts))
     return parser
 
 
@@ -70,11 +67,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return COMMANDS[given.pop("command")].run(given)
     except KeyboardInterrupt as interrupt:
         notes = " ".join(getattr(interrupt, "__notes__", ["nothing more was written"]))
-        print(
-            "relay-gym: interrupted:",
-            "\n".join(map(printable, notes.splitlines())),
-            file=sys.stderr,
-        )
+        _report("interrupted", *notes.splitlines())
         return 130
     except BrokenPipeError:  # the reader has had enough, as `head` does
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -88,8 +81,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         gc.set_threshold(*thresholds)
 
 
-def _report(level: str, message: str) -> None:
-    print(f"relay-gym: {level}: {printable(message)}", file=sys.stderr)
+def _report(level: str, *lines: str) -> None:
+    print(f"relay-gym: {level}:", "\n".join(map(printable, lines)), file=sys.stderr)
 
 
 @contextlib.contextmanager

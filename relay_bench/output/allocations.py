@@ -28,9 +28,7 @@ def _as_csv(arrays: Mapping[str, Array], _: Mapping[str, Any]) -> bytes:
         for index in np.ndindex(values.shape[1:])
     ]
     tables = [values.reshape(len(values), -1) for values in arrays.values()]
-    rows = (
-        [cell for part in parts for cell in part.tolist()] for parts in zip(*tables, strict=True)
-    )
+    rows = ([x for part in parts for x in part.tolist()] for parts in zip(*tables, strict=True))
     return as_csv(headings, rows).encode()
 
 

@@ -12,18 +12,8 @@ from matplotlib.figure import Figure
 from relay_bench.output.tables import printable
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers, and three more.
-COLOURS = (
-    "#0072b2",
-    "#d55e00",
-    "#009e73",
-    "#cc79a7",
-    "#e69f00",
-    "#56b4e9",
-    "#888888",
-    "#6a3d9a",
-    "#8c510a",
-    "#999933",
-)
+_OKABE_ITO = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+COLOURS = (*_OKABE_ITO, "#888888", "#6a3d9a", "#8c510a", "#999933")
 _DPI = 120
 _HALF_PANEL = 32  # in a legend's characters
 
@@ -47,11 +37,8 @@ def panels(titles: Sequence[str], x_label: str, y_label: str) -> tuple[Figure, l
     figure = Figure(figsize=size, layout="constrained")
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(len(titles))]
     for each, title in zip(axes, titles, strict=True):
-        each.set_title(
-            textwrap.fill(printable(title)[:150], 80 if len(titles) == 1 else 50),
-            fontsize=10,
-            parse_math=False,
-        )
+        lines = textwrap.fill(printable(title)[:150], 80 if len(titles) == 1 else 50)
+        each.set_title(lines, fontsize=10, parse_math=False)
         each.set(xlabel=x_label, ylabel=y_label)
         each.grid(alpha=0.25)
     return figure, axes

@@ -31,11 +31,8 @@ def _styles(results: Record) -> dict[str, dict[str, Any]]:
             styles[row.title] = {"color": "black", "linestyle": dashes, "lw": 1.2, "zorder": 3}
         elif row.title not in styles:
             dashes, colour = next(looks)
-            styles[row.title] = {
-                "color": colour,
-                "linestyle": dashes,
-                "lw": 1.2 if row.kind == "baseline" else 2.4,
-            }
+            width = 1.2 if row.kind == "baseline" else 2.4
+            styles[row.title] = {"color": colour, "linestyle": dashes, "lw": width}
     return styles
 
 
@@ -104,9 +101,8 @@ def _against_snr(
 
 def rate_distributions(results: Record) -> Figure:
     shown = results.scores[:_MAX_PANELS]
-    figure, all_axes = panels(
-        [each.scenario for each in shown], "sum rate (bits/s/Hz)", "share of realizations below"
-    )
+    titles = [each.scenario for each in shown]
+    figure, all_axes = panels(titles, "sum rate (bits/s/Hz)", "share of realizations below")
     styles = _styles(results)
     for axes, scores in zip(all_axes, shown, strict=True):
         rows = [row for row in scores.rows if row.percentiles]
@@ -177,9 +173,7 @@ def learning_curves(curves: Mapping[str, Sequence[Sequence[float]]]) -> Figure:
     for axes in all_axes:
         looks = itertools.cycle(itertools.product(("-", "--", ":"), COLOURS))
         for curve, height, (dashes, colour) in zip(points, heights, looks, strict=False):
-            axes.plot(
-                curve[0], height, color=colour, linestyle=dashes, marker="o", markevery=[-1], ms=3
-            )
+            axes.plot(curve[0], height, color=colour, ls=dashes, marker="o", markevery=[-1], ms=3)
         if in_shares:
             axes.yaxis.set_major_formatter(PercentFormatter(1))
         axes.xaxis.set_major_formatter(lambda steps, _: f"{steps / 1000:g}k")

@@ -52,11 +52,8 @@ def _acquire(lock: filelock.BaseFileLock, folder: Path) -> None:
     except (OSError, NotImplementedError):
         if _has_locks(folder):
             raise
-        warnings.warn(
-            f"the file system of {folder} has no locks, so nothing keeps another process from "
-            "writing there too",
-            stacklevel=2,
-        )
+        risk = "nothing keeps another process from writing there too"
+        warnings.warn(f"the file system of {folder} has no locks, so {risk}", stacklevel=2)
 
 
 def _has_locks(folder: Path) -> bool:

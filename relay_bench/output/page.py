@@ -22,12 +22,9 @@ def as_page(
     figures: Mapping[str, Figure | None],
     versions: Mapping[str, str],
 ) -> str:
-    pictures = {
-        name: base64.b64encode(png(each)).decode() for name, each in figures.items() if each
-    }
-    return render(
-        "page.html", title=title, lead=lead, tables=tables, pictures=pictures, versions=versions
-    )
+    pictures = {name: base64.b64encode(png(x)).decode() for name, x in figures.items() if x}
+    content = {"title": title, "lead": lead, "tables": tables, "pictures": pictures}
+    return render("page.html", versions=versions, **content)
 
 
 def write_pdfs(folder: Path, figures: Mapping[str, Figure | None]) -> None:

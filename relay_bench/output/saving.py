@@ -24,31 +24,24 @@ def write_results(results: Record, folder: Path, *, pdf: bool = False) -> None:
 
 def _write_report(results: Record, folder: Path, pdf: bool) -> None:
     suite, first = results.settings["suite"], results.scores[0]
-    source = (
-        f"Suite {suite}, version {results.settings['suite_version']}"
-        if suite
-        else f"Seed {results.seed}"
-    )
+    version = results.settings.get("suite_version")
+    source = f"Suite {suite}, version {version}" if suite else f"Seed {results.seed}"
     lead = (
         f"{source}. All policies meet the same realizations. A share is the ratio of a policy's "
         "mean rate to that of optimal, and its interval is paired."
     )
+    episodes = [each for each in results.scores if each.rows[0].timeline][:_MOST_TIMELINES]
+    curves, example = figures.titled_curves(results), figures.example_allocation(first)
     drawn = {
         "Loss against SNR": figures.loss_against_snr(results),
         "Loss CDF": figures.loss_distributions(results),
         "Rate against SNR": figures.rate_against_snr(results),
         "Rate CDF": figures.rate_distributions(results),
-        **{
-            f"Levels and spending over one episode ({each.scenario})": figures.timelines(each)
-            for each in [each for each in results.scores if each.rows[0].timeline][:_MOST_TIMELINES]
-        },
-        "Learning curves": figures.learning_curves(figures.titled_curves(results))
-        if results.curves
-        else None,
-        f"An example allocation beside the optimum ({first.scenario})": figures.example_allocation(
-            first
-        ),
     }
+    for each in episodes:
+        drawn[f"Levels and spending over one episode ({each.scenario})"] = figures.timelines(each)
+    drawn["Learning curves"] = figures.learning_curves(curves) if curves else None
+    drawn[f"An example allocation beside the optimum ({first.scenario})"] = example
     page = as_page("relay-gym report", lead, score_tables(results), drawn, results.versions)
     write_file(folder / REPORT, page)
     write_pdfs(folder, drawn if pdf else {})

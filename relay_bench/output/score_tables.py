@@ -38,11 +38,9 @@ def _table(scores: Scores) -> Table:
         notes.insert(1, f"No policy can expect more than the ceiling. It knows {knows}.")
         if scores.team_ceiling:
             teams = ", ".join(row.policy for row in scores.rows if row.decentralized)
-            notes.insert(
-                2,
-                "No decentralized team can expect more than the team ceiling. It knows "
-                f"{scores.team_ceiling.knows}." + f" Taken against it: {teams}." * bool(teams),
-            )
+            note = "No decentralized team can expect more than the team ceiling. It knows "
+            note += f"{scores.team_ceiling.knows}." + f" Taken against it: {teams}." * bool(teams)
+            notes.insert(2, note)
     return Table(scores.scenario, headings, rows, notes)
 
 
@@ -114,10 +112,8 @@ def scores_csv(results: Record) -> str:
     network = ("n_relays", "direct_db")
     figures = [field.name for field in dataclasses.fields(Row) if field.repr]
     # Newer columns go last, so that the others keep their places.
-    figures, newer = (
-        figures[: figures.index("access")],
-        ("access", "steps", "budget", "budget_mark", "decentralized"),
-    )
+    figures = figures[: figures.index("access")]
+    newer = ("access", "steps", "budget", "budget_mark", "decentralized")
     metrics = _metric_names(results.rows)
     parts = [field.name for field in dataclasses.fields(Ceiling)]
     ceiling, team = ([f"{x}_{name}" for name in parts] for x in ("ceiling", "team_ceiling"))

@@ -32,9 +32,7 @@ def printable(text: str) -> str:
     """`text` on one line, without the control characters that a terminal would obey."""
     if text.isprintable():
         return text
-    return "".join(
-        " " if unicodedata.category(each) in ("Cc", "Cf", "Cs") else each for each in text
-    )
+    return "".join(" " if unicodedata.category(x) in ("Cc", "Cf", "Cs") else x for x in text)
 
 
 def figure(value: float | None, style: str) -> str:
@@ -49,9 +47,7 @@ def as_csv(headings: Iterable[str], rows: Iterable[Iterable[Any]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(map(_inert, headings))
-    writer.writerows(
-        [_inert(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
-    )
+    writer.writerows([_inert(x) if isinstance(x, str) else x for x in row] for row in rows)
     return text.getvalue()
 
 

@@ -38,20 +38,18 @@ def as_text(tables: Iterable[Table]) -> str:
     return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
 
 
-_RULE_UNDER_HEADINGS = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
+# Under the headings only.
+_RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 
 
 def _draw(console: Console, tables: Iterable[Table]) -> None:
     for table in tables:
-        drawn = RichTable(
-            box=_RULE_UNDER_HEADINGS, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0)
-        )
+        drawn = RichTable(box=_RULE, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
         for index, heading in enumerate(table.headings):
             is_text = index < table.text_columns
             side: JustifyMethod = "left" if is_text else "right"
-            drawn.add_column(
-                Text(printable(heading)), justify=side, overflow="fold", no_wrap=not is_text
-            )
+            text = Text(printable(heading))
+            drawn.add_column(text, justify=side, overflow="fold", no_wrap=not is_text)
         for row in table.rows:
             drawn.add_row(*(Text(printable(cell)) for cell in row))
         console.print(Text(f"\n{printable(table.title)}", style="bold"), drawn)
@@ -63,10 +61,8 @@ def _draw(console: Console, tables: Iterable[Table]) -> None:
 def progress_bar(label: str) -> Iterator[Callable[..., None]]:
     """Yields `advance(part, status="")`, whose parts sum to 1. Piped, it prints each tenth."""
     if sys.stderr.isatty():
-        columns = [
-            *progress.Progress.get_default_columns(),
-            progress.TextColumn("{task.fields[status]}", markup=False),
-        ]
+        status = progress.TextColumn("{task.fields[status]}", markup=False)
+        columns = [*progress.Progress.get_default_columns(), status]
         with progress.Progress(*columns, console=Console(stderr=True), refresh_per_second=4) as bar:
             task = bar.add_task(label, total=1 - 1e-9, status="")
             yield lambda part, status="": bar.update(task, advance=part, status=status)

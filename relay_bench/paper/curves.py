@@ -34,16 +34,8 @@ class Curve(NamedTuple):
 
     def scenario(self, snr_db: float, channel: Any) -> Scenario:
         relaying, csi = _CASES[self.case]
-        return Scenario(
-            relaying=relaying,
-            csi=csi,
-            n_subchannels=self.n,
-            snr_db=snr_db,
-            tau=self.tau,
-            source=self.source,
-            delta=self.delta,
-            channel=channel,
-        )
+        own: Any = {"tau": self.tau, "source": self.source, "delta": self.delta, "channel": channel}
+        return Scenario(relaying=relaying, csi=csi, n_subchannels=self.n, snr_db=snr_db, **own)
 
 
 class Rates(NamedTuple):
@@ -77,17 +69,11 @@ def simulate(
             raise result
         points[key] = result
         advance(effort[key] / sum(effort.values()))
-    return {
-        curve: Rates(*np.stack([points[curve, snr] for snr in SNRS_DB], axis=1)) for curve in curves
-    }
+    return {x: Rates(*np.stack([points[x, snr] for snr in SNRS_DB], axis=1)) for x in curves}
 
 
 def _point(job: tuple[Curve, float, Sample]) -> Array:
     curve, snr_db, sample = job
     scenario, (g, h) = curve.scenario(snr_db, sample.channel), sample.channels(curve.n)
-    return np.stack(
-        [
-            baselines.solve(name, scenario, g, h, threads=1).sum_rate
-            for name in (curve.paper_method, "optimal")
-        ]
-    )
+    names = (curve.paper_method, "optimal")
+    return np.stack([baselines.solve(name, scenario, g, h, threads=1).sum_rate for name in names])

@@ -1,5 +1,6 @@
 """The paper's open question: how much a learned source gains over its two rules."""
 
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,11 +41,7 @@ Studies = dict[tuple[str, float], Study]
 
 
 def study_sources(sample: Sample) -> Studies:
-    return {
-        (relaying, snr_db): _study(relaying, snr_db, sample)
-        for relaying in PAPER_RELAYINGS
-        for snr_db in SNRS_DB
-    }
+    return {each: _study(*each, sample) for each in itertools.product(PAPER_RELAYINGS, SNRS_DB)}
 
 
 def _study(relaying: str, snr_db: float, sample: Sample) -> Study:
@@ -55,9 +52,8 @@ def _study(relaying: str, snr_db: float, sample: Sample) -> Study:
     agent, caveats = pretrained_with_caveats(scenario)
     learned, _ = episodes.play_policy(agent.predict, in_order=False)
     rates = {name: baselines.solve(name, scenario, *hops).sum_rate for name in ("optimal", *_RULES)}
-    return Study(
-        {**rates, _LEARNED: learned.sum_rate}, *_by_rank(learned, full_snr[:, 0]), bool(caveats)
-    )
+    rates[_LEARNED] = learned.sum_rate
+    return Study(rates, *_by_rank(learned, full_snr[:, 0]), bool(caveats))
 
 
 def _by_rank(outcome: Outcome, first_hop: Array) -> tuple[Array, Array]:
@@ -65,24 +61,17 @@ def _by_rank(outcome: Outcome, first_hop: Array) -> tuple[Array, Array]:
     capacity = np.log2(1 + outcome.alpha * first_hop)
     delta = outcome.extra["sent"] / np.maximum(capacity, 1e-300)
     order = np.argsort(-first_hop, axis=1)
-    shares, weighted = (
-        np.take_along_axis(each, order, axis=1).mean(axis=0)
-        for each in (outcome.alpha, outcome.alpha * delta)
-    )
+    shares = np.take_along_axis(outcome.alpha, order, axis=1).mean(axis=0)
+    weighted = np.take_along_axis(outcome.alpha * delta, order, axis=1).mean(axis=0)
     return shares, weighted / np.where(shares > _LEAST_SHARE, shares, np.nan)
 
 
 def source_claim(studies: Studies) -> Claim:
-    findings = [
-        measure(
-            f"{relaying.upper()}, {snr_db} dB: gain over the better rule",
-            lambda learned, *rules: learned / max(rules) - 1,
-            *(studies[relaying, snr_db].rates[name] for name in (_LEARNED, *_RULES)),
-            least=0.01,
-        )
-        for relaying in PAPER_RELAYINGS[::-1]
-        for snr_db in _SHOWN_DB
-    ]
+    findings = []
+    for relaying, snr_db in itertools.product(PAPER_RELAYINGS[::-1], _SHOWN_DB):
+        what = f"{relaying.upper()}, {snr_db} dB: gain over the better rule"
+        rates = (studies[relaying, snr_db].rates[name] for name in (_LEARNED, *_RULES))
+        findings.append(measure(what, lambda own, *rules: own / max(rules) - 1, *rates, least=0.01))
     title = "Beyond the paper: a learned source (model-based) beats its two rules"
     if beyond := sorted({snr_db for (_, snr_db), each in studies.items() if each.untrained}):
         title += f" (its figure extrapolates at {', '.join(f'{x:g}' for x in beyond)} dB)"
@@ -94,9 +83,8 @@ def source_plot(studies: Studies) -> Plot:
     titles = [f"{relaying.upper()}: {topic}" for relaying in PAPER_RELAYINGS for topic in topics]
     figure, all_axes = panels(titles, "link, by its rank on the first hop", "")
     rows: list[tuple[Any, ...]] = []
-    for relaying, (rates, powers, deltas) in zip(
-        PAPER_RELAYINGS, (all_axes[:3], all_axes[3:]), strict=True
-    ):
+    for relaying, first in zip(PAPER_RELAYINGS, (0, 3), strict=True):
+        rates, powers, deltas = all_axes[first : first + 3]
         own = [studies[relaying, snr_db] for snr_db in SNRS_DB]
         best = np.array([each.rates["optimal"].mean() for each in own])
         rates.axhline(100, color="black", linestyle="--", lw=1.2, label="optimal, which knows h")

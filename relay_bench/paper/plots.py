@@ -47,28 +47,18 @@ class Plot(NamedTuple):
 
 def rate_plot(number: int, rates: Mapping[Curve, Rates]) -> Plot:
     title, curves = FIGURES[number]
-    figure, (linear, log) = panels(
-        [f"Figure {number}: {title}", "The same on a log scale"], SNR_LABEL, RATE_LABEL
-    )
+    titles = [f"Figure {number}: {title}", "The same on a log scale"]
+    figure, (linear, log) = panels(titles, SNR_LABEL, RATE_LABEL)
     rows: list[tuple[Any, ...]] = []
     for (label, curve), colour, marker in zip(curves.items(), COLOURS, "os^d", strict=False):
         paper, optimal = rates[curve]
         for axes in (linear, log):
-            axes.plot(
-                SNRS_DB,
-                paper.mean(axis=1),
-                color=colour,
-                marker=marker,
-                ms=3.5,
-                lw=1.2,
-                label=label,
-            )
+            means = paper.mean(axis=1)
+            axes.plot(SNRS_DB, means, color=colour, marker=marker, ms=3.5, lw=1.2, label=label)
             axes.plot(SNRS_DB, optimal.mean(axis=1), color=colour, linestyle="--", lw=1.2)
         for method, each in ((curve.paper_method, paper), ("optimal", optimal)):
-            rows += [
-                (label, method, snr, row.mean(), stats.sem(row))
-                for snr, row in zip(SNRS_DB, each, strict=True)
-            ]
+            for snr, row in zip(SNRS_DB, each, strict=True):
+                rows.append((label, method, snr, row.mean(), stats.sem(row)))
     linear.plot([], [], color="black", linestyle="--", lw=1.2, label="true optimum of each")
     linear.legend(fontsize=8)
     log.set_yscale("log")
@@ -80,9 +70,8 @@ def high_snr_plot() -> Plot:
     gain_db = np.linspace(-10, 10, 20)
     rising, flat, scenario = 10 ** (gain_db / 20), np.ones(20), Scenario(snr_db=40)
     titles = ["High SNR (40 dB): the source, with h flat", "The relay, with g flat"]
-    figure, all_axes = panels(
-        titles, "the node's own subchannel gain (dB)", "share of the node's power"
-    )
+    labels = "the node's own subchannel gain (dB)", "share of the node's power"
+    figure, all_axes = panels(titles, *labels)
     styles: dict[str, dict[str, Any]] = {
         "asymptotic": {"color": COLOURS[0]},
         "paper-convex": {"color": COLOURS[1], "marker": "o", "ms": 3.5, "linestyle": "none"},
@@ -90,9 +79,8 @@ def high_snr_plot() -> Plot:
         "optimal": {"color": "black", "linestyle": "--"},
     }
     rows: list[tuple[Any, ...]] = []
-    for axes, node, hops in zip(
-        all_axes, ("source", "relay"), ((rising, flat), (flat, rising)), strict=True
-    ):
+    channels = {"source": (rising, flat), "relay": (flat, rising)}
+    for axes, (node, hops) in zip(all_axes, channels.items(), strict=True):
         for method, style in styles.items():
             solution = baselines.solve(method, scenario, *hops)
             shares = solution.alpha if node == "source" else solution.beta

@@ -35,26 +35,15 @@ def reproduce(
             write_file(folder / f"{name}.{kind}", rendered(plot.figure, kind))
 
     claims = [*rate_claims(rates), *theory_claims(rates, sample), source_claim(sources)]
-    stored = [
-        {
-            "claim": claim.text,
-            "verdict": claim.verdict,
-            "findings": [
-                dict(zip(_COLUMNS, _values(each), strict=True)) for each in claim.findings
-            ],
-        }
-        for claim in claims
-    ]
+    stored = []
+    for claim in claims:
+        findings = [dict(zip(_COLUMNS, _values(each), strict=True)) for each in claim.findings]
+        stored.append({"claim": claim.text, "verdict": claim.verdict, "findings": findings})
     channel = Scenario(channel=sample.channel).hops.describe()
     settings = {"realizations": sample.realizations, "snr_db": SNRS_DB, "channel": channel}
-    write_json(
-        folder / "verdicts.json",
-        "relay-gym verdicts",
-        {"settings": settings, "seed": sample.seed, "claims": stored},
-    )
-    rows = (
-        (claim.text, claim.verdict, *_values(each)) for claim in claims for each in claim.findings
-    )
+    content = {"settings": settings, "seed": sample.seed, "claims": stored}
+    write_json(folder / "verdicts.json", "relay-gym verdicts", content)
+    rows = ((claim.text, claim.verdict, *_values(x)) for claim in claims for x in claim.findings)
     write_file(folder / "verdicts.csv", as_csv(("claim", "verdict", *_COLUMNS), rows))
     tables = list(map(_table, claims))
     lead = (
@@ -63,9 +52,8 @@ def reproduce(
         "and dashed lines the certified optimum."
     )
     figures = {f"{name}.png": plot.figure for name, plot in plots.items()}
-    write_file(
-        folder / REPORT, as_page("The paper, reproduced", lead, tables, figures, package_versions())
-    )
+    page = as_page("The paper, reproduced", lead, tables, figures, package_versions())
+    write_file(folder / REPORT, page)
     return tables
 
 
@@ -73,9 +61,7 @@ def _needed(finding: Finding) -> str:
     limits = (("at least", finding.least), ("at most", finding.most))
     if all(math.isfinite(limit) for _, limit in limits):
         return interval(finding.least, finding.most, finding.style)
-    return "".join(
-        f"{word} {limit:{finding.style}}" for word, limit in limits if math.isfinite(limit)
-    )
+    return "".join(f"{word} {x:{finding.style}}" for word, x in limits if math.isfinite(x))
 
 
 def _values(finding: Finding) -> tuple[str | float, ...]:
@@ -84,17 +70,8 @@ def _values(finding: Finding) -> tuple[str | float, ...]:
 
 def _table(claim: Claim) -> Table:
     rows = [
-        [
-            each.what,
-            f"{each.value:{each.style}}",
-            interval(each.low, each.high, each.style),
-            _needed(each),
-            each.outcome,
-        ]
-        for each in claim.findings
+        [x.what, f"{x.value:{x.style}}", interval(x.low, x.high, x.style), _needed(x), x.outcome]
+        for x in claim.findings
     ]
-    return Table(
-        f"{claim.text}: {claim.verdict}",
-        ("finding", "figure", "95% interval", "the claim needs", "met"),
-        rows,
-    )
+    headings = ("finding", "figure", "95% interval", "the claim needs", "met")
+    return Table(f"{claim.text}: {claim.verdict}", headings, rows)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from relay_bench.scoring.intervals import bootstrap
 from relay_gym.common.arrays import Array
@@ -49,10 +49,9 @@ def measure(
     style: str = ".1%",
 ) -> Finding:
     """`statistic` of the `samples`' means over their last axis, with a paired bootstrap."""
-    value, low, high = bootstrap(
-        lambda rows: statistic(*(each[..., rows].mean(axis=-1) for each in samples)),
-        samples[0].shape[-1],
-    )
-    assert low is not None
-    assert high is not None
+
+    def of_means(rows: Array) -> float:
+        return statistic(*(each[..., rows].mean(axis=-1) for each in samples))
+
+    value, low, high = cast(tuple[float, ...], bootstrap(of_means, samples[0].shape[-1]))
     return Finding(what, value, low, high, least, most, style)

@@ -93,14 +93,11 @@ class PolicyAdapter:
 
 
 def baseline(name: str) -> PolicyAdapter:
-    return PolicyAdapter(
-        name,
-        "baseline",
-        lambda eval_env: Session(functools.partial(play, name, eval_env.known)),
-        functools.partial(baseline_for, name),
-        baseline=name,
-        is_reference=name == "optimal",
-    )
+    def enter(eval_env: EvalEnv) -> Session:
+        return Session(functools.partial(play, name, eval_env.known))
+
+    check, is_optimal = functools.partial(baseline_for, name), name == "optimal"
+    return PolicyAdapter(name, "baseline", enter, check, baseline=name, is_reference=is_optimal)
 
 
 def perfect_csi() -> PolicyAdapter:
@@ -119,9 +116,7 @@ def perfect_csi() -> PolicyAdapter:
 def adapt_all(policies: Any) -> list[PolicyAdapter]:
     """Adapters with distinct names. "optimal" is left out, because it is always scored."""
     if isinstance(policies, Mapping):
-        adapters = [
-            dataclasses.replace(adapt(each), name=str(key)) for key, each in policies.items()
-        ]
+        adapters = [dataclasses.replace(adapt(x), name=str(key)) for key, x in policies.items()]
     else:
         several = isinstance(policies, Iterable)
         several &= not (isinstance(policies, str) or callable(policies))
@@ -154,9 +149,8 @@ def adapt(policy: Any, folder: Path | None = None) -> PolicyAdapter:
     if "agents.agent" in sys.modules and isinstance(policy, sys.modules["agents.agent"].Agent):
         return _agent(policy.record["algo"], policy)
     if isinstance(policy, BaselinePolicy):
-        return PolicyAdapter(
-            policy.name, "user", lambda _: _raw_session(policy), home=policy.scenario
-        )
+        session = _raw_session(policy)
+        return PolicyAdapter(policy.name, "user", lambda _: session, home=policy.scenario)
     if isinstance(policy, Solver):
         session = Session(functools.partial(play_solver, policy))
         return PolicyAdapter(_name_of(policy.function), "user", lambda _: session, check_solvable)
@@ -202,31 +196,22 @@ def _users(user: UserPolicy, policy: Any) -> PolicyAdapter:
             if isinstance(own.owner, Team):
                 of_members, apart = review(own.owner, eval_env.scenario)
                 notes += of_members
-            return Review(
-                notes, playing.wrappers, None if apart else kind_of("user", False, marks[1])
-            )
+            true_kind = None if apart else kind_of("user", False, marks[1])
+            return Review(notes, playing.wrappers, true_kind)
 
         return Session(advising(own, eval_env.scenario)(playing.play), reviewed, warms_up=False)
 
     marks = [getattr(user.owner, key, False) is True for key in ("decentralized", "model_based")]
     kind = kind_of("user", *marks)
     held = user.held_env()
-    home = (
-        held
-        if scenarios_in(held)
-        else user.owner.scenario
-        if isinstance(user.owner, Team)
-        else None
-    )
+    of_team = user.owner.scenario if isinstance(user.owner, Team) else None
+    home = held if scenarios_in(held) else of_team
     shared = getattr(user.owner, "shared_draws", None)  # a model.zip of ours has it, true or false
-    if any(
-        getattr(each, "group_size", 1) > 1 for each in layers(held) if isinstance(each, BaseEnv)
-    ):
+    if any(each.group_size > 1 for each in layers(held) if isinstance(each, BaseEnv)):
         shared = True
     access = _access(marks[1], shared) if marks[1] or isinstance(shared, bool) else None
-    return PolicyAdapter(
-        _name_of(policy), kind, enter, access=access, home=home, uses_wrappers=True
-    )
+    name = _name_of(policy)
+    return PolicyAdapter(name, kind, enter, access=access, home=home, uses_wrappers=True)
 
 
 def _name_of(policy: Any) -> str:

@@ -44,9 +44,8 @@ def rows_are_alike(scenario: Scenario) -> bool:
         # A receiver's gain control can make a still channel's level jump, so try its shape too.
         shape = gains / np.maximum(gains.mean(axis=1, keepdims=True), 1e-300)
         still = _change(gains) < 0.01 * gains.mean() ** 2
-        if still or any(
-            _change(each) < 0.5 * each.var() - 1e-12 * each.mean() ** 2 for each in (gains, shape)
-        ):
+        slow = (_change(x) < 0.5 * x.var() - 1e-12 * x.mean() ** 2 for x in (gains, shape))
+        if still or any(slow):
             return True
     return any(map(_drifts, channel.levels().T))
 

@@ -73,9 +73,8 @@ def evaluate(
         raises has its `error` in its row, and the others are kept.
     """
     with IN_USE:
-        evaluation = Evaluation(
-            policies, scenarios, realizations, seed, suite, wrapper, ceiling, metrics
-        )
+        sample = scenarios, realizations, seed, suite
+        evaluation = Evaluation(policies, *sample, wrapper, ceiling, metrics)
     return evaluation.run()
 
 
@@ -148,10 +147,8 @@ class Evaluation:
         if profile and len(jobs) == 1 and isinstance(snr := first.snr_db, float) and abs(snr) < 290:
             links = _PROFILE_LINKS * (STATEFUL_FACTOR if first.task_model.stateful else 1)
             few = min(count_for(first, each[0]), max(2, int(links / first.n)))
-            jobs += [
-                (EvalEnv(dataclasses.replace(first, snr_db=snr + step), env), few)
-                for step in _PROFILE_OFFSETS_DB
-            ]
+            for step in _PROFILE_OFFSETS_DB:
+                jobs.append((EvalEnv(dataclasses.replace(first, snr_db=snr + step), env), few))
         return jobs
 
     def run(
@@ -221,20 +218,13 @@ def applicable_baselines(scenarios: Iterable[Scenario]) -> list[str]:
 
 def _at_home(adapters: list[PolicyAdapter]) -> tuple[list[Scenario], list[PolicyAdapter]]:
     """The scenarios that the policies hold, and the policies, each kept to its own."""
-    homes = {
-        each.name: eval_envs_for(each.home)[0].scenario
-        for each in adapters
-        if each.home is not None
-    }
+    homes = {x.name: eval_envs_for(x.home)[0].scenario for x in adapters if x.home is not None}
     scenarios = {str(each.describe()): each for each in homes.values()}
 
     def check(home: Scenario, scenario: Scenario) -> None:
         if scenario.describe() != home.describe():
             raise ValueError("it holds another environment")
 
-    return list(scenarios.values()) or [Scenario()], [
-        dataclasses.replace(each, check=functools.partial(check, homes[each.name]))
-        if each.name in homes
-        else each
-        for each in adapters
-    ]
+    checks = {name: functools.partial(check, home) for name, home in homes.items()}
+    kept = [dataclasses.replace(each, check=checks.get(each.name, each.check)) for each in adapters]
+    return list(scenarios.values()) or [Scenario()], kept

@@ -1,7 +1,6 @@
 """Short names for scenarios, from their stored settings."""
 
 from collections.abc import Mapping
-from types import SimpleNamespace
 from typing import Any
 
 from relay_gym.channels.describing import digest
@@ -17,9 +16,7 @@ def scenario_label(settings: Mapping[str, Any], *, with_snr: bool = True) -> str
         parts.append(f"{snr[0]:g} to {snr[1]:g} dB" if isinstance(snr, list) else f"{snr:g} dB")
     kind = task_chosen(settings.get("task", "paper"), settings["csi"])
     shown = [key for key in ("tau", *kind.keywords, "episode_length") if key in settings]
-    usual = SimpleNamespace(
-        **{key: kind.defaults.get(key, getattr(Scenario, key, None)) for key in shown}
-    )
+    usual = {key: kind.defaults.get(key, getattr(Scenario, key, None)) for key in shown}
     parts += _changed({key: settings[key] for key in shown}, usual)
     named = channel_label(settings["channel"])
     return ", ".join(parts if named == "rayleigh" else [*parts, named])
@@ -33,16 +30,12 @@ def channel_label(channel: Mapping[str, Any]) -> str:
 def _model_label(model: Mapping[str, Any]) -> str:
     name = f"tdl-{model['profile']}" if model["model"] == "tdl" else model["model"]
     settings = {key: value for key, value in model.items() if key != "model"}
-    changed = _changed(settings, MODELS[name]() if name in MODELS else None)
+    changed = _changed(settings, vars(MODELS[name]()) if name in MODELS else {})
     return f"{name} ({', '.join(changed)})" if changed else name
 
 
-def _changed(settings: Mapping[str, Any], defaults: Any) -> list[str]:
-    return [
-        f"{key}={_short(value)}"
-        for key, value in settings.items()
-        if value != getattr(defaults, key, None)
-    ]
+def _changed(settings: Mapping[str, Any], defaults: Mapping[str, Any]) -> list[str]:
+    return [f"{key}={_short(x)}" for key, x in settings.items() if x != defaults.get(key)]
 
 
 def _short(value: Any) -> str:

@@ -119,9 +119,8 @@ class Tally:
                 self._measured[name].append(measure(self._metrics[name], outcome))
             except Exception as error:  # a user's function may raise anything
                 del self._measured[name]
-                self._metric_errors.append(
-                    f"the metric {name} failed: {type(error).__name__}: {error}"
-                )
+                cause = f"{type(error).__name__}: {error}"
+                self._metric_errors.append(f"the metric {name} failed: {cause}")
 
     def notes(self) -> list[str]:
         own = [f"{self.name}: {note}" for note in (*self.review.notes, *self._metric_errors)]
@@ -131,9 +130,8 @@ class Tally:
         adapter = self._adapter
         kind, rule = self.review.kind or adapter.kind, adapter.baseline
         marks: Any = {key: getattr(adapter, key) for key in ("access", "steps", "budget")}
-        marks["decentralized"] = (
-            baseline_for(rule, self._scenario).decentralized if rule else "decentralized" in kind
-        )
+        is_team_rule = bool(rule and baseline_for(rule, self._scenario).decentralized)
+        marks["decentralized"] = is_team_rule or "decentralized" in kind
         if self.error:
             return Row(label, self.name, kind, error=self.error, **marks)
         scenario, rates = self._scenario, self.rates

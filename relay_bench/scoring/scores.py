@@ -66,15 +66,8 @@ def score(
 
     bound = bound_for(scenario) if ceiling is True else None
     work = _CEILING_WORK if bound else 0.0
-    tallies = play_all(
-        playing,
-        eval_env,
-        count,
-        stream,
-        seed,
-        lambda part: advance(part * (1 - work)),
-        metrics=metrics,
-    )
+    sample, rest = (count, stream, seed), 1 - work
+    tallies = play_all(playing, eval_env, *sample, lambda x: advance(x * rest), metrics=metrics)
     gaps, proven, remarks = certificate_of(tallies, scenario)
     notes += remarks
     notes += [note for tally in tallies for note in tally.notes()]
@@ -82,11 +75,9 @@ def score(
     label = scenario_label(asked.describe())
     best = next((each.rates for each in tallies if each.name == "optimal"), np.zeros(count))
     rows = [tally.row(label, best, dependent) for tally in tallies]
-    notes += [
-        f"{row.policy}: {row.budget_mark}; {row.steps:,} steps of {row.budget:,} were counted."
-        for row in rows
-        if row.budget_mark
-    ]
+    for row in (row for row in rows if row.budget_mark):
+        counted = f"{row.steps:,} steps of {row.budget:,} were counted"
+        notes.append(f"{row.policy}: {row.budget_mark}; {counted}.")
     notes += [OF_THE_SUM_RATE] * bool(metrics and optimal_for(scenario))
     as_asked = {key: getattr(asked, key) for key in asked.task_model.derived()}
     settings = scenario.describe() | as_asked
@@ -99,8 +90,9 @@ def score(
     if ceiling is True:
         bounds = {} if proven is None else {certificate_knows(scenario): proven}
         if bound:
-            sample = (scenario, count, stream, seed)
-            bounds[bound.knows] = sampled_bounds(bound, *sample, lambda x: advance(x * work))
+            bounds[bound.knows] = sampled_bounds(
+                bound, scenario, *sample, lambda x: advance(x * work)
+            )
         found = lowest_ceiling(bounds, tallies[0].by_episode(best), dependent=dependent)
         notes += [] if found else ["No ceiling is known for this task."]
     return Scores(label, settings, count, largest_gap, notes, rows, mean_gap, found)

@@ -67,9 +67,8 @@ def _observations(scenario: Scenario, seed: int) -> dict[str, Array]:
     """Each node's `[steps, 1, size]`. Made up, so that a user's model is not drawn from."""
     task, rng = scenario.task_model, generator(Stream.TUNING, seed)
     gains = rng.exponential(10, (_STEPS, len(scenario.topology.hops), scenario.n))
-    observed = task.observe(
-        task.pair(Realizations(gains * scenario.n)), task.begin(rng, _STEPS, {})
-    )
+    links = task.pair(Realizations(gains * scenario.n))
+    observed = task.observe(links, task.begin(rng, _STEPS, {}))
     steps = split_leading(observed, 1)
     return {agent: steps[..., view.observes] for agent, view in node_views(scenario).items()}
 

@@ -47,17 +47,13 @@ def _parts(thing: Any) -> Iterator[tuple[Callable[[], Any], Iterable[Any]]]:
     elif isinstance(thing, tuple):
         yield tuple, thing
     elif isinstance(thing, types.CellType):
-        yield (
-            functools.partial(setattr, thing, "cell_contents", thing.cell_contents),
-            [thing.cell_contents],
-        )
+        content = thing.cell_contents
+        yield functools.partial(setattr, thing, "cell_contents", content), [content]
     elif isinstance(thing, np.ndarray) and thing.flags.writeable:
         yield functools.partial(np.copyto, thing, thing.copy()), ()
     elif isinstance(thing, np.random.Generator):
-        yield (
-            functools.partial(setattr, thing.bit_generator, "state", thing.bit_generator.state),
-            (),
-        )
+        bits = thing.bit_generator
+        yield functools.partial(setattr, bits, "state", bits.state), ()
     elif isinstance(thing, np.random.RandomState):
         yield functools.partial(thing.set_state, thing.get_state()), ()
     elif isinstance(thing, random.Random) and not isinstance(thing, random.SystemRandom):
@@ -74,9 +70,8 @@ def _parts(thing: Any) -> Iterator[tuple[Callable[[], Any], Iterable[Any]]]:
 def _is_plain_object(thing: Any) -> bool:
     """Python's own files, locks, queues and loggers stand for what cannot be taken back."""
     is_pythons = type(thing).__module__.partition(".")[0] in sys.stdlib_module_names
-    return isinstance(thing, types.SimpleNamespace) or not (
-        is_pythons or isinstance(thing, _STATELESS)
-    )
+    is_opaque = is_pythons or isinstance(thing, _STATELESS)
+    return isinstance(thing, types.SimpleNamespace) or not is_opaque
 
 
 def _reset_tensor(tensor: Any, before: Any) -> None:

@@ -15,6 +15,7 @@ import numpy as np
 from relay_bench.importing import prefer_folder
 from relay_gym.common.arrays import Array
 from relay_gym.common.batches import each_array, take_rows
+from relay_gym.envs.layers import single_space
 from relay_gym.tasks.layout import NodeView, join_actions
 
 _KEYWORDS = ("state", "episode_start", "deterministic")
@@ -49,15 +50,13 @@ class UserPolicy:
     def __init__(self, policy: Any, folder: Path | None = None) -> None:
         function, self.folder = getattr(policy, "predict", policy), folder
         self.owner = getattr(function, "__self__", policy)  # also of `model.predict`
-        self._on_tensors = _is_module(self.owner) and any(
-            function == each for each in (self.owner, self.owner.forward, self.owner.__call__)
-        )
+        owner = self.owner
+        self._on_tensors = _is_module(owner) and function in (owner, owner.forward, owner.__call__)
         self._function = self.owner if self._on_tensors else function
         self._keywords = _keywords_of(self.owner.forward if self._on_tensors else function)
         self.is_library_model = str(getattr(function, "__module__", "")).startswith(_LIBRARIES)
-        self.takes_batches = self.is_library_model or any(
-            getattr(each, "batched", False) is True for each in (policy, function, self.owner)
-        )
+        says = (getattr(each, "batched", False) is True for each in (policy, function, owner))
+        self.takes_batches = self.is_library_model or any(says)
         # Whether one observation goes in as a batch of one. None until the first call has told.
         self._needs_axis = not self.is_library_model if self.takes_batches else None
         self.state_was_lost, self.deterministic = False, True
@@ -93,10 +92,8 @@ class UserPolicy:
 
     def act_on_rows(self, batch: Any, state: Any, starts: Array, shape: Any) -> tuple[Any, Any]:
         """`act` on each row that `starts` has. The states are a tuple, or None if all are."""
-        rows = range(len(starts))
-        observations = (
-            batch if isinstance(batch, np.ndarray) else [take_rows(batch, x) for x in rows]
-        )
+        rows, is_array = range(len(starts)), isinstance(batch, np.ndarray)
+        observations = batch if is_array else [take_rows(batch, row) for row in rows]
         actions, states = [], []
         for row in rows:
             own = observations[row], state and state[row], starts[row : row + 1]
@@ -204,12 +201,6 @@ class UserPolicy:
 
 def _as_array(answer: Any) -> Array:
     return np.array(answer.detach().cpu().numpy() if hasattr(answer, "detach") else answer)
-
-
-def single_space(env: Any, name: str) -> gymnasium.Space[Any]:
-    """One copy's "observation" or "action" space."""
-    own = getattr(env, f"single_{name}_space", None)
-    return getattr(env, f"{name}_space") if own is None else own
 
 
 def _entries(space: gymnasium.Space[Any]) -> str:

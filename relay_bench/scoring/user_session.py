@@ -9,13 +9,7 @@ import numpy as np
 
 from baselines.playing import Played
 from relay_bench.scoring.eval_envs import EvalEnv, single_env
-from relay_bench.scoring.user_policy import (
-    LOST_STATE,
-    MisfitError,
-    UserPolicy,
-    error_text,
-    single_space,
-)
+from relay_bench.scoring.user_policy import LOST_STATE, MisfitError, UserPolicy, error_text
 from relay_bench.scoring.wrapped_play import (
     IN_USE,
     on_fixed_episodes,
@@ -26,7 +20,7 @@ from relay_bench.team import Team
 from relay_gym.common.arrays import Array
 from relay_gym.common.batches import each_array
 from relay_gym.common.checks import check_numeric
-from relay_gym.envs.layers import scenarios_in, wrapper_names
+from relay_gym.envs.layers import scenarios_in, single_space, wrapper_names
 from relay_gym.tasks.base import Task
 from relay_gym.tasks.fixed_episodes import FixedEpisodes
 
@@ -70,10 +64,8 @@ class UserSession:
             notes.append(f"it {LOST_STATE}")
         with IN_USE, self._policy.evaluating(), contextlib.suppress(Exception):
             # Last, so that these extra calls cannot upset a policy's memory.
-            first, *_, again = (
-                self._predict(observation, None, starts)[0]
-                for observation, starts in (*self._openings, self._openings[0])
-            )
+            openings = (*self._openings, self._openings[0])
+            first, *_, again = (self._predict(seen, None, starts)[0] for seen, starts in openings)
             notes += [TWO_ANSWERS] * answers_differ(first, again)
         return notes
 
@@ -176,11 +168,8 @@ class ActionLog:
         notes = []
         if self._clipped:
             share = self._clipped / self._entries
-            notes.append(
-                f"{share:.1%} of its action entries lay outside [-1, 1] and were clipped."
-                if share >= 0.001
-                else f"{self._clipped} of its action entries lay outside [-1, 1] and were clipped."
-            )
+            many = f"{share:.1%}" if share >= 0.001 else self._clipped
+            notes.append(f"{many} of its action entries lay outside [-1, 1] and were clipped.")
         if self._like_shares and self._spends:
             notes.append(
                 "its actions are never negative and sum to at most 1, like raw shares. An entry "

@@ -23,18 +23,9 @@ from relay_gym.common.storage import read_json
 
 # Of versions 1.0 to 1.2, in which both were model-based on every task.
 _EARLIER_DEFAULT_LINKS = {"ppo": (12e6, 5e6, 14e6, 50e6), "direct": (8e6, 40e6)}
-_TYPES = {
-    **{
-        field.name: types_of(field)
-        for settings in (ScenarioOptions, TrainSettings)
-        for field in dataclasses.fields(settings)
-    },
-    "realizations": (int,),
-    "evaluation_seed": (int,),
-    "suite": (str,),
-    "memory": (bool, str),
-    "metric": (str,),
-}
+_FIELDS = (*dataclasses.fields(ScenarioOptions), *dataclasses.fields(TrainSettings))
+_TYPES = {field.name: types_of(field) for field in _FIELDS} | {"memory": (bool, str)}
+_TYPES |= {"realizations": (int,), "evaluation_seed": (int,), "suite": (str,), "metric": (str,)}
 _FIXED_BY_SUITE = {*pick(ScenarioOptions, _TYPES), "realizations", "evaluation_seed"}
 
 
@@ -47,19 +38,14 @@ def read_grid(path: Path, *, local: bool = True, kept: Mapping[str, Path] = {}) 
         raise FileNotFoundError(f"sweep file {path} does not exist or is not a file")
     try:
         raw = path.read_bytes()
-        shared = tomllib.loads(
-            raw.decode(
-                "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace"
-            )
-        )
+        encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+        shared = tomllib.loads(raw.decode(encoding, "replace"))
         if not shared:
             raise ValueError("the file has no settings")
         check_keywords("a sweep file", shared, [*_TYPES, "options", "grid"])
         blocks = shared.pop("grid", [{}])
         blocks = [blocks] if isinstance(blocks, dict) else blocks
-        if not (
-            isinstance(blocks, list) and blocks and all(isinstance(each, dict) for each in blocks)
-        ):
+        if not (isinstance(blocks, list) and blocks and all(isinstance(x, dict) for x in blocks)):
             raise ValueError("grid must be written as [[grid]] blocks")
         # Cached, so that seeds share one read of a file.
         build = functools.cache(ScenarioOptions.build)
@@ -85,9 +71,7 @@ def _cells(shared: dict[str, Any], block: dict[str, Any]) -> Iterator[dict[str, 
         raise ValueError("options must be a table, in which no list is empty")
     settings = _checked({key: x for key, x in (shared | block).items() if key != "options"})
     metrics = [each["metric"] for each in grid({"metric": settings.pop("metric", [])})]
-    cells = [
-        (each, TrainSettings(each.get("algo", "ppo")).is_own_method) for each in grid(settings)
-    ]
+    cells = [(x, TrainSettings(x.get("algo", "ppo")).is_own_method) for x in grid(settings)]
     if tables[1] and not any(is_own for _, is_own in cells):
         raise ValueError("options are for your own method, and this block's algo names none")
     for cell, is_own in cells:
@@ -115,10 +99,8 @@ def _runs(
     find: Callable[[str, str], UserCode],
 ) -> Iterator[Run]:
     """One, or one for each scenario of a suite."""
-    options, suite = (
-        ScenarioOptions(**pick(ScenarioOptions, cell)).anchored(folder),
-        cell.get("suite"),
-    )
+    options = ScenarioOptions(**pick(ScenarioOptions, cell)).anchored(folder)
+    suite = cell.get("suite")
     if suite is not None:
         check_choice("suite", suite, SUITES)
         for key in cell.keys() & _FIXED_BY_SUITE:
@@ -174,9 +156,8 @@ def _with_kept_budget(run: Run, cell: dict[str, Any], kept: Mapping[str, Path]) 
     """A group that was begun under an earlier default budget goes on under that."""
     for links in () if "timesteps" in cell else _EARLIER_DEFAULT_LINKS.get(run.training.algo, ()):
         steps = max(1, int(links) // run.scenario.n_links)
-        earlier = dataclasses.replace(
-            run, training=dataclasses.replace(run.training, timesteps=steps)
-        )
+        training = dataclasses.replace(run.training, timesteps=steps)
+        earlier = dataclasses.replace(run, training=training)
         group = f"-{group_of(earlier)}-"
         if any(group in name and _is_from_before_1_3(folder) for name, folder in kept.items()):
             return earlier

@@ -14,15 +14,9 @@ EXAMPLE = "relay-gym benchmark --agent pretrained runs/asf --snr-db 0 10 20 --ou
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
-    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
-    parser.add_argument(
-        "--baseline", metavar="NAME", help="baselines (default: all that apply)", **several
-    )
-    parser.add_argument(
-        "--agent",
-        help="run folders, module:name, pretrained (the default) or pretrained-decentralized",
-        **several,
-    )
+    flags.add_several(parser, "--baseline", "NAME", "baselines (default: all that apply)")
+    agents = "run folders, module:name, pretrained (the default) or pretrained-decentralized"
+    flags.add_several(parser, "--agent", "AGENT", agents)
     flags.add_wrapper(parser)
     flags.add_metric(parser)
     parser.add_argument("--suite", choices=SUITES, help="a fixed set of scenarios and seeds")
@@ -43,9 +37,8 @@ def run(given: dict[str, Any]) -> int:
     axes, suite = pick(ScenarioOptions, given), given.get("suite")
     cells = grid({key: value if key in GRID_KEYS else [value] for key, value in axes.items()})
     scenarios = None if suite and not axes else [ScenarioOptions(**each).build() for each in cells]
-    rivals = given.get("baseline") or applicable_baselines(
-        scenarios or SUITES[given["suite"]].scenarios
-    )
+    places = scenarios or SUITES[given["suite"]].scenarios
+    rivals = given.get("baseline") or applicable_baselines(places)
     sample = (scenarios, given.get("realizations"), given.get("seed"), suite)
     with WorkerPool() as pool:
         # First, so that the other cores need not wait while Matplotlib and the agents load.
@@ -54,9 +47,8 @@ def run(given: dict[str, Any]) -> int:
 
         policies = [*given.get("agent", ["pretrained"]), *rivals]
         metrics = load_metrics([UserCode.find("--metric", x) for x in given.get("metric", ())])
-        evaluation = Evaluation(
-            policies, *sample, flags.wrappers(given), "ceiling" in given, metrics
-        )
+        wrappers, ceiling = flags.wrappers(given), "ceiling" in given
+        evaluation = Evaluation(policies, *sample, wrappers, ceiling, metrics)
         with claim(given.get("out") or fresh_folder("results", "benchmark")) as folder:
             say_what_was_read(scenarios or ())
             with progress_bar("scoring") as advance:

@@ -28,21 +28,15 @@ def run(given: dict[str, Any]) -> int:
     from relay_bench.processes import worker_count
     from relay_gym.common.checks import check_integer
 
-    realizations = check_integer(
-        "realizations", given.get("realizations", _REALIZATIONS), 2, 100_000
-    )
-    seed, workers = (
-        check_integer("seed", given.get("seed", 0), 0),
-        worker_count(given.get("workers")),
-    )
+    count = check_integer("realizations", given.get("realizations", _REALIZATIONS), 2, 100_000)
+    seed = check_integer("seed", given.get("seed", 0), 0)
+    workers = worker_count(given.get("workers"))
     scenario = ScenarioOptions(**pick(ScenarioOptions, given)).build()
     if scenario.hops.n_subchannels:
         raise ValueError("the figures vary N, so --channel must be a model that does not fix it")
-    with (
-        claim(given.get("out") or fresh_folder("results", "paper")) as folder,
-        progress_bar("simulating") as advance,
-    ):
-        verdicts = reproduce(folder, Sample(realizations, seed, scenario.channel), workers, advance)
+    folder = given.get("out") or fresh_folder("results", "paper")
+    with claim(folder), progress_bar("simulating") as advance:
+        verdicts = reproduce(folder, Sample(count, seed, scenario.channel), workers, advance)
     show(verdicts)
     say(f"Figures and verdicts: {folder / REPORT}")
     return 0

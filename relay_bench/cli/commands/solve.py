@@ -21,9 +21,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--format", choices=_FORMATS, help="(default: --out's ending, or csv)")
     flags.add_realizations(parser)
     flags.add_seed(parser)
-    flags.add_out(
-        parser, "a new folder, or a new .csv, .json or .mat file (default: under results/)"
-    )
+    flags.add_out(parser, "a new folder, or a new .csv, .json or .mat file (default: in results/)")
     flags.add_scenario(parser)
 
 

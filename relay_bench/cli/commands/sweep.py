@@ -27,10 +27,8 @@ def run(given: dict[str, Any]) -> int:
 
     folder = given.get("out") or Path("results", given["file"].stem)
     cells = read_grid(given["file"], local="scheduler" not in given, kept=finished_cells(folder))
-    with (
-        executor(given.get("scheduler"), given.get("workers")) as execute,
-        claim(folder, resumes=SUMMARY),
-    ):
+    cluster = executor(given.get("scheduler"), given.get("workers"))
+    with cluster as execute, claim(folder, resumes=SUMMARY):
         say_what_was_read(run.scenario for run in cells.values())
         if not (folder / SUMMARY).exists():
             write_summary(folder, cells, {})  # marks the folder as a sweep's

@@ -30,7 +30,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     flags.add_ceiling(parser)
     flags.add_metric(parser)
     help = "settings of your own method, which it finds in job.options"
-    parser.add_argument("--option", nargs="+", action="extend", metavar="KEY=VALUE", help=help)
+    flags.add_several(parser, "--option", "KEY=VALUE", help)
     flags.add_settings(parser, "training", TrainSettings)
     flags.add_scenario(parser)
 
@@ -67,9 +67,8 @@ def run(given: dict[str, Any]) -> int:
     else:
         method = UserCode.find("--algo", training.algo) if training.is_own_method else None
         sample = given.get("realizations"), training.seed
-        plan = Run.plan(
-            options, scenario, training, *sample, method=method, method_options=own, metrics=metrics
-        )
+        code: Any = {"method": method, "method_options": own, "metrics": metrics}
+        plan = Run.plan(options, scenario, training, *sample, **code)
     folder = resume or out or fresh_folder("runs", plan.stem)
     with claim(folder, resumes=RUN if resume else None):
         say_what_was_read([plan.scenario])
@@ -132,9 +131,8 @@ def _train_and_score(plan: "Run", folder: Path, ceiling: bool) -> "Results":
         nonlocal done
         before, done = done, min(1.0, point.step / (plan.training.timesteps or 1))
         _, _, rate, share = point
-        advance(
-            done - before, f"{rate:.4g} bits/s/Hz" if share is None else f"{share:.2%} of optimal"
-        )
+        status = f"{rate:.4g} bits/s/Hz" if share is None else f"{share:.2%} of optimal"
+        advance(done - before, status)
 
     try:
         with WorkerPool() as pool:
