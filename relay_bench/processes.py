@@ -37,7 +37,7 @@ class ProcessPool(contextlib.AbstractContextManager):
     """
 
     def __init__(self, workers: int, grace_seconds: float = _GRACE_SECONDS) -> None:
-        self.active, self._grace = True, grace_seconds
+        self._active, self._grace = True, grace_seconds
         self._threads, self._own = ThreadPoolExecutor(workers), threading.local()
         self._workers, self._starting = list[Any](), threading.Lock()
 
@@ -47,7 +47,7 @@ class ProcessPool(contextlib.AbstractContextManager):
 
     def __exit__(self, *_: Any) -> None:
         with self._starting:
-            self.active = False
+            self._active = False
         for process, _pipe in self._workers:
             process.terminate()
         deadline = time.monotonic() + self._grace
@@ -75,7 +75,7 @@ class ProcessPool(contextlib.AbstractContextManager):
 
     def _worker(self) -> tuple[Any, Any]:
         with self._starting:
-            if not self.active:
+            if not self._active:
                 raise ChildProcessError("the pool has stopped")
             if not (hasattr(self._own, "worker") and self._own.worker[0].is_alive()):
                 context = multiprocessing.get_context("spawn")

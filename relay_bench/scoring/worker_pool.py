@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import hashlib
-import threading
 from collections.abc import Iterable
 from concurrent.futures import Future
 
@@ -31,9 +30,7 @@ class WorkerPool(contextlib.ExitStack):
 
     def __init__(self) -> None:
         super().__init__()
-        self._waiting: dict[bytes, tuple[str, Scenario, Realizations]] = {}
         self._futures: dict[bytes, Future[Played]] = {}
-        self._lock = threading.Lock()
 
     def begin(self, work: Iterable[tuple[str, Scenario, FixedEpisodes]]) -> None:
         pieces = []
@@ -46,43 +43,22 @@ class WorkerPool(contextlib.ExitStack):
         count = min(worker_count(None) - 1, _MOST_WORKERS)
         if count and len(pieces) >= _FEWEST_PIECES:
             pool = self.enter_context(ProcessPool(count))
-            self.callback(self._withdraw)
-            self._waiting = {_key(*piece): piece for piece in pieces}
-            for _ in range(2 * count):
-                self._hand_out(pool)
+            self._futures = {_key(*piece): pool.submit(_play, *piece) for piece in pieces}
 
     def play(
         self, name: str, scenario: Scenario, episodes: FixedEpisodes, _: np.random.Generator
     ) -> Played:
-        """Takes from the end what no worker has been given, and waits for the rest."""
-        pieces, parts = _pieces(episodes), {}
-        for index in reversed(range(len(pieces))):
-            key = _key(name, scenario, pieces[index])
-            with self._lock:
-                self._waiting.pop(key, None)
-                future = self._futures.pop(key, None)
-            if future:
-                with contextlib.suppress(OSError):  # its worker died
-                    parts[index] = future.result()
-            if index not in parts:
-                parts[index] = _play(name, scenario, pieces[index])
-        outcomes, seconds, _proofs, failures = zip(
-            *(parts[each] for each in sorted(parts)), strict=True
-        )
+        """Takes from the end what no worker has begun, and waits for the rest."""
+        parts = [self._take(name, scenario, piece) for piece in _pieces(episodes)[::-1]]
+        outcomes, seconds, _proofs, failures = zip(*parts[::-1], strict=True)
         return Played(join_rows(outcomes), sum(seconds), failures=sum(failures))
 
-    def _hand_out(self, pool: ProcessPool) -> None:
-        """One piece after another, so that those not yet given out can still be played here."""
-        with self._lock:
-            if not (self._waiting and pool.active):
-                return
-            key = next(iter(self._waiting))
-            future = self._futures[key] = pool.submit(_play, *self._waiting.pop(key))
-        future.add_done_callback(lambda _: self._hand_out(pool))
-
-    def _withdraw(self) -> None:
-        with self._lock:
-            self._waiting.clear()
+    def _take(self, name: str, scenario: Scenario, piece: Realizations) -> Played:
+        future = self._futures.pop(_key(name, scenario, piece), None)
+        if future and not future.cancel():
+            with contextlib.suppress(OSError):  # its worker died
+                return future.result()
+        return _play(name, scenario, piece)
 
 
 def _pieces(episodes: FixedEpisodes) -> list[Realizations]:
@@ -91,10 +67,8 @@ def _pieces(episodes: FixedEpisodes) -> list[Realizations]:
 
 
 def _key(name: str, scenario: Scenario, piece: Realizations) -> bytes:
-    arrays = (each.tobytes() for each in piece if each is not None)
-    return hashlib.sha256(
-        f"{name} {scenario.env_id} {scenario.tau}".encode() + b"".join(arrays)
-    ).digest()
+    arrays = b"".join(each.tobytes() for each in piece if each is not None)
+    return hashlib.sha256(f"{name} {scenario.env_id} {scenario.tau}".encode() + arrays).digest()
 
 
 def _play(name: str, scenario: Scenario, piece: Realizations) -> Played:

@@ -19,8 +19,8 @@ def test_a_worker_gives_the_serial_scores_and_is_never_restarted(monkeypatch):
         workers, given = set(multiprocessing.active_children()) - before, [*pool._futures.values()]
         shared = evaluation.run(pool=pool)
         assert [each.is_alive() for each in workers] == [True]
-        assert given
-        assert all(each.result().seconds > 0 for each in given)
+        assert given[0].result().seconds > 0
+        assert not pool._futures  # every piece was found again by its key
     assert [row.mean_rate for row in shared.rows] == pytest.approx(
         [row.mean_rate for row in evaluation.run().rows], rel=1e-12
     )
