@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import baselines
-from baselines.tangent_problem import tangent_problem
+from baselines.paper_convex import tangent_problem
 from relay_bench import evaluate
 from relay_gym import Scenario
 from tests.helpers import budgets, rayleigh, reference_cases
@@ -59,7 +59,7 @@ def test_paper_convex_does_not_fail_on_a_thousand_links(snr_db):
 
 
 def test_the_solvers_failures_are_counted(monkeypatch):
-    monkeypatch.setattr("baselines.tangent_problem._TRIES", [{"min_terminate_step_length": 2.0}])
+    monkeypatch.setattr("baselines.paper_convex._TRIES", [{"min_terminate_step_length": 2.0}])
     with pytest.warns(UserWarning, match="failed on 3 realization"):
         assert baselines.solve("paper-convex", Scenario(), *rayleigh(3, 20)).sum_rate.all()
     assert "paper-convex: its solver failed on 5" in str(evaluate("paper-convex", realizations=5))
