@@ -56,7 +56,7 @@ def small_budgets(monkeypatch):
     monkeypatch.setattr("baselines.battery.grid._CHANNELS", 2)
     monkeypatch.setattr("baselines.battery.markov._CLASSES", 2)
     monkeypatch.setattr("baselines.battery.markov._LINKS", 1)
-    monkeypatch.setattr("baselines.ceilings.reference._FINE", Resolution(levels=5))
+    monkeypatch.setattr("baselines.ceilings.battery._FINE", Resolution(levels=5))
     for name, suite in suites.SUITES.items():
         monkeypatch.setitem(
             suites.SUITES, name, suite._replace(realizations=4, scenarios=suite.scenarios[1::5])

@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 
 from baselines.ceilings import battery, source
-from baselines.ceilings.penalty import penalty_along
-from baselines.ceilings.reference import causal, knowing_channels
+from baselines.ceilings.battery import causal, knowing_channels, penalty_along
 from baselines.playing import play
 from relay_bench import evaluate
 from relay_gym import ChannelModel, Rayleigh, Scenario
