@@ -15,9 +15,8 @@ import math
 import numpy as np
 
 from baselines.method import COUPLINGS, NETWORK_GAP, Answer, Problem
-from baselines.network.dual import ALPHA, BETA, WEIGHT, Region, Response, new_response
+from baselines.network.dual import ALPHA, BETA, WEIGHT, Region, Response, lower_bound, new_response
 from baselines.network.link import combined
-from baselines.network.prices import lower_bound
 from baselines.network.rounding import mean_shares, round_selection, sum_rate
 from baselines.oracle.certified import best_shares
 from relay_gym.common.arrays import Array
