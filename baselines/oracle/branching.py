@@ -7,8 +7,8 @@ alike another would take its place, so the number of links above the cut is spli
 
 import math
 
-from baselines.oracle.bundle import PLANES, Bundle
 from baselines.oracle.dual import Count, Work
+from baselines.oracle.prices import PLANES, Bundle
 from relay_gym.common.arrays import Array
 from relay_gym.common.compiling import kernel
 

@@ -27,10 +27,9 @@ from baselines.oracle.branching import (
     choose_split,
     enter,
 )
-from baselines.oracle.bundle import Bundle, new_bundle
 from baselines.oracle.dual import Work, new_work
 from baselines.oracle.link import end_to_end
-from baselines.oracle.prices import first_prices, tighten
+from baselines.oracle.prices import Bundle, first_prices, new_bundle, tighten
 from baselines.oracle.uncoupled import uncoupled_prices
 from relay_gym.common.arrays import Array
 from relay_gym.common.compiling import entry_point, kernel
