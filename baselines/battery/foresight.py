@@ -18,8 +18,14 @@ import numpy as np
 from baselines.battery.rules import spread
 from baselines.method import Answer, Problem
 from baselines.oracle.certified import best_shares
-from baselines.oracle.episode_dual import Episode, Response, first_prices, new_episode, new_response
-from baselines.oracle.episode_prices import lower_bound
+from baselines.oracle.episode_dual import (
+    Episode,
+    Response,
+    first_prices,
+    lower_bound,
+    new_episode,
+    new_response,
+)
 from relay_gym.common.arrays import Array
 from relay_gym.common.compiling import entry_point, for_kernels
 from relay_gym.model.harvest import next_level

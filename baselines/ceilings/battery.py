@@ -21,8 +21,7 @@ from baselines.battery.dynamic import iterate_values
 from baselines.battery.grid import LevelGrid, Resolution
 from baselines.method import Bound
 from baselines.oracle.certified import rough_optimum
-from baselines.oracle.episode_dual import first_prices, new_episode, new_response
-from baselines.oracle.episode_prices import lower_bound
+from baselines.oracle.episode_dual import first_prices, lower_bound, new_episode, new_response
 from relay_gym.common.arrays import Array
 from relay_gym.common.batches import split_leading
 from relay_gym.common.streams import Stream, generator
