@@ -4,7 +4,7 @@ Only the names in `__all__` are public.
 """
 
 from baselines.battery.wrapper import AmountsOnly
-from baselines.own_solver import Solver
+from baselines.playing import Solver
 from baselines.policy import as_policy
 from baselines.registry import names
 from baselines.solving import Solution, solve

@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.settings import MODEL_BASED, MODEL_FREE, SHARED_DRAWS
-from baselines.own_solver import Solver, check_solvable, play_solver
-from baselines.playing import Played, play
+from baselines.playing import Played, Solver, check_solvable, play, play_solver
 from baselines.policy import BaselinePolicy
 from baselines.registry import all_names, baseline_for
 from relay_bench.importing import folder_of, import_reference, is_reference
