@@ -14,8 +14,8 @@ from agents.curve import EvalCallback
 from agents.hyperparameters import DIRECT, hyperparameters_for
 from agents.learners.base import ADAM, Learner, ascend, seed_libraries
 from agents.learners.direct import GradientRollouts
+from agents.learners.ppo import SharedRollouts
 from agents.learners.rollouts import Rollouts
-from agents.learners.shared_draws import SharedRollouts
 from agents.networks.actor import DeepSetsActor
 from agents.recipes import RECIPES, Recipe
 from agents.registry import Spaces, networks_for

@@ -11,7 +11,7 @@ import agents
 from agents.agent import Agent
 from agents.hyperparameters import BY_TASK, DIRECT
 from agents.learners.direct import GradientRollouts
-from agents.learners.shared_draws import SharedRollouts
+from agents.learners.ppo import SharedRollouts
 from agents.networks.allocation import AllocationActor
 from agents.networks.battery import BatteryActor, RememberingBatteryActor
 from relay_gym import Scenario
