@@ -5,8 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from relay_bench.output.drawing import rendered
-from relay_bench.output.page import as_page
-from relay_bench.output.saving import REPORT
+from relay_bench.output.saving import REPORT, as_page
 from relay_bench.output.tables import Table, as_csv, interval
 from relay_bench.paper.curves import SNRS_DB, Sample, simulate
 from relay_bench.paper.learned_source import source_claim, source_plot, study_sources

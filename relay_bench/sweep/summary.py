@@ -12,8 +12,7 @@ import numpy as np
 from agents.settings import MODEL_BASED, SHARED_DRAWS
 from agents.training import access_of
 from relay_bench.output.figures import learning_curves
-from relay_bench.output.page import as_page, write_pdfs
-from relay_bench.output.saving import REPORT
+from relay_bench.output.saving import REPORT, as_page, write_pdfs
 from relay_bench.output.tables import Table, as_csv, as_latex, figure, interval, with_metric_columns
 from relay_bench.results import Results
 from relay_bench.runs import Run

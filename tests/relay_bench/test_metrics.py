@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 import agents
 import baselines
 from relay_bench import Results, evaluate
-from relay_bench.output.page import write_pdfs
+from relay_bench.output.saving import write_pdfs
 from relay_gym import Scenario, load_channels
 from tests.helpers import rayleigh
 
