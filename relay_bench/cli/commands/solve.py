@@ -26,11 +26,10 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(given: dict[str, Any]) -> int:
-    from relay_bench.output.allocations import write_allocations
+    from relay_bench.allocations import allocate, write_allocations
     from relay_bench.output.folders import check_new_file, claim, fresh_folder
     from relay_bench.output.terminal import progress_bar, say, say_what_was_read, show
     from relay_bench.scoring.adapters import adapt, baseline
-    from relay_bench.scoring.allocations import allocate
     from relay_bench.scoring.eval_envs import eval_envs_for
     from relay_bench.scoring.realizations import check_realizations, count_for
 

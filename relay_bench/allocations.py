@@ -1,11 +1,15 @@
-"""One policy's allocation for every realization of a scenario, for `relay-gym solve`."""
+"""Finds and writes one policy's allocation for every realization, for `relay-gym solve`."""
 
-from collections.abc import Callable
+import io
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
 
 import numpy as np
+from scipy.io import savemat
 
 from baselines.playing import Played
-from relay_bench.output.tables import Table
+from relay_bench.output.tables import Table, as_csv
 from relay_bench.scoring.adapters import PolicyAdapter
 from relay_bench.scoring.ceilings import certificate_of
 from relay_bench.scoring.channel_checks import channel_notes
@@ -16,10 +20,13 @@ from relay_bench.scoring.playing import play_all
 from relay_bench.scoring.records import Row
 from relay_gym.common.arrays import Array
 from relay_gym.common.batches import join_rows
+from relay_gym.common.storage import to_json, write_file
 from relay_gym.common.streams import Stream
 from relay_gym.model.network import split_channels
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.fixed_episodes import FixedEpisodes
+
+_FORMAT = "relay-gym allocations"
 
 
 def allocate(
@@ -68,3 +75,31 @@ def _columns(scenario: Scenario, episodes: FixedEpisodes, played: Played) -> dic
     g, h, d = split_channels(gains)
     hops = {"g_power": g.reshape(info["beta"].shape), "h_power": h.reshape(info["beta"].shape)}
     return first | info | hops | ({"d_power": d[:, 0]} if scenario.topology.has_direct else {})
+
+
+def write_allocations(path: Path, arrays: Mapping[str, Array], record: Mapping[str, Any]) -> None:
+    """`arrays` are `[M]`, `[M, N]` or `[M, K, N]`. The path's ending chooses the format."""
+    writers = {".csv": _as_csv, ".json": _as_json, ".mat": _as_mat}
+    write_file(path, writers[path.suffix.lower()](arrays, record))
+
+
+def _as_csv(arrays: Mapping[str, Array], _: Mapping[str, Any]) -> bytes:
+    headings = [
+        name + "_".join(map(str, index))
+        for name, values in arrays.items()
+        for index in np.ndindex(values.shape[1:])
+    ]
+    tables = [values.reshape(len(values), -1) for values in arrays.values()]
+    rows = ([x for part in parts for x in part.tolist()] for parts in zip(*tables, strict=True))
+    return as_csv(headings, rows).encode()
+
+
+def _as_json(arrays: Mapping[str, Array], record: Mapping[str, Any]) -> bytes:
+    lists = {name: values.tolist() for name, values in arrays.items()}
+    return to_json(_FORMAT, {**record, **lists}, indent=None).encode()
+
+
+def _as_mat(arrays: Mapping[str, Array], record: Mapping[str, Any]) -> bytes:
+    content = io.BytesIO()
+    savemat(content, {**arrays, "about": to_json(_FORMAT, record, indent=None)}, oned_as="column")
+    return content.getvalue()
