@@ -1,30 +1,41 @@
-"""What a user's training method is given."""
+"""Runs a user's training method on a `Job`, and marks its policy with what it used."""
 
+import copy
 import dataclasses
 import os
 import secrets
 import time
-from collections.abc import Callable
+import traceback
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import gymnasium
 
 import relay_gym
-from agents.curve import CURVE_LINKS, Point
-from agents.settings import MODEL_BASED, SHARED_DRAWS
+from agents.curve import CURVE_LINKS, Point, write_curve
+from agents.learners.base import seed_libraries
+from agents.settings import MODEL_BASED, SHARED_DRAWS, TrainSettings
+from agents.threads import torch_threads
+from agents.training import stored_settings_of
 from agents.vec_env import RelayVecEnv
+from baselines import AmountsOnly, Solver
+from baselines.policy import BaselinePolicy
 from baselines.registry import optimal_for
 from relay_bench.counting import Usage
-from relay_bench.scoring.adapters import PolicyAdapter, adapt, baseline
+from relay_bench.scoring.adapters import PolicyAdapter, adapt, baseline, kind_of
 from relay_bench.scoring.eval_envs import EvalEnv
 from relay_bench.scoring.playing import play_all
 from relay_bench.scoring.realizations import count_for
+from relay_bench.user_code import UserCode
 from relay_gym.common.checks import check_keywords
 from relay_gym.common.streams import Stream, generator
+from relay_gym.envs.layers import layers
 from relay_gym.scenario import Scenario
 
 _VECTOR_OPTIONS = ("group_size", "autoreset_mode", "render_mode", "max_episode_steps")
+FILES = "files"
+NO_RESUMING = "your own method cannot be resumed, so it starts again from its first step"
 
 
 class Job:
@@ -126,3 +137,58 @@ class Job:
         raising = dataclasses.replace(adapter, must_play=True)
         (tally,) = play_all([raising], EvalEnv(scenario), *sample, lambda _: None)
         return float(tally.rates.mean())
+
+
+def train_own(
+    method: UserCode,
+    options: Mapping[str, Any],
+    scenario: Scenario,
+    settings: TrainSettings,
+    folder: Path,
+    report: Callable[[Point], None],
+) -> PolicyAdapter:
+    """Any failure becomes a `ChildProcessError`: a line that says why, and the user's traceback."""
+    function, curve = method.load(), list[Point]()
+
+    def keep(point: Point) -> None:
+        curve.append(point)
+        write_curve(folder, curve)
+        report(point)
+
+    (folder / FILES).mkdir(exist_ok=True)
+    budget, own = settings.timesteps or 0, copy.deepcopy(dict(options))
+    job = Job(scenario, settings.seed, budget, own, folder.resolve() / FILES)
+    job._on_point = keep
+    try:
+        with torch_threads(settings.threads):
+            seed_libraries(generator(Stream.TRAINING, settings.seed))
+            policy = function(job)
+            if policy is None:
+                raise TypeError(f"{method.text} returned no policy")
+            job.report(adapter := adapt(policy, method.folder))
+    except KeyboardInterrupt as interrupt:
+        interrupt.add_note(f"{NO_RESUMING}\n{_traceback(interrupt)}")
+        raise
+    except (Exception, SystemExit) as error:  # a user's method may raise anything
+        why = f"{method.text} failed: {type(error).__name__}: {error}"
+        raise ChildProcessError(f"{why}\n{_traceback(error)}") from None
+    steps, access = job._usage.totals()
+    solves = adapter.baseline or isinstance(policy, Solver | BaselinePolicy)
+    solves = solves or any(isinstance(each, AmountsOnly) for each in layers(adapter.home))
+    used = {access, adapter.access, MODEL_BASED if solves else None}
+    most = next((each for each in (MODEL_BASED, SHARED_DRAWS) if each in used), None)
+    return dataclasses.replace(
+        adapter,
+        kind=kind_of("user", "decentralized" in adapter.kind, most == MODEL_BASED),
+        access=most or (access if steps else None),
+        settings=stored_settings_of(scenario, settings),
+        steps=steps,
+        budget=budget,
+        curve=curve,
+    )
+
+
+def _traceback(error: BaseException) -> str:
+    """From the user's function on."""
+    assert error.__traceback__
+    return "".join(traceback.format_exception(type(error), error, error.__traceback__.tb_next))

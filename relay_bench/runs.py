@@ -9,11 +9,11 @@ from typing import Any
 from agents.curve import Point
 from agents.settings import TrainSettings
 from agents.training import resolve, train
+from relay_bench.job import train_own
 from relay_bench.options import ScenarioOptions
 from relay_bench.output.drawing import png
 from relay_bench.output.figures import learning_curves, titled_curves
 from relay_bench.output.saving import write_results
-from relay_bench.own_method import train_own
 from relay_bench.results import Results
 from relay_bench.scoring.evaluation import Evaluation, applicable_baselines
 from relay_bench.scoring.holding_out import hold_out

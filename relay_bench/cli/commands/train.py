@@ -48,9 +48,9 @@ def run(given: dict[str, Any]) -> int:
             f"--resume goes on as the run began; leave --{'option' if own else 'out'} out"
         )
 
+    from relay_bench.job import NO_RESUMING
     from relay_bench.output.folders import claim, fresh_folder
     from relay_bench.output.terminal import say, say_what_was_read, warn
-    from relay_bench.own_method import NO_RESUMING
     from relay_bench.runs import RUN, Run, stored_settings
     from relay_bench.scoring.records import RESULTS
 
