@@ -13,7 +13,7 @@ from relay_bench.results import Results
 from relay_bench.scoring.adapters import PolicyAdapter, adapt_all, baseline
 from relay_bench.scoring.ceilings import team_ceiling
 from relay_bench.scoring.eval_envs import EvalEnv, Wrapper, check_playable, eval_envs_for
-from relay_bench.scoring.metrics import Metrics, check_metrics
+from relay_bench.scoring.playing import Metrics, check_metrics
 from relay_bench.scoring.realizations import (
     STATEFUL_FACTOR,
     check_realizations,

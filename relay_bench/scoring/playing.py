@@ -1,7 +1,9 @@
 """Plays policies on the benchmark's realizations, a chunk at a time, and adds up their rows."""
 
 import itertools
-from collections.abc import Callable, Sequence
+import math
+import numbers
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -13,15 +15,40 @@ from relay_bench.processes import worker_count
 from relay_bench.scoring.adapters import PolicyAdapter, Review, Session
 from relay_bench.scoring.eval_envs import EvalEnv
 from relay_bench.scoring.intervals import paired_ratio
-from relay_bench.scoring.metrics import Metrics, measure
 from relay_bench.scoring.realizations import evaluation_episodes
 from relay_bench.scoring.records import Row
 from relay_bench.scoring.user_policy import error_text
 from relay_gym.common.arrays import Array
 from relay_gym.common.batches import take_rows
 from relay_gym.common.streams import Stream, generator
+from relay_gym.model.links import Outcome
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.fixed_episodes import FixedEpisodes
+
+Metrics = Mapping[str, Callable[[dict[str, Any]], Any]]
+
+
+def check_metrics(metrics: Any) -> Metrics:
+    if not isinstance(metrics, Mapping | None):
+        raise TypeError(f"metrics must be a dict from a name to a function, got {metrics!r}")
+    for name, function in (metrics or {}).items():
+        if not (isinstance(name, str) and name and callable(function)):
+            raise TypeError(f"metrics must map names to functions, got {name!r}: {function!r}")
+    return dict(metrics or {})
+
+
+def measure(function: Callable[[dict[str, Any]], Any], outcome: Outcome) -> Array:
+    """Its value at each step."""
+    columns = {key: values.copy() for key, values in outcome.info().items()}  # it may write there
+    columns["sum_rate"] = outcome.sum_rate.tolist()
+    values = []
+    for row in zip(*columns.values(), strict=True):
+        value = function(dict(zip(columns, row, strict=True)))
+        number = value.item() if getattr(value, "shape", None) == () else value
+        if not (isinstance(number, numbers.Real) and math.isfinite(number)):
+            raise ValueError(f"it must return a finite number, got {number!r:.80}")
+        values.append(number)
+    return np.array(values, float)
 
 
 def play_all(

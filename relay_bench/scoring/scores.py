@@ -17,8 +17,7 @@ from relay_bench.scoring.channel_checks import channel_notes, rows_are_alike
 from relay_bench.scoring.eval_envs import EvalEnv
 from relay_bench.scoring.holding_out import held_out_notes, held_out_rows, hold_out, rows_trained_on
 from relay_bench.scoring.labels import scenario_label
-from relay_bench.scoring.metrics import Metrics
-from relay_bench.scoring.playing import Tally, play_all
+from relay_bench.scoring.playing import Metrics, Tally, play_all
 from relay_bench.scoring.realizations import count_for
 from relay_bench.scoring.records import Ceiling, Scores
 from relay_bench.scoring.wrapped_play import IN_USE
