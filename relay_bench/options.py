@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from relay_bench.importing import import_reference, is_reference
+from relay_bench.user_code import import_reference, is_reference
 from relay_gym import ChannelModel, Scenario, load_channels, load_harvest
 from relay_gym.channels.specs import MODELS, is_file, parse_settings
 from relay_gym.common.settings import setting

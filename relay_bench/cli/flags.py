@@ -6,8 +6,8 @@ from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from relay_bench.importing import import_reference, is_reference
 from relay_bench.options import GRID_KEYS, FileOptions, ModelOptions, types_of
+from relay_bench.user_code import import_reference, is_reference
 
 
 def _number_or_text(text: str) -> float | str:

@@ -14,12 +14,12 @@ from agents.settings import MODEL_BASED, MODEL_FREE, SHARED_DRAWS
 from baselines.playing import Played, Solver, check_solvable, play, play_solver
 from baselines.policy import BaselinePolicy
 from baselines.registry import all_names, baseline_for
-from relay_bench.importing import folder_of, import_reference, is_reference
 from relay_bench.scoring.eval_envs import EvalEnv
 from relay_bench.scoring.user_policy import UserPolicy
 from relay_bench.scoring.user_session import UserSession
 from relay_bench.scoring.worker_pool import WorkerPool
 from relay_bench.team import Team, advising, fitted, review
+from relay_bench.user_code import folder_of, import_reference, is_reference
 from relay_gym.common.checks import allowed_text
 from relay_gym.envs.base import BaseEnv
 from relay_gym.envs.layers import layers, scenarios_in

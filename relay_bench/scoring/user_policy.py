@@ -12,7 +12,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from relay_bench.importing import prefer_folder
+from relay_bench.user_code import prefer_folder
 from relay_gym.common.arrays import Array
 from relay_gym.common.batches import each_array, take_rows
 from relay_gym.envs.layers import single_space

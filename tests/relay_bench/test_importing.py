@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from relay_bench import Results
-from relay_bench.importing import import_reference
+from relay_bench.user_code import import_reference
 
 pytestmark = pytest.mark.usefixtures("command")
 
