@@ -63,7 +63,7 @@ def small_budgets(monkeypatch):
         )
     # A sweep file is checked whole, and its first cell is run.
     monkeypatch.setattr(
-        "relay_bench.sweep.executors.in_processes",
+        "relay_bench.sweep.cells.in_processes",
         lambda function, jobs, _: in_this_process(function, dict(list(jobs.items())[:1]), 1),
     )
 

@@ -62,7 +62,7 @@ def test_a_version_1_sweep_goes_on_without_redoing_a_cell(command, tmp_path, mon
     folder = shutil.copytree(STORED / "sweep", tmp_path / "sweep")
     asked = []
     monkeypatch.setattr(
-        "relay_bench.sweep.executors.in_processes", lambda _, jobs, __: asked.extend(jobs) or []
+        "relay_bench.sweep.cells.in_processes", lambda _, jobs, __: asked.extend(jobs) or []
     )
     code, out, _ = command("sweep", folder / "grid.toml", "--out", folder)
     assert (code, asked) == (0, [])

@@ -223,7 +223,7 @@ def test_solve_and_sweep_serve_the_open_tasks(command, trace, name, column, monk
     assert command("solve", *flags, "--agent", "pretrained", "--out", "out.csv")[0] == 0
     assert np.genfromtxt("out.csv", delimiter=",", names=True)[column].shape == (50,)
     monkeypatch.setattr(
-        "relay_bench.sweep.executors.in_processes",
+        "relay_bench.sweep.cells.in_processes",
         lambda function, jobs, _: ((key, function(job)) for key, job in jobs.items()),
     )
     Path("grid.toml").write_text(

@@ -67,7 +67,7 @@ def test_a_sweep_keeps_its_cells_from_before_tuples_were_told_apart(command, mon
     grid = "timesteps = 1\nrealizations = 2\nn_subchannels = 2\nchannel = [{}]"
     Path("grid.toml").write_text(grid.format('"tilted:Tilted:gains=1/2"'))
     monkeypatch.setattr(
-        "relay_bench.sweep.executors.in_processes",
+        "relay_bench.sweep.cells.in_processes",
         lambda function, jobs, _: ((name, function(job)) for name, job in jobs.items()),
     )
     with monkeypatch.context() as patch:

@@ -20,7 +20,7 @@ from relay_bench import Results, evaluate
 from relay_bench.processes import ProcessPool, in_processes
 from relay_bench.scoring.intervals import probability_of_improvement
 from relay_bench.scoring.suites import SUITES
-from relay_bench.sweep.executors import executor
+from relay_bench.sweep.cells import executor
 from relay_bench.sweep.grid_file import read_grid
 from relay_gym import Scenario
 from tests.helpers import ROOT, rayleigh, wait_until
@@ -185,8 +185,8 @@ def test_a_lost_scheduler_ends_in_a_summary(command, monkeypatch):
         try:
             wait_until(lambda: Path("at.json").exists() and Path("at.json").stat().st_size)
             address = json.loads(Path("at.json").read_text())["address"]
-            monkeypatch.setattr("relay_bench.sweep.executors.warn", lambda _: host.kill())
-            monkeypatch.setattr("relay_bench.sweep.executors._CONNECT_SECONDS", 2)
+            monkeypatch.setattr("relay_bench.sweep.cells.warn", lambda _: host.kill())
+            monkeypatch.setattr("relay_bench.sweep.cells._CONNECT_SECONDS", 2)
             code, out, _ = command("sweep", "grid.toml", "--scheduler", address)
         finally:
             host.kill()
@@ -229,7 +229,7 @@ def test_a_worker_of_another_version_is_refused_and_an_empty_cluster_is_announce
         monkeypatch.setattr("relay_gym.__version__", "0.9")  # what the workers will find
         said = []
         monkeypatch.setattr(
-            "relay_bench.sweep.executors.warn", lambda text: said.append(text) or cluster.scale(1)
+            "relay_bench.sweep.cells.warn", lambda text: said.append(text) or cluster.scale(1)
         )
         code, out, _ = command(*flags)
         assert "has no workers" in said[0]
@@ -243,7 +243,7 @@ def test_a_suite_trains_on_each_scenario_and_scores_on_its_realizations(command,
     small = SUITES["open"]._replace(scenarios=scenarios, realizations=[5, 7])
     monkeypatch.setitem(SUITES, "open", small)
     monkeypatch.setattr(
-        "relay_bench.sweep.executors.in_processes",
+        "relay_bench.sweep.cells.in_processes",
         lambda function, jobs, _: ((name, function(job)) for name, job in jobs.items()),
     )
     Path("grid.toml").write_text('suite = "open"\nalgo = "direct"\ntimesteps = 1')

@@ -267,7 +267,7 @@ def test_the_fast_parser_agrees_with_the_careful_one_or_stands_back(cell):
     ],
 )
 def test_every_command_says_what_it_took(command, tmp_path, arguments, monkeypatch):
-    monkeypatch.setattr("relay_bench.sweep.executors.in_processes", lambda *_: [])
+    monkeypatch.setattr("relay_bench.sweep.cells.in_processes", lambda *_: [])
     header = f"packet,{numbered('g{}')},{numbered('h{}')}"
     (tmp_path / "a.csv").write_text(table(np.arange(10), G, H, header=header))
     (tmp_path / "grid.toml").write_text('channel = "a.csv"\ntaps = 4')

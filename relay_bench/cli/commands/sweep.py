@@ -20,8 +20,7 @@ def run(given: dict[str, Any]) -> int:
     from relay_bench.output.folders import claim
     from relay_bench.output.saving import REPORT
     from relay_bench.output.terminal import progress_bar, say, say_what_was_read, show, warn
-    from relay_bench.sweep.cells import finished_cells, run_missing
-    from relay_bench.sweep.executors import executor
+    from relay_bench.sweep.cells import executor, finished_cells, run_missing
     from relay_bench.sweep.grid_file import read_grid
     from relay_bench.sweep.summary import SUMMARY, write_summary
 
