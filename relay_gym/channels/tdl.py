@@ -10,8 +10,7 @@ import math
 import numpy as np
 
 from relay_gym.channels.base import Shape
-from relay_gym.channels.doppler import line_of_sight, scattered
-from relay_gym.channels.fading import Fading
+from relay_gym.channels.fading import Fading, line_of_sight, scattered
 from relay_gym.common.arrays import Array, check_size
 from relay_gym.common.checks import check_choice, explain_keywords
 

@@ -4,7 +4,7 @@ import pytest
 from scipy import special, stats
 
 from relay_gym import TDL, ChannelModel, Rayleigh, Rician, Scenario
-from relay_gym.channels.doppler import clarke_basis
+from relay_gym.channels.fading import clarke_basis
 from relay_gym.channels.tdl import LINE_OF_SIGHT_DB, TAPS
 from relay_gym.model.sampling import draw
 from tests.helpers import Script, link_rates, rayleigh
