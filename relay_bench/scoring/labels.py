@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from relay_gym.channels.describing import digest
+from relay_gym.channels.hops import digest
 from relay_gym.channels.specs import MODELS
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.table import task_chosen
