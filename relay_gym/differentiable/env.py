@@ -17,7 +17,7 @@ from torch import Tensor
 from relay_gym.common.arrays import Array
 from relay_gym.common.batches import each_array
 from relay_gym.common.checks import check_number
-from relay_gym.differentiable import source, stages
+from relay_gym.differentiable import stages
 from relay_gym.envs.vector import RelayVectorEnv
 from relay_gym.model.links import Links
 from relay_gym.model.network import received_snrs, split_channels
@@ -71,9 +71,9 @@ class TorchEnv(RelayVectorEnv):
         action = given.to(self.device, self._dtype).clamp(-1, 1)
         full_snr = self._tensor(links.true)
         if isinstance(playing, Source):
-            sent, cost = source.offers(full_snr, action)
+            sent, cost = stages.offers(full_snr, action)
             if self.softness:
-                rates = sent * source.softly_forwarded(sent, cost, self.softness)
+                rates = sent * stages.softly_forwarded(sent, cost, self.softness)
             else:
                 decision = playing.decode(links, None, _as_array(action))
                 rates = sent * self._tensor(playing.rates_of(links, decision)[1] > 0)
