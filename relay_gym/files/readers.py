@@ -13,7 +13,7 @@ READERS = {
     ".npz": "numpy_files:read_npz",
     ".npy": "numpy_files:read_npy",
     ".mat": "matlab_files:read_mat",
-    **dict.fromkeys([".h5", ".hdf5"], "hdf5_files:read_hdf5"),
+    **dict.fromkeys([".h5", ".hdf5"], "matlab_files:read_hdf5"),
     **dict.fromkeys([".csv", ".tsv", ".txt", ".dat"], TEXT),
 }
 SPREADSHEETS = (".xlsx", ".xlsm", ".xls", ".ods")
