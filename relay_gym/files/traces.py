@@ -8,7 +8,7 @@ import numpy as np
 
 from relay_gym.common.arrays import Array
 from relay_gym.files.names import names_time, plain_name
-from relay_gym.files.quantities import single
+from relay_gym.files.picking import single
 from relay_gym.files.readers import READERS, TEXT, explained, opened
 from relay_gym.files.text_columns import (
     Columns,
