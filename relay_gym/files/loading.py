@@ -11,8 +11,7 @@ from relay_gym.channels.replay import ReplayChannel
 from relay_gym.common.arrays import MAX_SUBCHANNELS, Array
 from relay_gym.common.checks import check_choice, check_integer
 from relay_gym.common.recording import digest_of_files
-from relay_gym.files.bins import odd_bins
-from relay_gym.files.coefficients import Reading, Subcarriers, coefficients
+from relay_gym.files.coefficients import Reading, Subcarriers, coefficients, odd_bins
 from relay_gym.files.names import HOPS, parse_name
 from relay_gym.files.picking import Picked, pick_hop
 from relay_gym.files.readers import explained, opened
