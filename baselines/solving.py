@@ -17,9 +17,9 @@ from relay_gym.common.batches import each_array, split_leading, take_rows
 from relay_gym.common.checks import check_episodes, check_integer, check_number, check_numeric
 from relay_gym.common.streams import Stream, generator
 from relay_gym.envs.layers import scenario_of
-from relay_gym.model.given import check_channels, join_channels
 from relay_gym.model.physics import power_gain
 from relay_gym.model.sampling import Realizations
+from relay_gym.model.settings import check_channels, join_channels
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.fixed_episodes import FixedEpisodes
 

@@ -13,7 +13,7 @@ from relay_gym.common.checks import (
     check_integer,
     check_numeric,
 )
-from relay_gym.model.given import check_channels, join_channels
+from relay_gym.model.settings import check_channels, join_channels
 from relay_gym.scenario import Scenario, all_keywords, keywords_for
 from relay_gym.tasks.table import task_chosen
 
