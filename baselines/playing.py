@@ -11,7 +11,7 @@ from baselines.registry import baseline_for, resolve
 from relay_gym.common.arrays import Array
 from relay_gym.common.checks import check_numeric
 from relay_gym.model.links import Links, Outcome
-from relay_gym.model.network import split_channels
+from relay_gym.model.physics import split_channels
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.allocation import Allocation
 from relay_gym.tasks.base import State

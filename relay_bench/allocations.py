@@ -22,7 +22,7 @@ from relay_gym.common.arrays import Array
 from relay_gym.common.batches import join_rows
 from relay_gym.common.storage import to_json, write_file
 from relay_gym.common.streams import Stream
-from relay_gym.model.network import split_channels
+from relay_gym.model.physics import split_channels
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.fixed_episodes import FixedEpisodes
 

@@ -12,7 +12,7 @@ from torch import Tensor
 from agents.networks.actor import RelaysActor
 from agents.networks.features import feature_count, gated_weights, link_features, weaker_hop
 from agents.networks.layers import SetLayers
-from relay_gym.model.network import split_channels
+from relay_gym.model.physics import split_channels
 
 
 class TeamActor(RelaysActor):

@@ -14,7 +14,7 @@ import numpy as np
 from baselines.method import Answer, Problem
 from relay_gym.common.arrays import Array
 from relay_gym.common.streams import Stream, generator
-from relay_gym.model.network import split_channels
+from relay_gym.model.physics import split_channels
 from relay_gym.model.sampling import draw_independent
 from relay_gym.model.settings import once_per_scenario
 from relay_gym.scenario import Scenario

@@ -5,7 +5,7 @@ import numpy as np
 from baselines.method import Answer, Problem
 from baselines.network.certified import best_allocation
 from relay_gym.common.arrays import Array
-from relay_gym.model.network import split_channels
+from relay_gym.model.physics import split_channels
 from relay_gym.scenario import Scenario
 
 _GAP, _WORK_LIMIT = 1e-5, 200  # for the powers

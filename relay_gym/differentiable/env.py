@@ -20,7 +20,7 @@ from relay_gym.common.checks import check_number
 from relay_gym.differentiable import stages
 from relay_gym.envs.vector import RelayVectorEnv
 from relay_gym.model.links import Links
-from relay_gym.model.network import received_snrs, split_channels
+from relay_gym.model.physics import received_snrs, split_channels
 from relay_gym.tasks.base import State
 from relay_gym.tasks.source import Source
 
