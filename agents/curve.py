@@ -10,7 +10,7 @@ from typing import NamedTuple
 from agents.agent import Agent
 from baselines.playing import play
 from baselines.registry import optimal_for
-from relay_gym.common.batches import split_leading
+from relay_gym.common.arrays import split_leading
 from relay_gym.common.storage import reading, write_file
 from relay_gym.common.streams import Stream, generator
 from relay_gym.model.sampling import draw_independent

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from agents.agent import Agent
-from relay_gym.common.arrays import Array
-from relay_gym.common.batches import split_leading
+from relay_gym.common.arrays import Array, split_leading
 from relay_gym.common.checks import check_choice
 from relay_gym.common.streams import Stream, generator
 from relay_gym.model.harvest import MODELS as HARVESTS

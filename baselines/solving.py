@@ -12,8 +12,15 @@ from numpy.typing import ArrayLike
 
 from baselines.playing import failure_notes, play
 from baselines.registry import baseline_for
-from relay_gym.common.arrays import MAX_BATCH, Array, check_size, row_chunks
-from relay_gym.common.batches import each_array, split_leading, take_rows
+from relay_gym.common.arrays import (
+    MAX_BATCH,
+    Array,
+    check_size,
+    each_array,
+    row_chunks,
+    split_leading,
+    take_rows,
+)
 from relay_gym.common.checks import check_episodes, check_integer, check_number, check_numeric
 from relay_gym.common.streams import Stream, generator
 from relay_gym.envs.layers import scenario_of

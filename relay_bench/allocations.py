@@ -18,8 +18,7 @@ from relay_bench.scoring.holding_out import rows_trained_on
 from relay_bench.scoring.labels import scenario_label
 from relay_bench.scoring.playing import play_all
 from relay_bench.scoring.records import Row
-from relay_gym.common.arrays import Array
-from relay_gym.common.batches import join_rows
+from relay_gym.common.arrays import Array, join_rows
 from relay_gym.common.storage import to_json, write_file
 from relay_gym.common.streams import Stream
 from relay_gym.model.physics import split_channels

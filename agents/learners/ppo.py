@@ -25,7 +25,7 @@ from agents.networks.battery import BatteryActor, small_network
 from agents.networks.features import shares_of
 from agents.networks.network import NetworkActor
 from relay_gym import Scenario
-from relay_gym.common.batches import each_array, take_rows
+from relay_gym.common.arrays import each_array, take_rows
 from relay_gym.vector import RelayVectorEnv
 
 _CLIP_RANGE = 0.2

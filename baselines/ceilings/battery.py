@@ -22,8 +22,7 @@ from baselines.battery.grid import LevelGrid, Resolution
 from baselines.method import Bound
 from baselines.oracle.certified import rough_optimum
 from baselines.oracle.episode_dual import first_prices, lower_bound, new_episode, new_response
-from relay_gym.common.arrays import Array
-from relay_gym.common.batches import split_leading
+from relay_gym.common.arrays import Array, split_leading
 from relay_gym.common.streams import Stream, generator
 from relay_gym.model.harvest import draw_harvests, next_level
 from relay_gym.model.physics import BITS_PER_NAT

@@ -18,8 +18,7 @@ from relay_bench.scoring.intervals import paired_ratio
 from relay_bench.scoring.realizations import evaluation_episodes
 from relay_bench.scoring.records import Row
 from relay_bench.scoring.user_policy import error_text
-from relay_gym.common.arrays import Array
-from relay_gym.common.batches import take_rows
+from relay_gym.common.arrays import Array, take_rows
 from relay_gym.common.streams import Stream, generator
 from relay_gym.model.links import Outcome
 from relay_gym.scenario import Scenario

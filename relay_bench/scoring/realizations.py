@@ -7,8 +7,7 @@ from functools import partial
 import numpy as np
 
 from relay_gym.channels.replay import ReplayChannel
-from relay_gym.common.arrays import MAX_BATCH, row_chunks
-from relay_gym.common.batches import join_rows, split_leading, take_rows
+from relay_gym.common.arrays import MAX_BATCH, join_rows, row_chunks, split_leading, take_rows
 from relay_gym.common.checks import check_integer
 from relay_gym.common.streams import Stream, generator
 from relay_gym.model.sampling import Realizations, draw, draw_independent, estimate

@@ -12,8 +12,7 @@ import numpy as np
 
 from relay_bench.scoring.snapshots import reachable, restored
 from relay_bench.scoring.user_policy import UserPolicy
-from relay_gym.common.arrays import Array
-from relay_gym.common.batches import split_leading
+from relay_gym.common.arrays import Array, split_leading
 from relay_gym.common.streams import Stream, generator
 from relay_gym.model.sampling import Realizations
 from relay_gym.scenario import Scenario

@@ -13,8 +13,7 @@ import gymnasium
 import numpy as np
 
 from relay_bench.user_code import prefer_folder
-from relay_gym.common.arrays import Array
-from relay_gym.common.batches import each_array, take_rows
+from relay_gym.common.arrays import Array, each_array, take_rows
 from relay_gym.envs.layers import single_space
 from relay_gym.tasks.layout import NodeView, join_actions
 

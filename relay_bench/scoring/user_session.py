@@ -17,8 +17,7 @@ from relay_bench.scoring.wrapped_play import (
     unfitted_normalisers,
 )
 from relay_bench.team import Team
-from relay_gym.common.arrays import Array
-from relay_gym.common.batches import each_array
+from relay_gym.common.arrays import Array, each_array
 from relay_gym.common.checks import check_numeric
 from relay_gym.envs.layers import scenarios_in, single_space, wrapper_names
 from relay_gym.tasks.base import Task

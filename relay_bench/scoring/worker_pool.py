@@ -10,8 +10,7 @@ import numpy as np
 
 from baselines.playing import Played, play
 from relay_bench.processes import ProcessPool, worker_count
-from relay_gym.common.arrays import row_chunks
-from relay_gym.common.batches import join_rows
+from relay_gym.common.arrays import join_rows, row_chunks
 from relay_gym.model.sampling import Realizations
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.fixed_episodes import FixedEpisodes

@@ -16,8 +16,7 @@ import numpy as np
 
 from relay_bench.scoring.eval_envs import check_playable
 from relay_bench.scoring.snapshots import restored
-from relay_gym.common.arrays import Array
-from relay_gym.common.batches import each_array, join_rows, join_steps, take_rows
+from relay_gym.common.arrays import Array, each_array, join_rows, join_steps, take_rows
 from relay_gym.envs.base import BaseEnv
 from relay_gym.envs.episodes import Episodes, Randomness
 from relay_gym.envs.keywords import Given

@@ -14,8 +14,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode
 from torch import Tensor
 
-from relay_gym.common.arrays import Array
-from relay_gym.common.batches import each_array
+from relay_gym.common.arrays import Array, each_array
 from relay_gym.common.checks import check_number
 from relay_gym.differentiable import stages
 from relay_gym.envs.vector import RelayVectorEnv

@@ -6,8 +6,15 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from relay_gym.common.arrays import MAX_BATCH, Array, check_size
-from relay_gym.common.batches import each_array, join_rows, take_rows, with_rows
+from relay_gym.common.arrays import (
+    MAX_BATCH,
+    Array,
+    check_size,
+    each_array,
+    join_rows,
+    take_rows,
+    with_rows,
+)
 from relay_gym.common.checks import check_integer
 from relay_gym.envs.keywords import Given, check_options
 from relay_gym.model.links import Links, Outcome

@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relay_gym.common.arrays import Array
-from relay_gym.common.batches import take_rows
+from relay_gym.common.arrays import Array, take_rows
 from relay_gym.model.links import Links, Outcome
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.base import State

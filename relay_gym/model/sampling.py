@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relay_gym.channels.base import Exponential, complex_normal, exponential
-from relay_gym.common.arrays import Array, row_chunks
-from relay_gym.common.batches import join_rows, take_rows
+from relay_gym.common.arrays import Array, join_rows, row_chunks, take_rows
 from relay_gym.model.physics import power_gain
 from relay_gym.model.settings import SystemSettings
 

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from relay_gym.common.arrays import Array
-from relay_gym.common.batches import join_steps, merge_leading, take_rows
+from relay_gym.common.arrays import Array, join_steps, merge_leading, take_rows
 from relay_gym.model.links import Links, Outcome
 from relay_gym.model.sampling import Realizations, draw
 from relay_gym.tasks.base import State, Task
