@@ -13,8 +13,7 @@ import numpy as np
 
 from baselines.method import Answer, Problem, live_links
 from relay_gym.common.arrays import Array
-from relay_gym.model.physics import link_rates
-from relay_gym.model.protocol import AMPLIFY
+from relay_gym.model.physics import AMPLIFY, link_rates
 
 _MAX_ROUNDS = 100
 _TOLERANCE = 1e-8

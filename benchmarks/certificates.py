@@ -10,7 +10,7 @@ from baselines.playing import Proof
 from benchmarks.measuring import Figure, rayleigh
 from relay_gym import TDL, Scenario
 from relay_gym.common.arrays import Array
-from relay_gym.model.protocol import PAPER_RELAYINGS, RELAYINGS
+from relay_gym.model.physics import PAPER_RELAYINGS, RELAYINGS
 
 _SNRS_DB = (-10, 0, 10, 20, 30, 60)
 

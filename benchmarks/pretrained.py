@@ -12,7 +12,7 @@ from benchmarks.measuring import Figure
 from relay_bench import evaluate
 from relay_gym import Rayleigh, Scenario
 from relay_gym.model.harvest import MODELS as HARVESTS
-from relay_gym.model.protocol import PAPER_RELAYINGS
+from relay_gym.model.physics import PAPER_RELAYINGS
 from relay_gym.tasks.table import all_ids
 
 _RULES = ["paper-equal", "paper-waterfilling"]

@@ -19,7 +19,7 @@ from baselines.registry import BASELINES, Baseline
 from relay_bench import Results, evaluate
 from relay_gym import Layout, Scenario, Task, register_task, torch_env
 from relay_gym.envs.registration import register_built_in
-from relay_gym.model.protocol import RELAYINGS, Relaying, RelayProtocol
+from relay_gym.model.physics import RELAYINGS, Relaying, RelayProtocol
 from relay_gym.tasks.table import TASKS
 from tests.helpers import Script, rayleigh
 

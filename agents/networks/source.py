@@ -22,7 +22,7 @@ from agents.networks.features import (
 from agents.networks.layers import SetLayers
 from relay_gym.common.arrays import Array
 from relay_gym.differentiable.stages import offers
-from relay_gym.model.protocol import AMPLIFY
+from relay_gym.model.physics import AMPLIFY
 
 
 class SourceActor(DeepSetsActor):

@@ -29,8 +29,7 @@ from baselines.oracle.episode_dual import (
 from relay_gym.common.arrays import Array
 from relay_gym.common.compiling import entry_point, for_kernels
 from relay_gym.model.harvest import next_level
-from relay_gym.model.physics import BITS_PER_NAT, link_rates
-from relay_gym.model.protocol import RelayProtocol
+from relay_gym.model.physics import BITS_PER_NAT, RelayProtocol, link_rates
 
 _GAP = 1e-4
 _BRANCHED_LINKS = 2048  # by default, this over N T regions are searched

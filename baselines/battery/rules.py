@@ -9,7 +9,7 @@ from baselines.oracle.certified import best_shares
 from baselines.tuning import best_fraction
 from relay_gym.common.arrays import Array
 from relay_gym.model.links import Links, Outcome
-from relay_gym.model.protocol import RelayProtocol
+from relay_gym.model.physics import RelayProtocol
 from relay_gym.model.settings import once_per_scenario
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.battery import Charge

@@ -20,8 +20,7 @@ from baselines.network.link import combined
 from baselines.oracle.certified import best_shares
 from relay_gym.common.arrays import Array
 from relay_gym.common.compiling import entry_point, kernel
-from relay_gym.model.physics import BITS_PER_NAT, split_channels
-from relay_gym.model.protocol import RelayProtocol
+from relay_gym.model.physics import BITS_PER_NAT, RelayProtocol, split_channels
 
 _SEARCHED_LINKS = 320_000  # by default, this over K N regions are searched
 _DEAD = 1e-100

@@ -18,7 +18,7 @@ from typing import Any, cast
 
 from baselines.oracle.link import end_to_end
 from relay_gym.common.compiling import for_kernels, kernel
-from relay_gym.model.protocol import AMPLIFY, DECODE
+from relay_gym.model.physics import AMPLIFY, DECODE
 
 # The profit, u, v, and the dual's Hessian (source, mixed, relay) in relative changes of the prices.
 Point = tuple[float, float, float, float, float, float]

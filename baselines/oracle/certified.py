@@ -26,8 +26,7 @@ from baselines.oracle.prices import PLANES, Bundle, first_prices, new_bundle, ti
 from baselines.oracle.uncoupled import uncoupled_prices
 from relay_gym.common.arrays import Array
 from relay_gym.common.compiling import entry_point, kernel
-from relay_gym.model.physics import BITS_PER_NAT
-from relay_gym.model.protocol import RelayProtocol
+from relay_gym.model.physics import BITS_PER_NAT, RelayProtocol
 
 _WORK_LIMIT = 20_000
 # Splitting by count pays only on nearly flat channels, so it waits until plain splits have failed.

@@ -32,7 +32,7 @@ from baselines.method import COUPLINGS
 from baselines.oracle.link import best_in, peak_snr, profit, response_curvature
 from relay_gym.common.arrays import Array
 from relay_gym.common.compiling import entry_point, kernel
-from relay_gym.model.protocol import RelayProtocol
+from relay_gym.model.physics import RelayProtocol
 
 # The gain over which a link switches on, in barrier weights.
 _RAMP = 3.0

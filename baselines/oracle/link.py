@@ -16,7 +16,7 @@ carries the protocol's coupling, 1 or 0, as a factor.
 import math
 
 from relay_gym.common.compiling import for_kernels, kernel
-from relay_gym.model.protocol import AMPLIFY, DECODE
+from relay_gym.model.physics import AMPLIFY, DECODE
 
 _amplified, _decoded = for_kernels(AMPLIFY.snr), for_kernels(DECODE.snr)
 

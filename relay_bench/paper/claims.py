@@ -15,8 +15,7 @@ import baselines
 from relay_bench.paper.curves import SNRS_DB, Curve, Rates, Sample
 from relay_bench.paper.verdicts import Claim, Finding, measure
 from relay_gym.common.arrays import Array
-from relay_gym.model.physics import link_rates, power_gain
-from relay_gym.model.protocol import AMPLIFY
+from relay_gym.model.physics import AMPLIFY, link_rates, power_gain
 
 Curves = Mapping[Curve, Rates]
 _SOLVERS = {"paper": "the paper's solver", "optimal": "the true optimum"}

@@ -16,8 +16,7 @@ from relay_bench.paper.verdicts import Claim, measure
 from relay_gym import Scenario
 from relay_gym.common.arrays import Array
 from relay_gym.model.links import Outcome
-from relay_gym.model.physics import power_gain
-from relay_gym.model.protocol import PAPER_RELAYINGS
+from relay_gym.model.physics import PAPER_RELAYINGS, power_gain
 from relay_gym.model.sampling import Realizations
 from relay_gym.tasks.fixed_episodes import FixedEpisodes
 

@@ -9,7 +9,7 @@ from relay_bench.scoring.labels import scenario_label
 from relay_bench.scoring.records import Ceiling
 from relay_gym import TDL, Rayleigh, Scenario
 from relay_gym.common.streams import Stream
-from relay_gym.model.protocol import PAPER_RELAYINGS
+from relay_gym.model.physics import PAPER_RELAYINGS
 
 
 class Suite(NamedTuple):

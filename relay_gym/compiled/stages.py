@@ -12,8 +12,7 @@ from relay_gym.common.compiling import entry_point, for_kernels, inlined
 from relay_gym.compiled.elementary import expm1, log1p, short_log
 from relay_gym.compiled.ranking import falling_order
 from relay_gym.model.links import Links, Outcome
-from relay_gym.model.physics import BITS_PER_NAT, RELAY_BUDGET, Targets
-from relay_gym.model.protocol import RelayProtocol, required_snr
+from relay_gym.model.physics import BITS_PER_NAT, RELAY_BUDGET, RelayProtocol, Targets, required_snr
 from relay_gym.tasks import stages as numpy_stages
 from relay_gym.tasks.encoding import LOG_LIMIT
 

@@ -6,8 +6,7 @@ The source has its own. There arrays are `[M, N]`, and `full_snr` is `[M, 2, N]`
 import torch
 from torch import Tensor
 
-from relay_gym.model.physics import BITS_PER_NAT, received_snrs
-from relay_gym.model.protocol import RelayProtocol, required_snr
+from relay_gym.model.physics import BITS_PER_NAT, RelayProtocol, received_snrs, required_snr
 
 _FEW_LINKS = 40
 

@@ -18,7 +18,7 @@ from relay_gym.common.checks import (
     check_number,
     check_numeric,
 )
-from relay_gym.model.protocol import RELAYINGS, RelayProtocol
+from relay_gym.model.physics import RELAYINGS, RelayProtocol
 from relay_gym.model.topology import TWO_HOPS, Topology
 
 DEFAULT_SUBCHANNELS = 20

@@ -11,7 +11,7 @@ from gymnasium.spaces import Box
 
 from relay_gym.common.arrays import Array
 from relay_gym.model.links import Links, Outcome
-from relay_gym.model.protocol import Relaying
+from relay_gym.model.physics import Relaying
 from relay_gym.model.sampling import Realizations
 from relay_gym.model.settings import SystemSettings
 from relay_gym.model.topology import TWO_HOPS, Topology

@@ -17,7 +17,7 @@ from relay_gym.channels.specs import is_file
 from relay_gym.common.arrays import Array, row_positions, row_sums
 from relay_gym.common.checks import check_integer, check_number, check_numeric
 from relay_gym.model.links import Links, Outcome
-from relay_gym.model.protocol import Relaying
+from relay_gym.model.physics import Relaying
 from relay_gym.model.topology import Topology
 from relay_gym.tasks.base import State, Task
 from relay_gym.tasks.encoding import LOG_LIMIT, encode_shares, read_logs

@@ -4,7 +4,7 @@ import importlib
 from typing import Any
 
 from relay_gym.common.checks import check_choice
-from relay_gym.model.protocol import RELAYINGS
+from relay_gym.model.physics import RELAYINGS
 from relay_gym.tasks.base import Task
 
 TASKS: dict[str, type[Task]] = {}  # by name, as `register_task` adds them

@@ -5,8 +5,7 @@ from hypothesis import strategies as st
 
 import baselines
 from relay_gym import Scenario
-from relay_gym.model.physics import link_rates, source_targets, water_fill
-from relay_gym.model.protocol import AMPLIFY
+from relay_gym.model.physics import AMPLIFY, link_rates, source_targets, water_fill
 from relay_gym.model.selection import select
 from tests.helpers import rayleigh
 
