@@ -10,9 +10,9 @@ import baselines
 from agents.storage.policy_files import pretrained_with_caveats
 from relay_bench.output.drawing import COLOURS, panels
 from relay_bench.output.figures import SNR_LABEL
+from relay_bench.paper.claims import Claim, measure
 from relay_bench.paper.curves import SNRS_DB, Sample
 from relay_bench.paper.plots import Plot
-from relay_bench.paper.verdicts import Claim, measure
 from relay_gym import Scenario
 from relay_gym.common.arrays import Array
 from relay_gym.model.links import Outcome

@@ -7,11 +7,10 @@ from pathlib import Path
 from relay_bench.output.drawing import rendered
 from relay_bench.output.saving import REPORT, as_page
 from relay_bench.output.tables import Table, as_csv, interval
-from relay_bench.paper.claims import rate_claims, theory_claims
+from relay_bench.paper.claims import Claim, Finding, rate_claims, theory_claims
 from relay_bench.paper.curves import SNRS_DB, Sample, simulate
 from relay_bench.paper.learned_source import source_claim, source_plot, study_sources
 from relay_bench.paper.plots import FIGURES, high_snr_plot, rate_plot
-from relay_bench.paper.verdicts import Claim, Finding
 from relay_bench.scoring.labels import channel_label
 from relay_gym import Scenario
 from relay_gym.common.storage import package_versions, write_file, write_json

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 import baselines
+from relay_bench.paper.claims import Claim, Finding
 from relay_bench.paper.curves import Sample
-from relay_bench.paper.verdicts import Claim, Finding
 from relay_gym import Scenario
 
 
