@@ -22,7 +22,7 @@ from agents.agent import Actor
 from agents.learners.base import ADAM, anneal, ascend
 from agents.learners.rollouts import RolloutLearner, Rollouts
 from agents.networks.battery import BatteryActor, small_network
-from agents.networks.features import shares_of
+from agents.networks.layers import shares_of
 from agents.networks.network import NetworkActor
 from relay_gym import Scenario
 from relay_gym.common.arrays import each_array, take_rows

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from agents.networks.features import MOST_TILT
-from agents.networks.layers import SetLayers
+from agents.networks.layers import MOST_TILT, SetLayers
 from agents.threads import torch_threads
 from relay_gym.common.arrays import ONE_FLOAT32, Array, operand
 

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from agents.networks.acting import NumpySetLayers
-from agents.networks.features import bounded, per_link
+from agents.networks.layers import bounded, per_link
 from relay_gym.common.arrays import Array
 from relay_gym.scenario import Scenario
 

@@ -9,7 +9,8 @@ from torch import Tensor, nn
 from agents.networks import acting
 from agents.networks.acting import NumpySetLayers
 from agents.networks.actor import DeepSetsActor, Remembering
-from agents.networks.features import (
+from agents.networks.layers import (
+    SetLayers,
     as_blocks,
     bounded,
     feature_count,
@@ -19,7 +20,6 @@ from agents.networks.features import (
     shares_of,
     weaker_hop,
 )
-from agents.networks.layers import SetLayers
 from relay_gym.common.arrays import Array
 
 _LN_10 = math.log(10)

@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from agents.networks.actor import DeepSetsActor, Remembering
 from agents.networks.allocation import AllocationActor, snr_features
-from agents.networks.features import bounded, per_link, shares_of, weaker_hop
+from agents.networks.layers import bounded, per_link, shares_of, weaker_hop
 from relay_gym.common.streams import Stream, generator
 from relay_gym.model.harvest import draw_harvests
 from relay_gym.scenario import Scenario

@@ -4,7 +4,8 @@ import torch
 from torch import Tensor
 
 from agents.networks.actor import DeepSetsActor
-from agents.networks.features import (
+from agents.networks.layers import (
+    SetLayers,
     as_blocks,
     bounded,
     feature_count,
@@ -13,7 +14,6 @@ from agents.networks.features import (
     per_link,
     weaker_hop,
 )
-from agents.networks.layers import SetLayers
 from relay_gym.tasks.base import Task
 
 

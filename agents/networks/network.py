@@ -17,7 +17,7 @@ from torch.nn import functional
 
 from agents.networks.actor import RelaysActor
 from agents.networks.allocation import snr_features
-from agents.networks.features import bounded, log_rank, per_link, shares_of
+from agents.networks.layers import bounded, log_rank, per_link, shares_of
 from relay_gym.model.physics import split_channels
 
 LN_10 = math.log(10)

@@ -8,8 +8,7 @@ from torch.nn import functional
 from agents.networks import acting
 from agents.networks.acting import NumpySetLayers
 from agents.networks.actor import DeepSetsActor
-from agents.networks.features import feature_count, link_features, per_link
-from agents.networks.layers import SetLayers
+from agents.networks.layers import SetLayers, feature_count, link_features, per_link
 from relay_gym.common.arrays import Array
 
 

@@ -9,7 +9,8 @@ from torch import Tensor
 from agents.networks import acting
 from agents.networks.acting import NumpySetLayers
 from agents.networks.actor import DeepSetsActor
-from agents.networks.features import (
+from agents.networks.layers import (
+    SetLayers,
     as_blocks,
     best_first,
     bounded,
@@ -19,7 +20,6 @@ from agents.networks.features import (
     per_link,
     shares_of,
 )
-from agents.networks.layers import SetLayers
 from relay_gym.common.arrays import Array
 from relay_gym.differentiable.stages import offers
 from relay_gym.model.physics import AMPLIFY

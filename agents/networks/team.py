@@ -10,8 +10,13 @@ import torch
 from torch import Tensor
 
 from agents.networks.actor import RelaysActor
-from agents.networks.features import feature_count, gated_weights, link_features, weaker_hop
-from agents.networks.layers import SetLayers
+from agents.networks.layers import (
+    SetLayers,
+    feature_count,
+    gated_weights,
+    link_features,
+    weaker_hop,
+)
 from relay_gym.model.physics import split_channels
 
 
