@@ -94,7 +94,9 @@ BASELINES = {
             note=lambda _: _FORESIGHT,
         ),
         "dynamic-programming": _on_oracle(
-            "baselines.battery.dynamic:allocate", tuned=True, note=_dynamic_programming_note
+            "baselines.battery.rules:dynamic_programming",
+            tuned=True,
+            note=_dynamic_programming_note,
         ),
         "markov-dp": _on_oracle(
             "baselines.battery.markov:allocate",

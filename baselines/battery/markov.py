@@ -12,9 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.battery.dynamic import amounts_by, iterate_values
 from baselines.battery.grid import LevelGrid, Resolution
-from baselines.battery.rules import spend, spread
+from baselines.battery.rules import amounts_by, iterate_values, spend, spread
 from baselines.method import ROUGH, Answer, Problem
 from relay_gym.common.arrays import Array
 from relay_gym.common.streams import Stream, generator

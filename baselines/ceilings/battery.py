@@ -17,8 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.battery.dynamic import iterate_values
 from baselines.battery.grid import LevelGrid, Resolution
+from baselines.battery.rules import iterate_values
 from baselines.method import Bound
 from baselines.oracle.certified import rough_optimum
 from baselines.oracle.episode_dual import first_prices, lower_bound, new_episode, new_response
