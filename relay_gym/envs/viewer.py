@@ -7,9 +7,8 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from relay_gym.common.arrays import Array
-from relay_gym.envs import network_rendering, rendering
 from relay_gym.envs.episodes import Episodes
-from relay_gym.envs.rendering import Frame, Moment, frame_of
+from relay_gym.envs.rendering import Frame, Moment, as_text, draw_frame, frame_of
 from relay_gym.model.links import Outcome
 
 RENDER_FPS = 4
@@ -44,7 +43,7 @@ class Viewer:
             raise ResetNeeded("Call reset() before render()")
         frame = frame_of(self._last[row], row)
         if self._mode == "ansi":
-            return _drawing(frame).as_text(frame)
+            return as_text(frame)
         return self._picture(frame) if self._mode == "rgb_array" else self._show(frame)
 
     def close(self) -> None:
@@ -59,7 +58,7 @@ class Viewer:
         from matplotlib.figure import Figure
 
         canvas = FigureCanvasAgg(Figure(**_FIGURE))
-        _drawing(frame).draw_frame(canvas.figure, frame)
+        draw_frame(canvas.figure, frame)
         canvas.draw()
         return np.asarray(canvas.buffer_rgba())[..., :3].copy()
 
@@ -68,10 +67,6 @@ class Viewer:
 
         if self._window is None or not pyplot.fignum_exists(self._window.number):
             self._window = pyplot.figure(**_FIGURE)
-        _drawing(frame).draw_frame(self._window, frame)
+        draw_frame(self._window, frame)
         if self._window.canvas.required_interactive_framework:
             pyplot.pause(1 / RENDER_FPS)
-
-
-def _drawing(frame: Frame) -> Any:
-    return rendering if frame.relay is None else network_rendering
