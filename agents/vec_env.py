@@ -10,10 +10,9 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from relay_gym.common.arrays import Array
 from relay_gym.common.settings import DefaultInt
-from relay_gym.envs.base import BaseEnv, assign_shared
+from relay_gym.envs.base import RENDER_FPS, BaseEnv, assign_shared
 from relay_gym.envs.episodes import Episodes
 from relay_gym.envs.layers import layers, shared_scenario, step_limit, wrapper_names
-from relay_gym.envs.viewer import RENDER_FPS
 from relay_gym.model.links import Outcome
 from relay_gym.scenario import Scenario
 

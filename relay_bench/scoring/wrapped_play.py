@@ -17,12 +17,11 @@ import numpy as np
 from relay_bench.scoring.eval_envs import check_playable
 from relay_bench.scoring.snapshots import restored
 from relay_gym.common.arrays import Array, each_array, join_rows, join_steps, take_rows
-from relay_gym.envs.base import BaseEnv
+from relay_gym.envs.base import BaseEnv, Viewer
 from relay_gym.envs.episodes import Episodes, Randomness
 from relay_gym.envs.keywords import Given
 from relay_gym.envs.layers import is_passive, is_remote, layers, link_of, wrapper_names
 from relay_gym.envs.vector import RelayVectorEnv
-from relay_gym.envs.viewer import Viewer
 from relay_gym.model.links import Outcome
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.fixed_episodes import FixedEpisodes, Predict

@@ -7,10 +7,9 @@ import gymnasium
 from gymnasium.error import ResetNeeded
 
 from relay_gym.common.arrays import Array
-from relay_gym.envs.base import BaseEnv
+from relay_gym.envs.base import RENDER_FPS, BaseEnv
 from relay_gym.envs.episodes import Episodes
 from relay_gym.envs.keywords import scenario_from
-from relay_gym.envs.viewer import RENDER_FPS
 
 
 class RelayEnv(BaseEnv, gymnasium.Env[Array, Array]):

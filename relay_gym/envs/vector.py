@@ -11,10 +11,9 @@ from gymnasium.vector.utils import batch_space
 
 from relay_gym.common.arrays import Array
 from relay_gym.common.checks import check_choice, check_integer
-from relay_gym.envs.base import BaseEnv, assign_shared
+from relay_gym.envs.base import RENDER_FPS, BaseEnv, assign_shared
 from relay_gym.envs.episodes import Episodes, Randomness
 from relay_gym.envs.keywords import check_step_limit, scenario_from
-from relay_gym.envs.viewer import RENDER_FPS
 from relay_gym.model.links import Outcome
 
 
