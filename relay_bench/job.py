@@ -1,33 +1,40 @@
-"""Runs a user's training method on a `Job`, and marks its policy with what it used."""
+"""Runs a user's training method on a `Job`, which counts what it uses, in other processes too."""
 
+import contextlib
 import copy
 import dataclasses
+import functools
 import os
 import secrets
+import shutil
+import tempfile
+import threading
 import time
 import traceback
+import weakref
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import gymnasium
+import numpy as np
 
 import relay_gym
 from agents.curve import CURVE_LINKS, Point, write_curve
 from agents.learners.base import seed_libraries
-from agents.settings import MODEL_BASED, SHARED_DRAWS, TrainSettings
+from agents.settings import MODEL_BASED, MODEL_FREE, SHARED_DRAWS, TrainSettings
 from agents.threads import torch_threads
 from agents.training import stored_settings_of
 from agents.vec_env import RelayVecEnv
 from baselines import AmountsOnly, Solver
 from baselines.policy import BaselinePolicy
 from baselines.registry import optimal_for
-from relay_bench.counting import Usage
 from relay_bench.scoring.adapters import PolicyAdapter, adapt, baseline, kind_of
 from relay_bench.scoring.eval_envs import EvalEnv
 from relay_bench.scoring.playing import play_all
 from relay_bench.scoring.realizations import count_for
 from relay_bench.user_code import UserCode
+from relay_gym.common.arrays import Array
 from relay_gym.common.checks import check_keywords
 from relay_gym.common.streams import Stream, generator
 from relay_gym.envs.layers import layers
@@ -36,6 +43,7 @@ from relay_gym.scenario import Scenario
 _VECTOR_OPTIONS = ("group_size", "autoreset_mode", "render_mode", "max_episode_steps")
 FILES = "files"
 NO_RESUMING = "your own method cannot be resumed, so it starts again from its first step"
+_ACCESS = (MODEL_FREE, SHARED_DRAWS, MODEL_BASED)  # from least to most
 
 
 class Job:
@@ -192,3 +200,35 @@ def _traceback(error: BaseException) -> str:
     """From the user's function on."""
     assert error.__traceback__
     return "".join(traceback.format_exception(type(error), error, error.__traceback__.tb_next))
+
+
+class Usage:
+    """Each thread writes its own mapped file, so a pickled or forked copy counts with the rest."""
+
+    def __init__(self) -> None:
+        self._folder = Path(tempfile.mkdtemp(prefix="relay-gym-"))
+        weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
+
+    def add_steps(self, steps: int) -> None:
+        self._own()[0] += steps
+
+    def add_access(self, access: str) -> None:
+        self._own()[1 + _ACCESS.index(access)] = 1
+
+    def totals(self) -> tuple[int, str]:
+        """The steps, and the most that was used."""
+        files = (np.fromfile(path, np.int64) for path in self._folder.iterdir())
+        steps, *used = sum((x for x in files if x.size), np.zeros(1 + len(_ACCESS), np.int64))
+        return int(steps), _ACCESS[max(np.flatnonzero(used), default=0)]
+
+    def _own(self) -> Array:
+        return _counters(self._folder, os.getpid(), threading.get_ident())
+
+
+@functools.lru_cache(maxsize=64)
+def _counters(folder: Path, process: int, thread: int) -> Array:
+    counters = np.zeros(1 + len(_ACCESS), np.int64)
+    with contextlib.suppress(FileNotFoundError):  # an environment may outlive its run
+        counters.tofile(path := folder / secrets.token_hex(8))
+        return np.asarray(np.memmap(path, np.int64))
+    return counters
