@@ -80,8 +80,8 @@ BASELINES = {
             "baselines.oracle.knapsack:allocate",
             as_policy="baselines.oracle.knapsack:allocate_observed",
         ),
-        "paper-greedy": Baseline("baselines.greedy:stop_at_misfit"),
-        "greedy-fill": Baseline("baselines.greedy:skip_misfits"),
+        "paper-greedy": Baseline("baselines.paper_local:stop_at_misfit"),
+        "greedy-fill": Baseline("baselines.paper_local:skip_misfits"),
         "random": _RANDOM,
     },
     "battery": {
@@ -117,8 +117,8 @@ BASELINES = {
             plays_as={"task": "paper", "csi": "global"},
             note=lambda _: "100% knows the second hop, so no source can reach it.",
         ),
-        "paper-equal": Baseline("baselines.paper_source:equal", tuned=True),
-        "paper-waterfilling": Baseline("baselines.paper_source:waterfilling", tuned=True),
+        "paper-equal": Baseline("baselines.paper_local:equal", tuned=True),
+        "paper-waterfilling": Baseline("baselines.paper_local:waterfilling", tuned=True),
         "random": _RANDOM,
     },
     "network": {
