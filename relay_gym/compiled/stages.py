@@ -14,7 +14,7 @@ from relay_gym.compiled.ranking import falling_order
 from relay_gym.model.links import Links, Outcome
 from relay_gym.model.physics import BITS_PER_NAT, RELAY_BUDGET, RelayProtocol, Targets, required_snr
 from relay_gym.tasks import stages as numpy_stages
-from relay_gym.tasks.encoding import LOG_LIMIT
+from relay_gym.tasks.layout import LOG_LIMIT
 
 _fused = partial(entry_point, fastmath={"contract"})
 _required_snr = inlined(required_snr)

@@ -10,8 +10,7 @@ from typing import ClassVar
 from relay_gym.common.arrays import Array
 from relay_gym.model.links import Links
 from relay_gym.tasks.base import State, Task
-from relay_gym.tasks.encoding import encode_shares
-from relay_gym.tasks.layout import Layout, NodeView, entries
+from relay_gym.tasks.layout import Layout, NodeView, encode_shares, entries
 
 
 class Allocation(Task):

@@ -16,8 +16,7 @@ from relay_gym.model.sampling import Realizations
 from relay_gym.model.settings import SystemSettings
 from relay_gym.model.topology import TWO_HOPS, Topology
 from relay_gym.tasks import stages
-from relay_gym.tasks.encoding import LOG_LIMIT, read_gains
-from relay_gym.tasks.layout import Layout, NodeView
+from relay_gym.tasks.layout import LOG_LIMIT, Layout, NodeView, read_gains
 
 # A named tuple of arrays with one row per episode, or None where steps do not affect each other.
 State = Any

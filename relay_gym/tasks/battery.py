@@ -29,8 +29,7 @@ from relay_gym.model.links import Links, Outcome
 from relay_gym.model.settings import SystemSettings
 from relay_gym.tasks.allocation import Allocation
 from relay_gym.tasks.base import Display
-from relay_gym.tasks.encoding import LOG_LIMIT, encode_fractions, encode_shares
-from relay_gym.tasks.layout import Layout, NodeView
+from relay_gym.tasks.layout import LOG_LIMIT, Layout, NodeView, encode_fractions, encode_shares
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -20,8 +20,7 @@ from relay_gym.model.links import Links, Outcome
 from relay_gym.model.physics import Relaying
 from relay_gym.model.topology import Topology
 from relay_gym.tasks.base import State, Task
-from relay_gym.tasks.encoding import LOG_LIMIT, encode_shares, read_logs
-from relay_gym.tasks.layout import Layout, NodeView, entries
+from relay_gym.tasks.layout import LOG_LIMIT, Layout, NodeView, encode_shares, entries, read_logs
 
 MAX_RELAYS = 32
 _DEAD_DB = -3000.0  # stands for minus infinity, which JSON cannot hold

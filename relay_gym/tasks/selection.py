@@ -20,8 +20,7 @@ from relay_gym.model.sampling import Realizations, draw_independent
 from relay_gym.model.selection import select_by_efficiency
 from relay_gym.model.settings import SystemSettings, once_per_scenario
 from relay_gym.tasks.base import State, Task
-from relay_gym.tasks.encoding import read_gains, read_logs
-from relay_gym.tasks.layout import Layout
+from relay_gym.tasks.layout import Layout, read_gains, read_logs
 
 Split = Literal["equal", "waterfilling"]
 SOURCES: tuple[Split, ...] = ("equal", "waterfilling")

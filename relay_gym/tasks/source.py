@@ -18,8 +18,7 @@ from relay_gym.model.physics import Targets
 from relay_gym.model.sampling import Realizations
 from relay_gym.model.selection import efficiency
 from relay_gym.tasks.base import Display, State, Task
-from relay_gym.tasks.encoding import encode_fractions, encode_shares
-from relay_gym.tasks.layout import Layout
+from relay_gym.tasks.layout import Layout, encode_fractions, encode_shares
 
 _HALF, _INFINITY = operand(0.5), operand(np.inf)
 

@@ -9,7 +9,7 @@ from relay_gym.model.physics import network_rates as network_rates
 from relay_gym.model.physics import targets_at as targets_at
 from relay_gym.model.selection import forward as forward
 from relay_gym.model.selection import select as select
-from relay_gym.tasks.encoding import decode_fractions as decode_fractions
-from relay_gym.tasks.encoding import decode_shares as decode_shares
-from relay_gym.tasks.encoding import observe_gains as observe_gains
-from relay_gym.tasks.encoding import observe_targets as observe_targets
+from relay_gym.tasks.layout import decode_fractions as decode_fractions
+from relay_gym.tasks.layout import decode_shares as decode_shares
+from relay_gym.tasks.layout import observe_gains as observe_gains
+from relay_gym.tasks.layout import observe_targets as observe_targets
