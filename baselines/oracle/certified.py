@@ -22,8 +22,14 @@ import numpy as np
 from baselines.method import COUPLINGS, DEFAULT_GAP, ROUGH, Answer, Problem
 from baselines.oracle.dual import Count, Work, new_work
 from baselines.oracle.link import end_to_end
-from baselines.oracle.prices import PLANES, Bundle, first_prices, new_bundle, tighten
-from baselines.oracle.uncoupled import uncoupled_prices
+from baselines.oracle.prices import (
+    PLANES,
+    Bundle,
+    first_prices,
+    new_bundle,
+    tighten,
+    uncoupled_prices,
+)
 from relay_gym.common.arrays import Array
 from relay_gym.common.compiling import entry_point, kernel
 from relay_gym.model.physics import BITS_PER_NAT, RelayProtocol
