@@ -11,11 +11,10 @@ import numpy as np
 
 from relay_gym.common.arrays import MAX_VALUES, Array
 from relay_gym.files.names import HOPS, Name, names_rows, parse_name, plain_name
-from relay_gym.files.text_keys import Keys, find_keys
 from relay_gym.files.text_numbers import looks_numeric, place
 from relay_gym.files.text_rows import SAMPLE_ROWS, TextRows
 from relay_gym.files.text_start import Start, Verdict, find_start, is_even, judge
-from relay_gym.files.text_table import Table, check_cell_count
+from relay_gym.files.text_table import Keys, Table, check_cell_count, find_keys
 from relay_gym.files.variables import AmbiguousError, Contents, TextOptions, Variable
 
 _MOST_LABEL_COLUMNS = 4
