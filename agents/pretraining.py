@@ -12,8 +12,8 @@ import torch
 
 from agents.curve import EvalCallback
 from agents.hyperparameters import DIRECT, hyperparameters_for
-from agents.learners.base import ADAM, Learner, ascend, seed_libraries
 from agents.learners.direct import GradientRollouts
+from agents.learners.library import ADAM, Learner, ascend, seed_libraries
 from agents.learners.ppo import SharedRollouts
 from agents.learners.rollouts import Rollouts
 from agents.networks.actor import DeepSetsActor

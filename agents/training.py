@@ -12,9 +12,15 @@ import torch
 from agents.agent import Agent
 from agents.curve import EvalCallback, Point, tensorboard_log, write_curve
 from agents.hyperparameters import hyperparameters_for
-from agents.learners.base import Learner, seed_libraries
 from agents.learners.direct import DirectLearner
-from agents.learners.library import LibraryLearner, SACLearner, StockPPOLearner, TD3Learner
+from agents.learners.library import (
+    Learner,
+    LibraryLearner,
+    SACLearner,
+    StockPPOLearner,
+    TD3Learner,
+    seed_libraries,
+)
 from agents.learners.ppo import PPOLearner
 from agents.registry import networks_for
 from agents.settings import ALGORITHMS, MODEL_BASED, SHARED_DRAWS, TrainSettings

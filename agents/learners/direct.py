@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from agents.agent import Actor
-from agents.learners.base import anneal, ascend
+from agents.learners.library import anneal, ascend
 from agents.learners.rollouts import RolloutLearner, Rollouts
 from agents.networks.battery import BatteryActor
 from agents.networks.network import NetworkActor

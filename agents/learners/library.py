@@ -1,4 +1,4 @@
-"""The learners whose network lives in a Stable-Baselines3 model, which model.zip keeps."""
+"""What a learner is. Its network lives in a Stable-Baselines3 model, which model.zip keeps."""
 
 import abc
 import math
@@ -11,9 +11,10 @@ from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.utils import set_random_seed
 
+from agents.agent import Actor
 from agents.hyperparameters import Hyperparameters
-from agents.learners.base import ADAM, Learner, anneal
 from agents.networks.actor import DeepSetsActor, MlpActor
 from agents.policies import SetPPOPolicy, SetSACPolicy, SetTD3Policy
 from agents.registry import Spaces
@@ -21,8 +22,42 @@ from agents.settings import TrainSettings
 from agents.vec_env import RelayVecEnv
 from relay_gym import Scenario
 
+ADAM: dict[str, Any] = {"betas": (0.9, 0.98), "eps": 1e-8, "fused": True}
 # What model.zip keeps. Training on at the peak rate would undo what was learned.
 _RESTING_RATE = 1e-5
+
+
+class Learner(abc.ABC):
+    """A network, and the way to improve it."""
+
+    actor: Actor  # the deterministic policy
+    batch_steps: int  # the fewest steps that it can train for
+
+    @abc.abstractmethod
+    def weights(self) -> torch.nn.Module:
+        """All that a checkpoint must hold, beside the `optimizers`."""
+
+    @abc.abstractmethod
+    def optimizers(self) -> list[torch.optim.Optimizer]: ...
+
+    @abc.abstractmethod
+    def advance(self, steps: int, progress: float, rng: np.random.Generator) -> None:
+        """Train for `steps`, from `progress` (0 to 1) on, with all randomness from `rng`."""
+
+
+def seed_libraries(rng: np.random.Generator) -> None:
+    set_random_seed(int(rng.integers(2**32)))
+
+
+def anneal(first: float, last: float, progress: float) -> float:
+    return first * (last / first) ** progress
+
+
+def ascend(optimizer: torch.optim.Optimizer, gain: torch.Tensor, max_norm: float = 0.3) -> None:
+    optimizer.zero_grad()
+    (-gain).backward()
+    torch.nn.utils.clip_grad_norm_(optimizer.param_groups[0]["params"], max_norm, foreach=True)
+    optimizer.step()
 
 
 class LibraryLearner(Learner):

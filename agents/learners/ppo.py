@@ -19,7 +19,7 @@ import torch
 from torch import Tensor, nn
 
 from agents.agent import Actor
-from agents.learners.base import ADAM, anneal, ascend
+from agents.learners.library import ADAM, anneal, ascend
 from agents.learners.rollouts import RolloutLearner, Rollouts
 from agents.networks.battery import BatteryActor, small_network
 from agents.networks.layers import shares_of

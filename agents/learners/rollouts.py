@@ -10,8 +10,7 @@ from torch import Tensor
 
 from agents.agent import Actor
 from agents.hyperparameters import Hyperparameters
-from agents.learners.base import ADAM
-from agents.learners.library import PPOModel
+from agents.learners.library import ADAM, PPOModel
 from agents.networks.actor import Remembering
 from agents.registry import Spaces, networks_for
 from relay_gym import Scenario

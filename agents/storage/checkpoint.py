@@ -9,7 +9,7 @@ import safetensors.torch
 from torch import Tensor
 
 from agents.curve import Point
-from agents.learners.base import Learner
+from agents.learners.library import Learner
 from relay_gym.common.storage import from_json, reading, to_json, write_file
 
 CHECKPOINT = "checkpoint.safetensors"
