@@ -60,8 +60,8 @@ class Results(Record):
         return as_text(score_tables(self))
 
     def _repr_html_(self) -> str:
-        from relay_bench.output.html import render
         from relay_bench.output.score_tables import score_tables
+        from relay_bench.output.tables import render
 
         return render("tables.html", tables=score_tables(self))
 

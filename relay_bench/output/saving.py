@@ -12,9 +12,8 @@ from matplotlib.figure import Figure
 
 from relay_bench.output import figures
 from relay_bench.output.drawing import png, rendered
-from relay_bench.output.html import render
 from relay_bench.output.score_tables import score_tables, scores_csv
-from relay_bench.output.tables import Table, as_latex
+from relay_bench.output.tables import Table, as_latex, render
 from relay_bench.scoring.records import FORMAT, RESULTS, Record
 from relay_gym.common.storage import write_file, write_json
 

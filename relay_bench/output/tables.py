@@ -1,4 +1,4 @@
-"""A table of text, and its CSV and LaTeX. Users' names stay text in each."""
+"""A table of text, and its CSV, LaTeX and HTML. Users' names stay text in each."""
 
 import csv
 import io
@@ -6,6 +6,8 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
+
+import jinja2
 
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
@@ -84,3 +86,14 @@ def _latex_table(table: Table) -> str:
     lines += [rf"\begin{{tabular}}{{{columns}}}", r"\hline", line(table.headings), r"\hline"]
     lines += [*map(line, table.rows), r"\hline", r"\end{tabular}", r"\end{table*}", ""]
     return "\n".join(lines)
+
+
+def render(template: str, **content: Any) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        finalize=lambda value: printable(value) if isinstance(value, str) else value,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    return environment.get_template(template).render(**content)
