@@ -12,10 +12,9 @@ from baselines.playing import Played
 from relay_bench.output.tables import Table, as_csv
 from relay_bench.scoring.adapters import PolicyAdapter
 from relay_bench.scoring.ceilings import certificate_of
-from relay_bench.scoring.channel_checks import channel_notes
 from relay_bench.scoring.eval_envs import EvalEnv
-from relay_bench.scoring.holding_out import rows_trained_on
 from relay_bench.scoring.labels import scenario_label
+from relay_bench.scoring.own_data import channel_notes, rows_trained_on
 from relay_bench.scoring.playing import play_all
 from relay_bench.scoring.records import Row
 from relay_gym.common.arrays import Array, join_rows

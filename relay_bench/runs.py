@@ -16,7 +16,7 @@ from relay_bench.output.figures import learning_curves, titled_curves
 from relay_bench.output.saving import write_results
 from relay_bench.results import Results
 from relay_bench.scoring.evaluation import Evaluation, applicable_baselines
-from relay_bench.scoring.holding_out import hold_out
+from relay_bench.scoring.own_data import hold_out
 from relay_bench.scoring.realizations import check_realizations
 from relay_bench.scoring.worker_pool import WorkerPool
 from relay_bench.user_code import UserCode, load_metrics

@@ -13,10 +13,16 @@ from relay_bench.scoring.ceilings import (
     lowest_ceiling,
     sampled_bounds,
 )
-from relay_bench.scoring.channel_checks import channel_notes, rows_are_alike
 from relay_bench.scoring.eval_envs import EvalEnv
-from relay_bench.scoring.holding_out import held_out_notes, held_out_rows, hold_out, rows_trained_on
 from relay_bench.scoring.labels import scenario_label
+from relay_bench.scoring.own_data import (
+    channel_notes,
+    held_out_notes,
+    held_out_rows,
+    hold_out,
+    rows_are_alike,
+    rows_trained_on,
+)
 from relay_bench.scoring.playing import Metrics, Tally, play_all
 from relay_bench.scoring.realizations import count_for
 from relay_bench.scoring.records import Ceiling, Scores

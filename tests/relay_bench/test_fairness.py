@@ -11,8 +11,8 @@ import baselines
 from agents.settings import TrainSettings
 from agents.training import train
 from relay_bench import evaluate
-from relay_bench.scoring.holding_out import hold_out
 from relay_bench.scoring.intervals import paired_ratio
+from relay_bench.scoring.own_data import hold_out
 from relay_gym import Scenario, load_channels
 from relay_gym.channels.replay import ReplayChannel
 from tests.helpers import Script, rayleigh
