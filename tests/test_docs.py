@@ -17,7 +17,7 @@ import pytest
 import relay_gym.envs.single
 from agents import pretraining
 from agents.hyperparameters import hyperparameters_for
-from agents.recipes import RECIPES
+from agents.pretraining import RECIPES
 from baselines.battery.grid import Resolution
 from relay_bench import Results, ceilings
 from relay_bench.cli.program import build_parser

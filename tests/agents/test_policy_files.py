@@ -12,7 +12,7 @@ import torch
 
 import agents
 from agents import pretraining
-from agents.recipes import RECIPES
+from agents.pretraining import RECIPES
 from agents.storage.policy_files import PRETRAINED
 from relay_bench import evaluate
 from relay_gym import Scenario
