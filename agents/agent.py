@@ -16,6 +16,8 @@ from relay_gym.tasks.table import TASKS
 
 Actor = DeepSetsActor | MlpActor
 _ENTRIES_AT_ONCE = 4096  # so that a layer stays in the cache
+# Up to this many links, calls cost more than arithmetic, and NumPy's BLAS keeps to one thread.
+_FEW_LINKS = 100
 
 
 class Agent:
@@ -32,11 +34,8 @@ class Agent:
         self.remembers = isinstance(actor, Remembering)
         self.decentralized = isinstance(actor, TeamActor)
         self._device = next(actor.parameters()).device
-        self._quick, self._forward = None, actor
-        if isinstance(actor, DeepSetsActor) and self._device.type == "cpu":
-            # These keep the weights as they are now.
-            self._quick = actor.quick_forward()
-            self._forward = actor if self._quick else actor.with_quick_parts()
+        in_numpy = isinstance(actor, DeepSetsActor) and self._device.type == "cpu"
+        self._quick = actor.quick_forward() if in_numpy else None  # keeps the weights as they are
         self._n: int | None = None
         if isinstance(actor, MlpActor):
             inputs, *_, outputs = actor.config["sizes"]
@@ -66,13 +65,11 @@ class Agent:
         """
         batch, single = check_observation(observation, self._layout, self._n)
         batch = batch.astype(np.float32, copy=False)
-        if self._quick is None:
-            action, state = self._by_torch(batch, state, episode_start)
-            return action[0] if single else action, state
-        if single:
-            return self._quick(batch)[0], None
-        chunks = row_chunks(len(batch), batch.shape[1], _ENTRIES_AT_ONCE)
-        return np.ascontiguousarray(np.concatenate([self._quick(batch[x]) for x in chunks])), None
+        if self._quick and len(batch) == 1 and batch.size <= _FEW_LINKS * self._layout.blocks:
+            action = self._quick(batch[0])
+            return action if single else action[None], None
+        action, state = self._by_torch(batch, state, episode_start)
+        return action[0] if single else action, state
 
     def _by_torch(self, batch: Array, state: Any, episode_start: Any) -> tuple[Array, Array | None]:
         inputs, memory = torch.tensor(np.ascontiguousarray(batch), device=self._device), None
@@ -83,7 +80,7 @@ class Agent:
                 memory = None if state is None else inputs.new_tensor(state)
                 inputs, memory = self._actor.recall(inputs, memory)
             chunks = row_chunks(len(batch), batch.shape[1], _ENTRIES_AT_ONCE)
-            action = torch.cat([self._forward(inputs[rows]) for rows in chunks]).clamp(-1, 1)
+            action = torch.cat([self._actor(inputs[rows]) for rows in chunks]).clamp(-1, 1)
         return action.cpu().numpy(), None if memory is None else memory.cpu().numpy()
 
     def reads(self, scenario: Scenario) -> bool:

@@ -1,15 +1,12 @@
 """What an actor is: a task's set network, perhaps with a memory, or a flat one."""
 
-import copy
 import itertools
 from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import torch
 from torch import Tensor, nn
 
-from agents.networks.acting import NumpySetLayers
 from agents.networks.layers import bounded, per_link
 from relay_gym.common.arrays import Array
 from relay_gym.scenario import Scenario
@@ -46,19 +43,8 @@ class DeepSetsActor(nn.Module):
         """Be told how many blocks an observation has, where the task's keywords decide that."""
 
     def quick_forward(self) -> Callable[[Array], Array] | None:
-        """`forward` for float32 arrays, where a subclass has `in_numpy(layers, observation)`."""
-        own: Any = self
-        return (
-            partial(own.in_numpy, NumpySetLayers(own.layers)) if hasattr(own, "in_numpy") else None
-        )
-
-    def with_quick_parts(self) -> Self:
-        """A copy for acting on the processor, in which the actors inside take their faster way."""
-        parts = (each for each in self.children() if isinstance(each, DeepSetsActor))
-        stand_ins = {
-            id(each): _OnArrays(quick) for each in parts if (quick := each.quick_forward())
-        }
-        return copy.deepcopy(self, stand_ins)
+        """`forward` for one float32 observation, where a subclass has it in NumPy."""
+        return None
 
     @classmethod
     def critics_view(cls, blocks: int) -> Any:
@@ -90,15 +76,6 @@ class RelaysActor(DeepSetsActor):
         if blocks < 3 or not blocks % 2:
             raise ValueError(f"blocks must be 2K + 1 for a network's policy, got {blocks}")
         self.blocks = self.config["blocks"] = blocks
-
-
-class _OnArrays(nn.Module):
-    def __init__(self, function: Callable[[Array], Array]) -> None:
-        super().__init__()
-        self._function = function
-
-    def forward(self, inputs: Tensor) -> Tensor:
-        return torch.from_numpy(self._function(inputs.numpy()))
 
 
 class Remembering(DeepSetsActor):

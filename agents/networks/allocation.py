@@ -1,13 +1,13 @@
 """The set networks for both nodes' shares: on one step's channel, and on one that is tracked."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from agents.networks import acting
-from agents.networks.acting import NumpySetLayers
 from agents.networks.actor import DeepSetsActor, Remembering
 from agents.networks.layers import (
     SetLayers,
@@ -38,16 +38,18 @@ class AllocationActor(DeepSetsActor):
         weights = gated_weights(log_weights, output[..., -1:], self.balanced)
         return as_blocks(weights)
 
-    @staticmethod
-    def in_numpy(layers: NumpySetLayers, observation: Array) -> Array:
-        logs = acting.per_link(observation, 2)
-        output = layers(acting.link_features(logs, acting.weaker_hop(logs)))
-        log_weights = output[:-1]
-        if balanced := len(log_weights) == 1:
-            log_weights = log_weights + _LN_10 * (np.minimum(*logs) - logs)
-        return (
-            acting.gated_weights(log_weights, output[-1], balanced).reshape(-1, len(observation)).T
-        )
+    def quick_forward(self) -> Callable[[Array], Array]:
+        layers, balanced = acting.NumpySetLayers(self.layers), self.balanced
+
+        def forward(observation: Array) -> Array:
+            logs = observation.reshape(2, -1)
+            output = layers(acting.link_features(logs, acting.weaker_hop(logs)))
+            log_weights = output[:-1]
+            if balanced:
+                log_weights = log_weights + _LN_10 * (np.minimum(*logs) - logs)
+            return acting.gated_weights(log_weights, output[-1], balanced).ravel()
+
+        return forward
 
     @classmethod
     def critic_features(cls, observation: Tensor, action: Tensor) -> Tensor:

@@ -17,7 +17,7 @@ from relay_gym.differentiable.stages import decode_shares
 # Inputs stop at 60 dB either way, so that a dead link does not swamp the pooled context.
 _LOG_REACH = 6.0
 MOST_TILT = 0.7
-_SHARPNESS = math.log(10) / 2
+SHARPNESS = math.log(10) / 2
 
 
 def per_link(flat: Tensor, blocks: int) -> Tensor:
@@ -38,7 +38,7 @@ def weaker_hop(logs: Tensor) -> Tensor:
     """A soft minimum of both hops' logarithms, since the weaker one limits a link: `[M, N]`."""
     first, second = logs[..., 0], logs[..., 1]
     # Not torch.logaddexp, which ONNX lacks.
-    softening = functional.softplus(-_SHARPNESS * (first - second).abs()) / _SHARPNESS
+    softening = functional.softplus(-SHARPNESS * (first - second).abs()) / SHARPNESS
     return 0.6 + torch.minimum(first, second) - softening
 
 
@@ -108,16 +108,12 @@ class SetLayers(nn.Module):
             self.last.weight.mul_(0.1)
             self.last.bias.zero_()
 
-    def forward(self, links: Tensor, axis: int = 1) -> Tensor:
-        """With the links along `axis` 0, `[N, M, inputs]`, a batch of few links is faster."""
+    def forward(self, links: Tensor) -> Tensor:
         acting = not torch.is_grad_enabled()
         hidden = functional.silu(self.first(links), inplace=acting)
         for own, pooled in zip(self.own, self.pooled, strict=True):
-            top = hidden
-            while axis == 0 and (half := (len(top) + 1) // 2) > 64:  # `amax` is slow on many links
-                top = torch.maximum(top[:half], top[-half:])
-            context = pooled(torch.cat([hidden.mean(axis), top.amax(axis)], dim=-1))
-            change = functional.silu(own(hidden).add_(context.unsqueeze(axis)), inplace=acting)
+            context = pooled(torch.cat([hidden.mean(1), hidden.amax(1)], dim=-1))
+            change = functional.silu(own(hidden).add_(context.unsqueeze(1)), inplace=acting)
             hidden = change.add_(hidden)
         return self.last(hidden)
 

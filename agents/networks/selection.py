@@ -1,12 +1,13 @@
 """The set network for the relay's priorities."""
 
+from collections.abc import Callable
+
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
 
 from agents.networks import acting
-from agents.networks.acting import NumpySetLayers
 from agents.networks.actor import DeepSetsActor
 from agents.networks.layers import SetLayers, feature_count, link_features, per_link
 from relay_gym.common.arrays import Array
@@ -24,11 +25,15 @@ class SelectionActor(DeepSetsActor):
         output = self.layers(link_features(logs, merit=logs[..., 2] - logs[..., 3]))
         return 0.9 * functional.softsign(output[..., 0])  # never -1: spare power costs nothing
 
-    @staticmethod
-    def in_numpy(layers: NumpySetLayers, observation: Array) -> Array:
-        logs = acting.per_link(observation, 4)
-        (output,) = layers(acting.link_features(logs, logs[2] - logs[3]))
-        return (0.9 * output / (1 + np.abs(output))).T
+    def quick_forward(self) -> Callable[[Array], Array]:
+        layers = acting.NumpySetLayers(self.layers)
+
+        def forward(observation: Array) -> Array:
+            logs = observation.reshape(4, -1)
+            (output,) = layers(acting.link_features(logs, logs[2] - logs[3]))
+            return 0.9 * output / (1 + np.abs(output))
+
+        return forward
 
     @classmethod
     def critic_features(cls, observation: Tensor, action: Tensor) -> Tensor:

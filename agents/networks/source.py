@@ -2,12 +2,9 @@
 
 import math
 
-import numpy as np
 import torch
 from torch import Tensor
 
-from agents.networks import acting
-from agents.networks.acting import NumpySetLayers
 from agents.networks.actor import DeepSetsActor
 from agents.networks.layers import (
     SetLayers,
@@ -20,7 +17,6 @@ from agents.networks.layers import (
     per_link,
     shares_of,
 )
-from relay_gym.common.arrays import Array
 from relay_gym.differentiable.stages import offers
 from relay_gym.model.physics import AMPLIFY
 
@@ -51,26 +47,6 @@ class SourceActor(DeepSetsActor):
         v = mean_v * output[..., 2].clamp(-10, 10).exp()
         delta = _log1p(AMPLIFY.snr(u, v)) / _log1p(u)
         return as_blocks(torch.cat([weights, 2 * delta[..., None] - 1], dim=-1))
-
-    @staticmethod
-    def in_numpy(layers: NumpySetLayers, observation: Array) -> Array:
-        logs = acting.per_link(observation, 2)
-        n, features = logs.shape[1], acting.link_features(logs, logs[0], spare=2)
-        full_snr = n * np.exp(logs * np.float32(math.log(10)))
-        floor = 1 / np.maximum(full_snr[0], 1e-15)
-        height = np.minimum(floor - np.minimum.reduce(floor), 1)
-        levels = (1 + np.sort(height.T).T.cumsum(axis=0)) / np.arange(1, n + 1, dtype=np.float32)[
-            :, None
-        ]
-        filled = np.maximum(np.minimum.reduce(levels) - height, 0) * n
-        prior = np.log(filled + 0.05)
-        features[-3], features[-2] = prior / 2, np.minimum(filled, 0.5) * 2
-        output = layers(features)
-        (weights,) = acting.gated_weights(output[:1] + prior, output[1])
-        u, v = np.maximum(full_snr * ((weights + 1) / np.add.reduce(weights + 1)), 1e-20)
-        v *= np.exp(np.minimum(np.maximum(output[2], -10), 10))
-        delta = np.log1p(AMPLIFY.snr(u, v)) / np.log1p(u)
-        return np.concatenate((weights, 2 * delta - 1)).T
 
     @classmethod
     def critic_features(cls, observation: Tensor, action: Tensor) -> Tensor:
