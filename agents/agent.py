@@ -1,6 +1,9 @@
-"""A trained policy."""
+"""A trained policy, and the threads that torch runs it on."""
 
+import contextlib
 import copy
+import sys
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,7 +11,6 @@ import torch
 
 from agents.networks.actor import DeepSetsActor, MlpActor, Remembering
 from agents.networks.team import TeamActor
-from agents.threads import torch_threads
 from relay_gym.common.arrays import Array, row_chunks
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.layout import check_observation, running_state
@@ -106,3 +108,17 @@ class Agent:
             raise ValueError(f"the agent is an MLP for {self._n} subchannels, not {scenario.n}")
         if self._n and not self.reads(scenario):
             raise ValueError(f"the agent is an MLP for n_relays = {self._layout.blocks // 2}")
+
+
+@contextlib.contextmanager
+def torch_threads(threads: int) -> Iterator[None]:
+    before = torch.get_num_threads()
+    flushed = sys.float_info.min / 2 == 0  # torch has no getter, but Python obeys the same switch
+    torch.set_num_threads(threads)
+    # Links that are switched off have gradients too small for the processor's fast path.
+    torch.set_flush_denormal(True)
+    try:
+        yield
+    finally:
+        torch.set_flush_denormal(flushed)
+        torch.set_num_threads(before)

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
+from agents.agent import torch_threads
 from agents.curve import EvalCallback
 from agents.hyperparameters import DIRECT, hyperparameters_for
 from agents.learners.direct import GradientRollouts
@@ -28,7 +29,6 @@ from agents.networks.team import TeamActor
 from agents.registry import Spaces, networks_for
 from agents.settings import TrainSettings
 from agents.storage import policy_files
-from agents.threads import torch_threads
 from agents.training import learn
 from relay_gym import TDL, Rayleigh, Rician, Scenario
 from relay_gym.common.streams import Stream, generator

@@ -9,7 +9,7 @@ from typing import Any
 
 import torch
 
-from agents.agent import Agent
+from agents.agent import Agent, torch_threads
 from agents.curve import EvalCallback, Point, tensorboard_log, write_curve
 from agents.hyperparameters import hyperparameters_for
 from agents.learners.direct import DirectLearner
@@ -25,7 +25,6 @@ from agents.learners.ppo import PPOLearner
 from agents.registry import networks_for
 from agents.settings import ALGORITHMS, MODEL_BASED, SHARED_DRAWS, TrainSettings
 from agents.storage import checkpoint, policy_files
-from agents.threads import torch_threads
 from relay_gym.common.storage import atomic
 from relay_gym.common.streams import Stream, generator
 from relay_gym.scenario import Scenario

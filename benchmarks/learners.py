@@ -10,10 +10,9 @@ from typing import Any, NamedTuple
 
 import gymnasium
 
-from agents.agent import Agent
+from agents.agent import Agent, torch_threads
 from agents.curve import read_curve
 from agents.settings import TrainSettings
-from agents.threads import torch_threads
 from agents.training import train
 from benchmarks.ceilings import SLOW
 from benchmarks.measuring import Figure

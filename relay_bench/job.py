@@ -20,10 +20,10 @@ import gymnasium
 import numpy as np
 
 import relay_gym
+from agents.agent import torch_threads
 from agents.curve import CURVE_LINKS, Point, write_curve
 from agents.learners.library import seed_libraries
 from agents.settings import MODEL_BASED, MODEL_FREE, SHARED_DRAWS, TrainSettings
-from agents.threads import torch_threads
 from agents.training import stored_settings_of
 from agents.vec_env import RelayVecEnv
 from baselines import AmountsOnly, Solver
