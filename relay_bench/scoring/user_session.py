@@ -10,16 +10,11 @@ import numpy as np
 from baselines.playing import Played
 from relay_bench.scoring.eval_envs import EvalEnv, single_env
 from relay_bench.scoring.user_policy import LOST_STATE, MisfitError, UserPolicy, error_text
-from relay_bench.scoring.wrapped_play import (
-    IN_USE,
-    on_fixed_episodes,
-    step_through,
-    unfitted_normalisers,
-)
+from relay_bench.scoring.wrapped_play import IN_USE, on_fixed_episodes, step_through
 from relay_bench.team import Team
 from relay_gym.common.arrays import Array, each_array
 from relay_gym.common.checks import check_numeric
-from relay_gym.envs.layers import scenarios_in, single_space, wrapper_names
+from relay_gym.envs.layers import scenarios_in, single_space, unfitted_normalisers, wrapper_names
 from relay_gym.tasks.base import Task
 from relay_gym.tasks.fixed_episodes import FixedEpisodes
 

@@ -8,7 +8,7 @@ import contextlib
 import itertools
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import gymnasium
@@ -80,10 +80,13 @@ class ReplayedEpisodes(Episodes):
         return super().advance(rng, outcome, mask)
 
 
+Cores = list[ReplayedEpisodes]  # inside an environment, in the order of its copies
+
+
 @contextlib.contextmanager
 def on_fixed_episodes(
     env: Any, scenario: Scenario, overhear: Callable[[Array], None]
-) -> Iterator[tuple[Any, list[ReplayedEpisodes]]]:
+) -> Iterator[tuple[Any, Cores]]:
     """The environment to step, and the fixed episodes inside it, in the order of its copies.
 
     `overhear` is told the actions that reach them.
@@ -97,25 +100,14 @@ def on_fixed_episodes(
         for layer, switch in itertools.product(playing, _LEARNING_SWITCHES):
             if vars(layer).get(switch) is True:
                 vars(layer)[switch] = False
-        cores: list[ReplayedEpisodes] = []
+        cores: Cores = []
         rebuilt = _rebuilt(env, scenario, cores)
         for core in cores:
             core.overhear = overhear
         yield rebuilt, cores
 
 
-def unfitted_normalisers(env: Any) -> list[str]:
-    """The wrappers whose statistics of the observation are still the initial ones."""
-    names = []
-    for layer in layers(env):
-        held: Any = vars(layer).get("obs_rms") if vars(layer).get("norm_obs", True) else None
-        for each in held.values() if isinstance(held, dict) else [held]:
-            if hasattr(each, "var") and (each.mean == 0).all() and (each.var == 1).all():
-                names.append(type(layer).__name__)
-    return list(dict.fromkeys(names))
-
-
-def _rebuilt(layer: Any, scenario: Scenario, cores: list[ReplayedEpisodes]) -> Any:
+def _rebuilt(layer: Any, scenario: Scenario, cores: Cores) -> Any:
     """`layer` on fixed episodes, without the wrappers that only log, record or limit."""
     if is_remote(layer):
         layer = _local_twin(layer, scenario)
@@ -153,12 +145,7 @@ _MOST_STEPS_PER_ENTRY = 100
 
 
 def step_through(
-    env: Any,
-    cores: Sequence[ReplayedEpisodes],
-    episodes: FixedEpisodes,
-    predict: Predict,
-    seed: int,
-    side_by_side: bool,
+    env: Any, cores: Cores, episodes: FixedEpisodes, predict: Predict, seed: int, side_by_side: bool
 ) -> tuple[Outcome, float]:
     """The copies of `env` play episodes `side_by_side`, or else all the same one.
 
@@ -178,11 +165,7 @@ def step_through(
 
 
 def _play_episodes(
-    env: Any,
-    cores: Sequence[ReplayedEpisodes],
-    episodes: FixedEpisodes,
-    predict: Predict,
-    seed: int | None,
+    env: Any, cores: Cores, episodes: FixedEpisodes, predict: Predict, seed: int | None
 ) -> float:
     counts = [core.count for core in cores]
     if isinstance(env, gymnasium.Env | gymnasium.vector.VectorEnv):

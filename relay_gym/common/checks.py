@@ -23,17 +23,13 @@ def allowed_text(value: object, allowed: Collection[Any]) -> str:
 
 def check_choice(name: str, value: Any, allowed: Collection[Any]) -> None:
     if not (value is None or isinstance(value, str)) or value not in allowed:
-        raise ValueError(
-            f"{name}={value!r} is not allowed; choose from {allowed_text(value, allowed)}"
-        )
+        choices = allowed_text(value, allowed)
+        raise ValueError(f"{name}={value!r} is not allowed; choose from {choices}")
 
 
 def check_keywords(owner: str, given: Iterable[str], allowed: Collection[str]) -> None:
-    for key in given:
-        if key not in allowed:
-            raise TypeError(
-                f"{owner} has no keyword {key!r}; it takes {allowed_text(key, allowed)}"
-            )
+    for key in (each for each in given if each not in allowed):
+        raise TypeError(f"{owner} has no keyword {key!r}; it takes {allowed_text(key, allowed)}")
 
 
 def check_integer(name: str, value: Any, low: int, high: float = math.inf) -> int:

@@ -14,11 +14,7 @@ class DefaultStr(str):
 
 
 def setting(
-    default: Any,
-    help: str,
-    *,
-    metavar: str | None = None,
-    choices: Collection[str] | None = None,
+    default: Any, help: str, metavar: str | None = None, choices: Collection[str] | None = None
 ) -> Any:
     metadata = {"help": help, "metavar": metavar, "choices": choices}
     return dataclasses.field(default=default, metadata=metadata)

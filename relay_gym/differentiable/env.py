@@ -5,7 +5,6 @@ same step on tensors, which gives the reward its gradient.
 """
 
 import copy
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from torch import Tensor
 from relay_gym.common.arrays import Array, each_array
 from relay_gym.common.checks import check_number
 from relay_gym.differentiable import stages
-from relay_gym.envs.vector import RelayVectorEnv
+from relay_gym.envs.vector import RelayVectorEnv, Seeds
 from relay_gym.model.links import Links
 from relay_gym.model.physics import received_snrs, split_channels
 from relay_gym.tasks.base import State
@@ -47,17 +46,12 @@ class TorchEnv(RelayVectorEnv):
 
     @softness.setter
     def softness(self, softness: float) -> None:
-        if softness and not isinstance(self.scenario.task_model, Source):
-            raise ValueError(
-                f"softness applies to the source task only, not {self.scenario.env_id}"
-            )
+        if softness and not isinstance((scenario := self.scenario).task_model, Source):
+            raise ValueError(f"softness applies to the source task only, not {scenario.env_id}")
         self._softness = check_number("softness", softness, 0, 1e6)
 
     def reset(
-        self,
-        *,
-        seed: int | Sequence[int | None] | None = None,
-        options: dict[str, Any] | None = None,
+        self, *, seed: Seeds = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         observation, info = super().reset(seed=seed, options=each_array(_as_array, options))
         return self._begin_new(observation), info

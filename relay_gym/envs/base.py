@@ -18,6 +18,8 @@ _FIGURE: dict[str, Any] = {"figsize": (8, 6.4), "dpi": 100}
 
 
 class Viewer:
+    """Remembers each copy's last step, and shows it when asked."""
+
     def __init__(self, mode: str | None, count: int) -> None:
         self._mode = mode
         self._last = np.full(count if mode else 0, None)

@@ -82,6 +82,17 @@ def remote_wrapper_names(layer: Any) -> list[str]:
     return [name for chain in chains for name in chain if name not in _PASSIVE]
 
 
+def unfitted_normalisers(env: Any) -> list[str]:
+    """The wrappers whose statistics of the observation are still the initial ones."""
+    names = []
+    for layer in layers(env):
+        held: Any = vars(layer).get("obs_rms") if vars(layer).get("norm_obs", True) else None
+        for each in held.values() if isinstance(held, dict) else [held]:
+            if hasattr(each, "var") and (each.mean == 0).all() and (each.var == 1).all():
+                names.append(type(layer).__name__)
+    return list(dict.fromkeys(names))
+
+
 def step_limit(env: Any) -> int | None:
     """The fewest steps after which some layer truncates an episode."""
     limits = [vars(layer).get("_max_episode_steps") for layer in layers(env)]

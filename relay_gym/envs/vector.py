@@ -16,6 +16,8 @@ from relay_gym.envs.episodes import Episodes, Randomness
 from relay_gym.envs.keywords import check_step_limit, scenario_from
 from relay_gym.model.links import Outcome
 
+Seeds = int | Sequence[int | None] | None
+
 
 class RelayVectorEnv(BaseEnv, VectorEnv):
     """`num_envs` copies of `RelayEnv`, stepped as arrays, with `SyncVectorEnv`'s results.
@@ -25,11 +27,8 @@ class RelayVectorEnv(BaseEnv, VectorEnv):
     SAME_STEP does not. Each `group_size` copies in a row share every draw.
     """
 
-    metadata = {  # noqa: RUF012
-        "render_modes": ["rgb_array", "ansi"],
-        "render_fps": RENDER_FPS,
-        "autoreset_mode": AutoresetMode.NEXT_STEP,
-    }
+    metadata = {"render_modes": ["rgb_array", "ansi"], "render_fps": RENDER_FPS}  # noqa: RUF012
+    metadata |= {"autoreset_mode": AutoresetMode.NEXT_STEP}
 
     def __init__(
         self,
@@ -54,10 +53,7 @@ class RelayVectorEnv(BaseEnv, VectorEnv):
         self._generators: list[np.random.Generator] = []  # one per group, after a list of seeds
 
     def reset(
-        self,
-        *,
-        seed: int | Sequence[int | None] | None = None,
-        options: dict[str, Any] | None = None,
+        self, *, seed: Seeds = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         """Begin new episodes: in every copy, or in those of `options["reset_mask"]`."""
         options = dict(options or {})
@@ -135,10 +131,8 @@ class RelayVectorEnv(BaseEnv, VectorEnv):
         return self._generators or self.np_random
 
     def _seed_each(self, seeds: Sequence[int | None] | Array, mask: Array | None) -> None:
-        if len(seeds) != self.num_envs:
-            raise ValueError(
-                f"seed must hold one seed per copy ({self.num_envs}), got {len(seeds)}"
-            )
+        if (given := len(seeds)) != self.num_envs:
+            raise ValueError(f"seed must hold one seed per copy ({self.num_envs}), got {given}")
         checked = [None if seed is None else check_integer("seed", seed, 0) for seed in seeds]
         chosen = {
             group: seeding.np_random(seed)[0]

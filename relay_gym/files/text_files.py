@@ -140,11 +140,9 @@ def _are_words(cells: list[str]) -> bool:
 
 
 def _refuse_totals(table: Table, column: int) -> None:
-    for word in table.words(column):
-        if plain_name(word) in ("total", "sum", "mean", "average"):
-            raise ValueError(
-                f"the row {word!r} in column {column + 1} is no realization; remove it"
-            )
+    totals = ("total", "sum", "mean", "average")
+    for word in (each for each in table.words(column) if plain_name(each) in totals):
+        raise ValueError(f"the row {word!r} in column {column + 1} is no realization; remove it")
 
 
 def _is_one_matrix(names: list[Name]) -> bool:

@@ -1,4 +1,4 @@
-"""What every task shares: the power budgets, the channel, and how well it is known."""
+"""What every task shares: the power budgets, the channel, how well it is known, and given gains."""
 
 import dataclasses
 import functools
@@ -10,14 +10,8 @@ import numpy as np
 
 from relay_gym.channels.replay import ReplayChannel
 from relay_gym.channels.specs import TwoHops, hashable, resolve_channel
+from relay_gym.common import checks
 from relay_gym.common.arrays import MAX_SUBCHANNELS, MAX_VALUES, Array, check_size
-from relay_gym.common.checks import (
-    check_choice,
-    check_coefficients,
-    check_integer,
-    check_number,
-    check_numeric,
-)
 from relay_gym.model.physics import RELAYINGS, RelayProtocol
 from relay_gym.model.topology import TWO_HOPS, Topology
 
@@ -39,19 +33,21 @@ class SystemSettings:
     csi_delay: int = 0
 
     def __post_init__(self) -> None:
-        check_choice("relaying", self.relaying, RELAYINGS)
+        checks.check_choice("relaying", self.relaying, RELAYINGS)
         self._settle(
             snr_db=_check_snr(self.snr_db),
-            tau=check_number("tau", self.tau, 1e-12, 1e12),
-            episode_length=check_integer("episode_length", self.episode_length, 1, MAX_VALUES),
-            csi_error=check_number("csi_error", self.csi_error, 0, 1),
-            csi_delay=check_integer("csi_delay", self.csi_delay, 0, 100_000),
+            tau=checks.check_number("tau", self.tau, 1e-12, 1e12),
+            episode_length=checks.check_integer(
+                "episode_length", self.episode_length, 1, MAX_VALUES
+            ),
+            csi_error=checks.check_number("csi_error", self.csi_error, 0, 1),
+            csi_delay=checks.check_integer("csi_delay", self.csi_delay, 0, 100_000),
             n_subchannels=self._check_subchannels(),
         )
         if isinstance(self.hops, ReplayChannel):
             # Holding the rows, not their path, lets a scenario travel to another machine.
             self._settle(channel=self.hops)
-            check_integer("csi_delay for this file", self.csi_delay, 0, len(self.hops) - 1)
+            checks.check_integer("csi_delay for this file", self.csi_delay, 0, len(self.hops) - 1)
         else:
             self._settle(channel=hashable(self.channel))
 
@@ -62,7 +58,7 @@ class SystemSettings:
     def _check_subchannels(self) -> int:
         fixed, given = self.hops.n_subchannels, self.n_subchannels
         wanted = (fixed or DEFAULT_SUBCHANNELS) if given is None else given
-        n = check_integer("n_subchannels", wanted, 1, MAX_SUBCHANNELS)
+        n = checks.check_integer("n_subchannels", wanted, 1, MAX_SUBCHANNELS)
         if fixed not in (None, n):
             raise ValueError(f"n_subchannels is {n}, but the channel has {fixed}; leave it out")
         return n
@@ -135,8 +131,8 @@ def check_links(what: str, shape: tuple[int, ...], settings: SystemSettings) -> 
 
 def _check_snr(snr_db: Any) -> float | tuple[float, float]:
     if not isinstance(snr_db, tuple | list):
-        return check_number("snr_db", snr_db, -300, 300)
-    ends = [check_number("snr_db", end, -300, 300) for end in snr_db]
+        return checks.check_number("snr_db", snr_db, -300, 300)
+    ends = [checks.check_number("snr_db", end, -300, 300) for end in snr_db]
     if len(ends) != 2 or ends[0] > ends[1]:
         raise ValueError(f"snr_db must be a number or a (low, high) range, got {snr_db!r}")
     return ends[0], ends[1]
@@ -164,7 +160,7 @@ def check_channels(
     if ("d" in given) != settings.topology.has_direct:
         has = "no direct link, so leave d out" if "d" in given else "a direct link, so give d"
         raise ValueError(f"d is given exactly when direct_db is: this scenario has {has}")
-    arrays = {key: check_numeric(key, given[key], "iufc") for key in "ghd" if key in given}
+    arrays = {key: checks.check_numeric(key, given[key], "iufc") for key in "ghd" if key in given}
     shape = arrays["g"].shape
     if shape != arrays["h"].shape:
         raise ValueError(f"g and h must have the same shape, got {shape} and {arrays['h'].shape}")
@@ -181,6 +177,6 @@ def check_channels(
 
 def join_channels(arrays: Mapping[str, Array], leading_axes: int, first_row: int = 0) -> Array:
     """As `[..., channels, N]`, checked to be finite."""
-    parts = [check_coefficients(key, each, first_row) for key, each in arrays.items()]
+    parts = [checks.check_coefficients(key, each, first_row) for key, each in arrays.items()]
     parts = [each if each.ndim > leading_axes + 1 else each[..., None, :] for each in parts]
     return np.concatenate(parts, axis=-2)

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from relay_gym.common.arrays import Array, join_steps, merge_leading, take_rows
+from relay_gym.common.arrays import Array, join_steps, merge_leading, split_leading, take_rows
 from relay_gym.model.links import Links, Outcome
-from relay_gym.model.sampling import Realizations, draw
+from relay_gym.model.sampling import Realizations, draw, draw_independent
 from relay_gym.tasks.base import State, Task
 from relay_gym.tasks.layout import check_action
 
@@ -30,6 +30,11 @@ class FixedEpisodes:
     def drawn(cls, task: Task, rng: np.random.Generator, count: int) -> "FixedEpisodes":
         realizations = draw(task.settings, rng, count, task.settings.episode_length)
         return cls(task, realizations, task.begin(rng, count, {}))
+
+    @classmethod
+    def single_steps(cls, task: Task, rng: np.random.Generator, count: int) -> "FixedEpisodes":
+        """Of as many independent episodes, without a state."""
+        return cls(task, split_leading(draw_independent(task.settings, rng, count), 1))
 
     @property
     def links(self) -> Links:

@@ -105,18 +105,15 @@ def join_actions(views: Mapping[str, NodeView], actions: Any, leading: tuple[int
     """The single agent's, from each node's `[*leading, size]`."""
     if not isinstance(actions, Mapping) or actions.keys() != views.keys():
         got = list(actions) if isinstance(actions, Mapping) else type(actions).__name__
-        raise ValueError(
-            f"actions must be a dict with one for each of {', '.join(views)}, got {got}"
-        )
+        agents = ", ".join(views)
+        raise ValueError(f"actions must be a dict with one for each of {agents}, got {got}")
     joined = np.empty((*leading, sum(len(view.acts_on) for view in views.values())))
     for agent, view in views.items():
         action = check_numeric(f"the action of {agent}", actions[agent], "fiub")
-        if action.shape != (*leading, len(view.acts_on)):
+        if action.shape != (*leading, *(wanted := view.acts_on.shape)):
             has_rows = action.shape[: len(leading)] == leading
             own = action.shape[len(leading) :] if has_rows else action.shape
-            raise ValueError(
-                f"the action of {agent} must have shape {view.acts_on.shape}, got {own}"
-            )
+            raise ValueError(f"the action of {agent} must have shape {wanted}, got {own}")
         joined[..., view.acts_on] = action
     return joined
 

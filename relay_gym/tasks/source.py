@@ -32,7 +32,7 @@ class Source(Task):
     defaults: ClassVar[Mapping[str, Any]] = {"csi": "local"}
     action_layout = Layout(2)
     weight_blocks = 1
-    differentiable = True  # by `differentiable.source`, since its relay makes a hard choice
+    differentiable = True  # by `differentiable.stages`, since its relay makes a hard choice
 
     @cached_property
     def _mean_gains(self) -> Array:
