@@ -36,8 +36,9 @@ class Agent:
         self.remembers = isinstance(actor, Remembering)
         self.decentralized = isinstance(actor, TeamActor)
         self._device = next(actor.parameters()).device
-        in_numpy = isinstance(actor, DeepSetsActor) and self._device.type == "cpu"
-        self._quick = actor.quick_forward() if in_numpy else None  # keeps the weights as they are
+        self._quick = None
+        if isinstance(actor, DeepSetsActor) and self._device.type == "cpu":
+            self._quick = actor.quick_forward()  # which keeps the weights as they are now
         self._n: int | None = None
         if isinstance(actor, MlpActor):
             inputs, *_, outputs = actor.config["sizes"]

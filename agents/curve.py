@@ -10,10 +10,8 @@ from typing import NamedTuple
 from agents.agent import Agent
 from baselines.playing import play
 from baselines.registry import optimal_for
-from relay_gym.common.arrays import split_leading
 from relay_gym.common.storage import reading, write_file
 from relay_gym.common.streams import Stream, generator
-from relay_gym.model.sampling import draw_independent
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.fixed_episodes import FixedEpisodes
 
@@ -28,18 +26,18 @@ class Point(NamedTuple):
     share_of_optimal: float | None  # None where a task has no `optimal`
 
 
+Report = Callable[[Point], None]
+
+
 class EvalCallback:
     """Fixed episodes, with their optimum."""
 
     def __init__(self, scenario: Scenario, seed: int, *, in_episodes: bool) -> None:
         rng, task = generator(Stream.LEARNING_CURVE, seed), scenario.task_model
         self._scenario, count = scenario, max(8, CURVE_LINKS // scenario.n_links)
-        if in_episodes:
-            episodes = max(2, 2 * count // scenario.episode_length)
-            self._fixed = FixedEpisodes.drawn(task, rng, episodes)
-        else:
-            steps = split_leading(draw_independent(scenario, rng, count), 1)
-            self._fixed = FixedEpisodes(task, steps)
+        episodes = max(2, 2 * count // scenario.episode_length) if in_episodes else count
+        draw = FixedEpisodes.drawn if in_episodes else FixedEpisodes.single_steps
+        self._fixed = draw(task, rng, episodes)
         self._optimum = None
         if optimal_for(scenario):
             best = play("optimal", scenario, self._fixed, rng).outcome
@@ -68,7 +66,7 @@ def read_curve(folder: Path) -> list[Point]:
 
 
 @contextlib.contextmanager
-def tensorboard_log(folder: Path, so_far: list[Point]) -> Iterator[Callable[[Point], None]]:
+def tensorboard_log(folder: Path, so_far: list[Point]) -> Iterator[Report]:
     """Logs points for TensorBoard. It starts anew from the checkpoint's, so none is doubled."""
     from torch.utils.tensorboard import SummaryWriter
 

@@ -40,15 +40,9 @@ TD3 = Hyperparameters(3e-3, 5_120, 3_000_000, noise=(0.4, 0.1), fewer_copies=4)
 DEFAULTS = {"ppo": PPO, "direct": DIRECT, "stock-ppo": STOCK_PPO, "sac": SAC, "td3": TD3}
 
 _PPO_ON_LINKS = replace(PPO, credit_links=True)
+_LARGE_BATCHES = replace(PPO, links_per_batch=40_960, links_per_run=64_000_000)
 # `direct` where a task has no gradient: one step on each batch, which makes it REINFORCE.
-REINFORCE = replace(
-    PPO,
-    learning_rate=1e-2,
-    links_per_batch=40_960,
-    links_per_run=64_000_000,
-    noise=(0.2, 0.02),
-    group_size=8,
-)
+REINFORCE = replace(_LARGE_BATCHES, learning_rate=1e-2, noise=(0.2, 0.02), group_size=8)
 BY_TASK = {
     ("ppo", "allocation"): _PPO_ON_LINKS,
     ("ppo", "selection"): replace(PPO, links_per_run=19_900_000, noise=(0.2, 0.02), group_size=4),
@@ -77,9 +71,7 @@ BY_TASK = {
     ("stock-ppo", "battery"): replace(STOCK_PPO, links_per_run=20_000_000),
 }
 FOR_TEAMS = {
-    "ppo": replace(
-        _PPO_ON_LINKS, links_per_batch=40_960, links_per_run=64_000_000, noise=(0.2, 0.1)
-    ),
+    "ppo": replace(_LARGE_BATCHES, credit_links=True, noise=(0.2, 0.1)),
     "direct": replace(DIRECT, links_per_batch=10_240, links_per_run=12_000_000),
 }
 # A flat network needs smaller steps than the set network, whose gradient averages links.

@@ -8,13 +8,8 @@ from relay_gym.common.settings import setting
 
 MODEL_FREE, SHARED_DRAWS, MODEL_BASED = "model-free", "model-free, shared draws", "model-based"
 # With what each uses of the environment.
-ALGORITHMS = {
-    "ppo": SHARED_DRAWS,
-    "stock-ppo": MODEL_FREE,
-    "sac": MODEL_FREE,
-    "td3": MODEL_FREE,
-    "direct": MODEL_BASED,
-}
+ALGORITHMS = {"ppo": SHARED_DRAWS, **dict.fromkeys(["stock-ppo", "sac", "td3"], MODEL_FREE)}
+ALGORITHMS["direct"] = MODEL_BASED
 POLICIES = ("set", "mlp")
 BUILT_IN_ONLY = ("policy", "memory", "decentralized", "learning_rate", "width", "depth", "device")
 

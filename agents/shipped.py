@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from agents.agent import Agent
-from relay_gym.common.arrays import Array, split_leading
+from relay_gym.common.arrays import Array
 from relay_gym.common.checks import check_choice
 from relay_gym.common.streams import Stream, generator
 from relay_gym.model.harvest import MODELS as HARVESTS
 from relay_gym.model.physics import power_gain, water_fill
-from relay_gym.model.sampling import draw, draw_independent
+from relay_gym.model.sampling import draw
 from relay_gym.scenario import Scenario
 from relay_gym.tasks.fixed_episodes import FixedEpisodes
 
@@ -36,7 +36,7 @@ _TEAM = {
 _NEAR_DEFAULTS = {"n_subchannels": (6, 64), _SNR: (-10.8, 17), _LEAD: (-3, 3)}
 _DEFAULT_BATTERY: dict[str, Any] = {**_NEAR_DEFAULTS, "harvest": {"bursty"}}
 _DEFAULT_BATTERY |= {"battery": (6, 12), "episode_length": (32, 128)}
-# By folder of agents/weights: each setting's range, or its set of values. See `recipes`.
+# By folder of agents/weights: each setting's range, or its set of values. See `pretraining`.
 COVERAGE: dict[str, dict[str, Any]] = {
     "global": _ONE_STEP,
     "local": {**_ONE_STEP, _SNR: (-38, 52), _LEAD: (-20, 20)},
@@ -90,10 +90,9 @@ def trial_notes(agent: Agent, scenario: Scenario) -> list[str]:
     steps = min(scenario.episode_length, 32) if agent.remembers else 1
     count = max(2, _TRIED_LINKS // (steps * max(scenario.n, 5)))
     if steps > 1:
-        drawn = draw(scenario, rng, count, steps)
+        episodes = FixedEpisodes(scenario.task_model, draw(scenario, rng, count, steps))
     else:
-        drawn = split_leading(draw_independent(scenario, rng, count), 1)
-    episodes = FixedEpisodes(scenario.task_model, drawn)
+        episodes = FixedEpisodes.single_steps(scenario.task_model, rng, count)
     ours = episodes.play_policy(agent.predict, in_order=True)[0].sum_rate.mean()
     rule = episodes.play(lambda links, *_: water_fill(links.seen)).sum_rate.mean()
     if ours >= (1 - _BEHIND) * rule:

@@ -3,24 +3,16 @@
 import dataclasses
 import math
 import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import torch
 
 from agents.agent import Agent, torch_threads
-from agents.curve import EvalCallback, Point, tensorboard_log, write_curve
+from agents.curve import EvalCallback, Report, tensorboard_log, write_curve
 from agents.hyperparameters import hyperparameters_for
+from agents.learners import library
 from agents.learners.direct import DirectLearner
-from agents.learners.library import (
-    Learner,
-    LibraryLearner,
-    SACLearner,
-    StockPPOLearner,
-    TD3Learner,
-    seed_libraries,
-)
 from agents.learners.ppo import PPOLearner
 from agents.registry import networks_for
 from agents.settings import ALGORITHMS, MODEL_BASED, SHARED_DRAWS, TrainSettings
@@ -29,11 +21,11 @@ from relay_gym.common.storage import atomic
 from relay_gym.common.streams import Stream, generator
 from relay_gym.scenario import Scenario
 
-_LEARNERS: dict[str, type[LibraryLearner]] = {
+_LEARNERS: dict[str, type[library.LibraryLearner]] = {
     "ppo": PPOLearner,
-    "stock-ppo": StockPPOLearner,
-    "sac": SACLearner,
-    "td3": TD3Learner,
+    "stock-ppo": library.StockPPOLearner,
+    "sac": library.SACLearner,
+    "td3": library.TD3Learner,
     "direct": DirectLearner,
 }
 _OWN_BUDGET = 1_000_000
@@ -49,9 +41,8 @@ def resolve(scenario: Scenario, settings: TrainSettings) -> TrainSettings:
         if settings.device != "auto":
             torch.ones(1, device=settings.device).item()
     except Exception:  # torch has a different error for each missing backend
-        raise ValueError(
-            f"device={settings.device!r} is not available here; try cpu or auto"
-        ) from None
+        device = settings.device
+        raise ValueError(f"device={device!r} is not available here; try cpu or auto") from None
     if settings.memory and not networks_for(scenario.task_model.name).with_memory:
         raise ValueError(f"memory does not apply to {scenario.env_id}; leave it out")
     if settings.decentralized and not networks_for(scenario.task_model.name).team:
@@ -63,10 +54,7 @@ def resolve(scenario: Scenario, settings: TrainSettings) -> TrainSettings:
 
 
 def train(
-    scenario: Scenario,
-    settings: TrainSettings,
-    folder: Path,
-    report: Callable[[Point], None] = lambda _: None,
+    scenario: Scenario, settings: TrainSettings, folder: Path, report: Report = lambda _: None
 ) -> Agent:
     """Train into `folder`, from its checkpoint if it has one. `report` hears of each new point."""
     settings = resolve(scenario, settings)
@@ -77,7 +65,7 @@ def train(
         scenario = dataclasses.replace(scenario, episode_length=1)
 
     with torch_threads(settings.threads):
-        seed_libraries(generator(Stream.TRAINING, settings.seed))
+        library.seed_libraries(generator(Stream.TRAINING, settings.seed))
         learner = learner_for(scenario, settings)
         callback = EvalCallback(scenario, settings.seed, in_episodes=in_episodes)
         total = learn(learner, callback, record, folder, report)
@@ -88,11 +76,11 @@ def train(
 
 
 def learn(
-    learner: Learner,
+    learner: library.Learner,
     callback: EvalCallback,
     record: dict[str, Any],
     folder: Path,
-    report: Callable[[Point], None],
+    report: Report,
 ) -> int:
     """Train for the `record`'s timesteps, rounded up to whole batches. Returns that number."""
     curve = checkpoint.restore(folder, learner, record)
@@ -107,7 +95,7 @@ def learn(
             began, steps = time.perf_counter(), min(interval, total - done)
             # Each interval starts afresh, so weights and optimizers are a complete checkpoint.
             rng = generator(Stream.TRAINING, record["seed"], len(curve))
-            seed_libraries(rng)
+            library.seed_libraries(rng)
             learner.advance(steps, done / total, rng)
             seconds = curve[-1].seconds + time.perf_counter() - began
             curve.append(callback.measure(Agent(learner.actor, record), done + steps, seconds))
@@ -119,7 +107,7 @@ def learn(
     return total
 
 
-def learner_for(scenario: Scenario, settings: TrainSettings) -> LibraryLearner:
+def learner_for(scenario: Scenario, settings: TrainSettings) -> library.LibraryLearner:
     kind = PPOLearner if access_of(scenario, settings) == SHARED_DRAWS else _LEARNERS[settings.algo]
     return kind(scenario, settings, hyperparameters_for(scenario, settings))
 
@@ -152,7 +140,9 @@ def stored_settings_of(scenario: Scenario, settings: TrainSettings) -> dict[str,
     }
 
 
-def _save_model(path: Path, learner: LibraryLearner, steps: int, record: dict[str, Any]) -> None:
+def _save_model(
+    path: Path, learner: library.LibraryLearner, steps: int, record: dict[str, Any]
+) -> None:
     learner.rest()
     learner.model.num_timesteps = steps
     # Loading restores these, so that `evaluate` marks the model as it marks the run folder.

@@ -4,7 +4,6 @@ Most of a reward's variance is the channel's luck, and a comparison within a gro
 copies of a group form pairs, which explore with opposite noise. Weights are explored in the
 logarithms of their shares, and each link is credited with the change of its own entry in
 `info["rates"]`. A share's gradient then charges for the power that it takes from the other links.
-
 Tensors are `[groups, pairs, 2, ...]`, or broadcast to that.
 
 Where an action affects later steps, a critic gives generalised advantage estimates. Rewards and

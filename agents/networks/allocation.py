@@ -7,19 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from agents.networks import acting
+from agents.networks import acting, layers
 from agents.networks.actor import DeepSetsActor, Remembering
-from agents.networks.layers import (
-    SetLayers,
-    as_blocks,
-    bounded,
-    feature_count,
-    gated_weights,
-    link_features,
-    per_link,
-    shares_of,
-    weaker_hop,
-)
 from relay_gym.common.arrays import Array
 
 _LN_10 = math.log(10)
@@ -27,23 +16,23 @@ _LN_10 = math.log(10)
 
 class AllocationActor(DeepSetsActor):
     def _build(self, width: int, depth: int) -> None:
-        self.layers = SetLayers(feature_count(2), 3 - self.balanced, width, depth)
+        self.layers = layers.SetLayers(layers.feature_count(2), 3 - self.balanced, width, depth)
 
     def forward(self, observation: Tensor) -> Tensor:
-        logs = per_link(observation, 2)
-        output = self.layers(link_features(logs, weaker_hop(logs)))
+        logs = layers.per_link(observation, 2)
+        output = self.layers(layers.link_features(logs, layers.weaker_hop(logs)))
         log_weights = output[..., :-1]
         if self.balanced:  # the stronger hop needs less power for the same SNR
             log_weights = log_weights + _LN_10 * (logs.amin(dim=-1, keepdim=True) - logs)
-        weights = gated_weights(log_weights, output[..., -1:], self.balanced)
-        return as_blocks(weights)
+        weights = layers.gated_weights(log_weights, output[..., -1:], self.balanced)
+        return layers.as_blocks(weights)
 
     def quick_forward(self) -> Callable[[Array], Array]:
-        layers, balanced = acting.NumpySetLayers(self.layers), self.balanced
+        in_numpy, balanced = acting.NumpySetLayers(self.layers), self.balanced
 
         def forward(observation: Array) -> Array:
             logs = observation.reshape(2, -1)
-            output = layers(acting.link_features(logs, acting.weaker_hop(logs)))
+            output = in_numpy(acting.link_features(logs, acting.weaker_hop(logs)))
             log_weights = output[:-1]
             if balanced:
                 log_weights = log_weights + _LN_10 * (np.minimum(*logs) - logs)
@@ -53,8 +42,8 @@ class AllocationActor(DeepSetsActor):
 
     @classmethod
     def critic_features(cls, observation: Tensor, action: Tensor) -> Tensor:
-        logs = cls.value_features(observation)
-        return torch.cat([logs, snr_features(logs, shares_of(per_link(action, 2)))], dim=-1)
+        logs, shares = cls.value_features(observation), layers.shares_of(layers.per_link(action, 2))
+        return torch.cat([logs, snr_features(logs, shares)], dim=-1)
 
 
 def snr_features(logs: Tensor, shares: Tensor) -> Tensor:
@@ -83,7 +72,7 @@ class TrackingActor(Remembering):
         changes = [(each - middle).clamp(min=-1) for each in (now, last, fast, slow)]
         # How far estimates stray from their mean shows how noisy they are.
         noise = changes[0].abs().mean(dim=1, keepdim=True)
-        relative = bounded(middle) - bounded(middle).mean(dim=1, keepdim=True)
+        relative = layers.bounded(middle) - layers.bounded(middle).mean(dim=1, keepdim=True)
         features = [*(2 * each for each in changes), relative, 3 * noise, 1 / seen]
         features = torch.broadcast_tensors(*features)
         return self.shares(middle + 0.3 * self.refine(torch.stack(features, dim=-1))[..., 0])

@@ -3,17 +3,8 @@
 import torch
 from torch import Tensor
 
+from agents.networks import layers
 from agents.networks.actor import DeepSetsActor
-from agents.networks.layers import (
-    SetLayers,
-    as_blocks,
-    bounded,
-    feature_count,
-    gated_weights,
-    link_features,
-    per_link,
-    weaker_hop,
-)
 from relay_gym.tasks.base import Task
 
 
@@ -33,21 +24,22 @@ class GeneralActor(DeepSetsActor):
         return _rebuilt, (self.task, self.arguments), vars(self)
 
     def _build(self, width: int, depth: int) -> None:
-        inputs = feature_count(self.blocks) + self.task.observation_layout.extras
-        self.layers = SetLayers(inputs, 1 + sum(self.task.action_layout), width, depth)
+        inputs = layers.feature_count(self.blocks) + self.task.observation_layout.extras
+        self.layers = layers.SetLayers(inputs, 1 + sum(self.task.action_layout), width, depth)
 
     def forward(self, observation: Tensor) -> Tensor:
         links, extras = _per_link(observation, *self.task.observation_layout)
-        merit = weaker_hop(links) if self.blocks > 1 else links[..., 0]
-        output = self.layers(torch.cat([link_features(links, merit), extras], dim=-1))
+        merit = layers.weaker_hop(links) if self.blocks > 1 else links[..., 0]
+        output = self.layers(torch.cat([layers.link_features(links, merit), extras], dim=-1))
         blocks, weights = self.task.action_layout.blocks, self.task.weight_blocks
-        parts = [gated_weights(output[..., :weights], output[..., -1:])] if weights else []
-        entries = as_blocks(torch.cat([*parts, output[..., weights:blocks].tanh()], dim=-1))
+        parts = [layers.gated_weights(output[..., :weights], output[..., -1:])] if weights else []
+        entries = layers.as_blocks(torch.cat([*parts, output[..., weights:blocks].tanh()], dim=-1))
         return torch.cat([entries, output[..., blocks:-1].mean(dim=1).tanh()], dim=1)
 
     @classmethod
     def value_features(cls, observation: Tensor) -> Tensor:
-        return bounded(torch.cat(_per_link(observation, *cls.task.observation_layout), dim=-1))
+        seen = _per_link(observation, *cls.task.observation_layout)
+        return layers.bounded(torch.cat(seen, dim=-1))
 
     @classmethod
     def critic_features(cls, observation: Tensor, action: Tensor) -> Tensor:
@@ -62,5 +54,5 @@ def _rebuilt(task: type[Task], arguments: tuple) -> GeneralActor:
 def _per_link(flat: Tensor, blocks: int, extras: int) -> tuple[Tensor, Tensor]:
     """The blocks `[M, N, blocks]`, and the single entries, compressed, for each link."""
     links, singles = flat.split([flat.shape[1] - extras, extras], dim=1)
-    links = per_link(links, blocks)
+    links = layers.per_link(links, blocks)
     return links, singles.asinh()[:, None].expand(-1, links.shape[1], -1)

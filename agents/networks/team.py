@@ -9,14 +9,8 @@ import math
 import torch
 from torch import Tensor
 
+from agents.networks import layers
 from agents.networks.actor import RelaysActor
-from agents.networks.layers import (
-    SetLayers,
-    feature_count,
-    gated_weights,
-    link_features,
-    weaker_hop,
-)
 from relay_gym.model.physics import split_channels
 
 
@@ -24,8 +18,8 @@ class TeamActor(RelaysActor):
     kind = "team"
 
     def _build(self, width: int, depth: int) -> None:
-        self.source = SetLayers(feature_count(5), 2, width, depth)
-        self.relay = SetLayers(feature_count(2) + 2, 2, width, depth)
+        self.source = layers.SetLayers(layers.feature_count(5), 2, width, depth)
+        self.relay = layers.SetLayers(layers.feature_count(2) + 2, 2, width, depth)
 
     def forward(self, observation: Tensor) -> Tensor:
         count = observation.shape[0]
@@ -42,10 +36,11 @@ class TeamActor(RelaysActor):
         in_turn = (first * (turns == 0)).sum(dim=1)
         direct = torch.maximum(direct[:, 0], best[:, 0] - 3)
         logs = torch.stack([best[:, 0], best[:, -1], first.mean(dim=1), in_turn, direct], dim=-1)
-        output = self.source(link_features(logs, torch.maximum(best[:, 0], direct)))
-        return gated_weights(output[..., :1], output[..., 1:])[..., 0]
+        output = self.source(layers.link_features(logs, torch.maximum(best[:, 0], direct)))
+        return layers.gated_weights(output[..., :1], output[..., 1:])[..., 0]
 
     def _relay(self, first: Tensor, second: Tensor, turns: Tensor) -> Tensor:
         logs, turn = torch.stack([first, second], dim=-1), torch.stack([turns, turns == 0], dim=-1)
-        output = self.relay(torch.cat([link_features(logs, weaker_hop(logs)), turn], dim=-1))
-        return gated_weights(output[..., :1], output[..., 1:])[..., 0]
+        features = layers.link_features(logs, layers.weaker_hop(logs))
+        output = self.relay(torch.cat([features, turn], dim=-1))
+        return layers.gated_weights(output[..., :1], output[..., 1:])[..., 0]
