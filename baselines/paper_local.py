@@ -1,8 +1,8 @@
 """The paper's rules for Cases II and IV (Sections II-B and III-B).
 
-The relay is greedy. Link i earns `gamma_i` for a relay share `cost_i`. Links are selected by falling efficiency
-`gamma_i / cost_i`. That solves the knapsack's linear relaxation except for the one link that
-would be split, so it loses less than that link's rate.
+The relay is greedy. Link i earns `gamma_i` for a relay share `cost_i`, and links are selected by
+falling efficiency `gamma_i / cost_i`. That solves the knapsack's linear relaxation except for the
+one link that would be split, so it loses less than that link's rate.
 
 The source splits its power equally or by water-filling on its own hop, and backs every link off by
 the same delta*: the one that earns most under the greedy relay, for that split.

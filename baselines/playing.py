@@ -83,10 +83,8 @@ def play(
 
 
 def failure_notes(name: str, failures: int) -> list[str]:
-    note = (
-        f"its solver failed on {failures:,} realization(s), where it kept its last feasible point"
-    )
-    return [f"{name}: {note}."] if failures else []
+    note = f"{name}: its solver failed on {failures:,} realization(s)"
+    return [f"{note}, where it kept its last feasible point."] if failures else []
 
 
 class Solver:

@@ -34,17 +34,7 @@ class BaselinePolicy:
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[Array, Array | None]:
-        """The action for one raw observation `(size,)`, or for a batch `(M, size)`.
-
-        Args:
-            observation: As the environment gives it, without normalising.
-            state: What the last call returned, or None at the start of an episode.
-            episode_start: One flag for each observation. It clears that row's `state`.
-            deterministic: Accepted for Stable-Baselines3's sake; it changes nothing.
-
-        Returns:
-            The action in [-1, 1], and the next `state`, which is None without memory.
-        """
+        """The action for a raw observation or a batch, and the next state, as an agent's."""
         task = self.scenario.task_model
         batch, single = check_observation(observation, task.observation_layout, task.n)
         links, observed = task.read(batch)

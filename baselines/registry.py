@@ -176,6 +176,4 @@ def _table_for(scenario: Scenario) -> dict[str, Baseline]:
     return BASELINES.get(scenario.task_model.name, {"random": _RANDOM})
 
 
-@functools.cache
-def resolve(method: str) -> Method:
-    return pkgutil.resolve_name(method)
+resolve: Callable[[str], Method] = functools.cache(pkgutil.resolve_name)

@@ -17,15 +17,9 @@ import numpy as np
 
 from baselines.battery.rules import spread
 from baselines.method import Answer, Problem
+from baselines.oracle import episode_dual as dual
 from baselines.oracle.certified import best_shares
-from baselines.oracle.episode_dual import (
-    Episode,
-    Response,
-    first_prices,
-    lower_bound,
-    new_episode,
-    new_response,
-)
+from baselines.oracle.episode_dual import Episode, Response
 from relay_gym.common.arrays import Array
 from relay_gym.common.compiling import entry_point, for_kernels
 from relay_gym.model.harvest import next_level
@@ -35,7 +29,7 @@ _GAP = 1e-4
 _BRANCHED_LINKS = 2048  # by default, this over N T regions are searched
 _FIRST_WEIGHT, _WARM_WEIGHT = 2e-2, 1e-3
 _ROUNDINGS = (0.5, 0.2, 0.8)
-_CUT_AT = 0.6  # as in `oracle.branching`
+_CUT_AT = 0.6  # as in `oracle.certified`
 _SPREADING = {"gap": 1e-5, "work_limit": 40}
 
 
@@ -72,7 +66,7 @@ class _Search:
         self._full_snr, self._arrivals, self._capacity = full_snr, arrivals, capacity
         self._protocol = protocol
         self._best, self._decision = 0.0, np.zeros(full_snr.shape)
-        self._root, self._dead_rate = new_episode(protocol, full_snr, arrivals, capacity)
+        self._root, self._dead_rate = dual.new_episode(protocol, full_snr, arrivals, capacity)
 
     def run(self, gap: float | None, work_limit: int | None) -> tuple[Array, float]:
         self._gap = max(_GAP if gap is None else gap, 1e-9)
@@ -89,7 +83,7 @@ class _Search:
     def _branch(self, regions: int) -> float:
         """The highest bound left, after searching the highest region first."""
         root, numbers = self._root, itertools.count()
-        queue = [(-np.inf, 0, root, first_prices(root))]
+        queue = [(-np.inf, 0, root, dual.first_prices(root))]
         settled = 0.0
         for searched in range(max(1, regions)):
             if not queue or -queue[0][0] <= self._enough:
@@ -97,7 +91,7 @@ class _Search:
             key, _, region, prices = heapq.heappop(queue)
             found, prices, response = self._price(region, prices, _FIRST_WEIGHT)
             bound = min(found, -key)
-            self._round(region, prices, response, bound, _ROUNDINGS[: 1 if searched else None])
+            self._round(region, prices, response, bound, 1 if searched else len(_ROUNDINGS))
             children = _split(region, response) if bound > self._enough else []
             for child in children:
                 heapq.heappush(queue, (-bound, next(numbers), child, prices))
@@ -106,20 +100,16 @@ class _Search:
         return max([settled, *(-key for key, *_ in queue)])
 
     def _price(self, region: Episode, start: Array, weight: float) -> tuple[float, Array, Response]:
-        prices, response = start.copy(), new_response(*region.high.shape)
+        prices, response = start.copy(), dual.new_response(*region.high.shape)
         last = min(self._gap / 10, weight)
-        return lower_bound(region, prices, response, weight, last, self._best), prices, response
+        bound = dual.lower_bound(region, prices, response, weight, last, self._best)
+        return bound, prices, response
 
     def _round(
-        self,
-        region: Episode,
-        prices: Array,
-        at: Response,
-        bound: float,
-        roundings: tuple[float, ...],
+        self, region: Episode, prices: Array, at: Response, bound: float, tries: int
     ) -> None:
         self._keep_if_better(at.spent)
-        for threshold in roundings:
+        for threshold in _ROUNDINGS[:tries]:
             if bound > self._enough:
                 on = round_links(at.on, np.log1p(at.rho) - np.log1p(region.low), threshold)
                 low = np.where(on, _cut(region.low, at.rho), region.low)

@@ -1,7 +1,7 @@
 """The batteries' ceiling: the best schedule with foresight, less a penalty for using it.
 
-It follows Brown, Smith and Sun (2010), and Brown and Smith (2014).
-A node that keeps c units after a step, and then harvests e, pays
+It follows Brown, Smith and Sun (2010), and Brown and Smith (2014). A node that keeps c units after
+a step, and then harvests e, pays
 
     m min(B, c + e)  -  E[ m' min(B, c + e') ],
 

@@ -4,7 +4,7 @@
     under     sum alpha_i <= 1, and sum over i of beta_ki <= 1 for each relay.
 
 This is a branch and bound. Pricing the K + 1 budgets separates the subchannels (`link`), and bounds
-a region (`dual`) at the best prices found (`prices`). `rounding` turns those into an allocation.
+a region at the best prices found (`dual`). Rounding the selection there gives an allocation.
 The region with the highest bound is split, on its most fractional subchannel, until none exceeds
 the best allocation by more than the gap.
 """

@@ -4,9 +4,8 @@
     under     sum alpha_i <= 1,  sum beta_i <= 1.
 
 Amplifying makes the objective non-concave, so this is a branch and bound. Pricing the budgets
-separates the links (`link`) and bounds a region (`dual`) at the best prices found (`prices`, or
-`uncoupled` for decoding). The region with the highest bound is split (`branching`) until none
-exceeds the best point by more than the gap.
+separates the links (`link`) and bounds a region (`dual`) at the best prices found (`prices`). The
+region with the highest bound is split until none exceeds the best point by more than the gap.
 
 At the lowest bound some link is fractional: the bound mixes two values of its `rho`.
 Cutting that link's interval between the two removes the mixture. Where many links are nearly
@@ -22,14 +21,7 @@ import numpy as np
 from baselines.method import COUPLINGS, DEFAULT_GAP, ROUGH, Answer, Problem
 from baselines.oracle.dual import Count, Work, new_work
 from baselines.oracle.link import end_to_end
-from baselines.oracle.prices import (
-    PLANES,
-    Bundle,
-    first_prices,
-    new_bundle,
-    tighten,
-    uncoupled_prices,
-)
+from baselines.oracle.prices import Bundle, first_prices, new_bundle, tighten, uncoupled_prices
 from relay_gym.common.arrays import Array
 from relay_gym.common.compiling import entry_point, kernel
 from relay_gym.model.physics import BITS_PER_NAT, RelayProtocol
@@ -204,7 +196,7 @@ def choose_split(
     fractional, cuts, widest = work.fractional, work.cuts, 0.0
     for i in range(n):
         least, most, mean, square = math.inf, 0.0, 0.0, 0.0
-        for plane in range(PLANES):
+        for plane in range(len(bundle.weight)):
             weight = bundle.weight[plane]
             if weight > 0.0:
                 rho = bundle.rho[plane, i]
@@ -237,7 +229,7 @@ def choose_split(
 @kernel
 def _mean_count(bundle: Bundle, n: int, threshold: float) -> float:
     above = 0.0
-    for plane in range(PLANES):
+    for plane in range(len(bundle.weight)):
         if bundle.weight[plane] > 0.0:
             for i in range(n):
                 above += bundle.weight[plane] * (bundle.rho[plane, i] > threshold)

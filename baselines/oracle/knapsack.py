@@ -10,11 +10,11 @@ most K = k links, and at least K = k + 1. On each side, for a toll of the right 
 
 and the search runs again with the toll that makes this bound lowest.
 
-The search is Pisinger's expanding core, with real costs.
-Start from the greedy choice. Open the links nearest its stopping point one at a time, adding or
-removing each, and keep only the choices that no other beats on both cost and rate. A choice is
-dropped once it cannot beat the best even if its spare budget, or its excess, were traded at the
-next unopened link's efficiency. Tied choices merge, so flat channels stay easy.
+The search is Pisinger's expanding core, with real costs. It starts from the greedy choice. It opens
+the links nearest its stopping point one at a time, adding or removing each, and keeps only the
+choices that no other beats on both cost and rate. A choice is dropped once it cannot beat the best
+even if its spare budget, or its excess, were traded at the next unopened link's efficiency. Tied
+choices merge, so flat channels stay easy.
 """
 
 import math

@@ -7,7 +7,7 @@ smooth part's curvature. Any prices give a true bound, so this decides speed, ne
 Where `r = 0`, as for decoding, the problem is concave, so the best prices close the gap.
 With the source's `part` of the prices' sum fixed, the best response water-fills one mixed budget.
 Newton's method, kept in a bracket, finds the part at which both nodes spend the same. If one has
-power to spare, its price goes to 0, which the bundle method of `prices` would only creep to.
+power to spare, its price goes to 0, which the bundle method would only creep to.
 """
 
 import math
