@@ -1,7 +1,7 @@
 """Finds and writes one policy's allocation for every realization, for `relay-gym solve`."""
 
 import io
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ from scipy.io import savemat
 
 from baselines.playing import Played
 from relay_bench.output.tables import Table, as_csv
+from relay_bench.processes import Advance
 from relay_bench.scoring.adapters import PolicyAdapter
 from relay_bench.scoring.ceilings import certificate_of
 from relay_bench.scoring.eval_envs import EvalEnv
@@ -28,11 +29,7 @@ _FORMAT = "relay-gym allocations"
 
 
 def allocate(
-    adapter: PolicyAdapter,
-    eval_env: EvalEnv,
-    count: int,
-    seed: int,
-    advance: Callable[[float], None],
+    adapter: PolicyAdapter, eval_env: EvalEnv, count: int, seed: int, advance: Advance
 ) -> tuple[dict[str, Array], Table]:
     """The arrays to write, and a summary of them."""
     scenario = eval_env.scenario

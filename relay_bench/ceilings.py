@@ -3,11 +3,11 @@
 import argparse
 import dataclasses
 import json
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from relay_bench.output.terminal import progress_bar, say
+from relay_bench.processes import Advance
 from relay_bench.scoring.ceilings import bound_for, pieces_of, team_bound_for, team_ceiling
 from relay_bench.scoring.eval_envs import EvalEnv
 from relay_bench.scoring.realizations import count_for, evaluation_episodes
@@ -27,7 +27,7 @@ def first_piece(scenario: Scenario, count: int, stream: Stream) -> float:
     return float(bound.sample(episodes, generator(Stream.CEILING)).sum())
 
 
-def recompute(advance: Callable[[float], None]) -> dict[str, dict[str, Any]]:
+def recompute(advance: Advance) -> dict[str, dict[str, Any]]:
     jobs = [
         (name, scenario, count, suite.stream)
         for name, suite in SUITES.items()

@@ -12,7 +12,7 @@ import threading
 import time
 import traceback
 import weakref
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,7 @@ import numpy as np
 
 import relay_gym
 from agents.agent import torch_threads
-from agents.curve import CURVE_LINKS, Point, write_curve
+from agents.curve import CURVE_LINKS, Point, Report, write_curve
 from agents.learners.library import seed_libraries
 from agents.settings import MODEL_BASED, MODEL_FREE, SHARED_DRAWS, TrainSettings
 from agents.training import stored_settings_of
@@ -66,7 +66,7 @@ class Job:
         self.scenario, self.seed, self.timesteps = scenario, seed, timesteps
         self.options, self.folder = options, folder
         self._usage, self._made, self._process = Usage(), 0, os.getpid()
-        self._on_point: Callable[[Point], None] | None = None
+        self._on_point: Report | None = None
         self._optimum: float | None = None
         self._began = time.perf_counter()
 
@@ -153,7 +153,7 @@ def train_own(
     scenario: Scenario,
     settings: TrainSettings,
     folder: Path,
-    report: Callable[[Point], None],
+    report: Report,
 ) -> PolicyAdapter:
     """Any failure becomes a `ChildProcessError`: a line that says why, and the user's traceback."""
     function, curve = method.load(), list[Point]()

@@ -17,6 +17,7 @@ from typing import Any, TypeVar
 from relay_gym.common.checks import check_integer
 
 Key = TypeVar("Key")
+Advance = Callable[[float], None]  # hears of each part of the work done; the parts sum to 1
 _GRACE_SECONDS = 3  # for a worker that is told to stop
 INTERRUPTED = "interrupted"  # how the error of a job begins that was stopped
 # A cluster's worker hears no Ctrl-C, so it gives `apart` an event that stands for one.

@@ -2,18 +2,19 @@
 
 import dataclasses
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from agents.curve import Point
+from agents.curve import Report
 from agents.settings import TrainSettings
 from agents.training import resolve, train
 from relay_bench.job import train_own
 from relay_bench.options import ScenarioOptions
-from relay_bench.output.drawing import png
+from relay_bench.output.drawing import rendered
 from relay_bench.output.figures import learning_curves, titled_curves
 from relay_bench.output.saving import write_results
+from relay_bench.processes import Advance
 from relay_bench.results import Results
 from relay_bench.scoring.evaluation import Evaluation, applicable_baselines
 from relay_bench.scoring.own_data import hold_out
@@ -114,7 +115,7 @@ class Run:
     def begin(self, folder: Path) -> None:
         write_json(folder / RUN, _FORMAT, {"settings": self.settings(), "seed": self.training.seed})
 
-    def train(self, folder: Path, report: Callable[[Point], None] = lambda _: None) -> Any:
+    def train(self, folder: Path, report: Report = lambda _: None) -> Any:
         """Returns the policy, for `score`."""
         given = hold_out(self.scenario)[0], self.training, folder, report
         if self.method:
@@ -132,7 +133,7 @@ class Run:
         self,
         policy: Any,
         folder: Path,
-        advance: Callable[[float], None] = lambda _: None,
+        advance: Advance = lambda _: None,
         *,
         alone: bool = False,
         pool: WorkerPool | None = None,
@@ -147,7 +148,7 @@ class Run:
         given = policies, scenario, count, seed, self.suite
         evaluation = Evaluation(*given, ceiling=ceiling, metrics=metrics, only=self.scenario)
         results = evaluation.run(advance, profile=not alone, pool=pool)
-        write_file(folder / "curve.png", png(learning_curves(titled_curves(results))))
+        write_file(folder / "curve.png", rendered(learning_curves(titled_curves(results))))
         write_results(results, folder)
         return results
 

@@ -149,9 +149,8 @@ def _check_keys(policies: Any, agents: Mapping[str, Any]) -> None:
         )
     for key, policy in policies.items():
         if key not in (*agents, "relay"):
-            raise ValueError(
-                f"policies has {key!r}, and the agents are {allowed_text(key, agents)}"
-            )
+            names = allowed_text(key, agents)
+            raise ValueError(f"policies has {key!r}, and the agents are {names}")
         if key not in _keys(policies, agents).values():
             raise ValueError(f"policies has {key!r}, but every relay has a policy of its own")
         if isinstance(policy, type) or not (callable(policy) or hasattr(policy, "predict")):

@@ -16,13 +16,7 @@ from relay_bench.cli.commands import benchmark, reproduce, solve, sweep, train
 from relay_bench.output.tables import printable
 from relay_gym.version import __version__
 
-COMMANDS = {
-    "train": train,
-    "benchmark": benchmark,
-    "solve": solve,
-    "reproduce": reproduce,
-    "sweep": sweep,
-}
+COMMANDS = {x.__name__.split(".")[-1]: x for x in (train, benchmark, solve, reproduce, sweep)}
 
 
 class _Parser(argparse.ArgumentParser):

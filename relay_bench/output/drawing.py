@@ -18,11 +18,7 @@ _DPI = 120
 _HALF_PANEL = 32  # in a legend's characters
 
 
-def png(figure: Figure) -> bytes:
-    return rendered(figure, "png")
-
-
-def rendered(figure: Figure, kind: str) -> bytes:
+def rendered(figure: Figure, kind: str = "png") -> bytes:
     picture = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script the font lacks

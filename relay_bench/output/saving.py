@@ -11,29 +11,26 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from relay_bench.output import figures
-from relay_bench.output.drawing import png, rendered
+from relay_bench.output.drawing import rendered
 from relay_bench.output.score_tables import score_tables, scores_csv
 from relay_bench.output.tables import Table, as_latex, render
 from relay_bench.scoring.records import FORMAT, RESULTS, Record
 from relay_gym.common.storage import write_file, write_json
 
 REPORT = "report.html"
+Figures = Mapping[str, Figure | None]  # by title
 _MOST_TIMELINES = 6
 
 
 def as_page(
-    title: str,
-    lead: str,
-    tables: Sequence[Table],
-    figures: Mapping[str, Figure | None],
-    versions: Mapping[str, str],
+    title: str, lead: str, tables: Sequence[Table], figures: Figures, versions: Mapping[str, str]
 ) -> str:
-    pictures = {name: base64.b64encode(png(x)).decode() for name, x in figures.items() if x}
+    pictures = {name: base64.b64encode(rendered(x)).decode() for name, x in figures.items() if x}
     content = {"title": title, "lead": lead, "tables": tables, "pictures": pictures}
     return render("page.html", versions=versions, **content)
 
 
-def write_pdfs(folder: Path, figures: Mapping[str, Figure | None]) -> None:
+def write_pdfs(folder: Path, figures: Figures) -> None:
     """After `as_page`, whose layout they keep, since finding it takes most of the time."""
     names = Counter[str]()
     with matplotlib.rc_context({"pdf.fonttype": 42}):  # publishers refuse the default, Type 3

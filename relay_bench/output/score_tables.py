@@ -1,6 +1,7 @@
 """An evaluation's results as tables."""
 
 import dataclasses
+from typing import Any
 
 from relay_bench.output.tables import Table, as_csv, figure, with_metric_columns
 from relay_bench.scoring.records import Ceiling, Record, Row, Scores
@@ -108,36 +109,26 @@ def _duration(seconds: float | None) -> str:
 
 
 def scores_csv(results: Record) -> str:
+    metrics, rows = _metric_names(results.rows), []
+    for scores in results.scores:
+        for row in scores.rows:
+            rows.append(list((columns := _columns(scores, row)).values()))
+            for name in metrics:
+                rows[-1] += [row.metrics.get(name), *row.metric_intervals.get(name, [None] * 2)]
+    return as_csv(with_metric_columns(list(columns), metrics), rows)
+
+
+def _columns(scores: Scores, row: Row) -> dict[str, Any]:
+    """Newer columns go last, so that the others keep their places."""
     settings = ("env", "n_subchannels", "snr_db", "tau", "csi_error", "csi_delay", "delta_value")
-    network = ("n_relays", "direct_db")
-    figures = [field.name for field in dataclasses.fields(Row) if field.repr]
-    # Newer columns go last, so that the others keep their places.
-    figures = figures[: figures.index("access")]
-    newer = ("access", "steps", "budget", "budget_mark", "decentralized")
-    metrics = _metric_names(results.rows)
-    parts = [field.name for field in dataclasses.fields(Ceiling)]
-    ceiling, team = ([f"{x}_{name}" for name in parts] for x in ("ceiling", "team_ceiling"))
-    rows = (
-        [
-            *(getattr(row, name) for name in figures),
-            *map(scores.settings.get, settings),
-            scores.realizations,
-            scores.certified_gap,
-            " ".join(scores.notes),
-            *(getattr(scores.ceiling, name, None) for name in parts),
-            share_of_ceiling(scores, row),
-            *map(scores.settings.get, network),
-            *(getattr(row, name) for name in newer),
-            *(getattr(scores.team_ceiling, name, None) for name in parts),
-            *(
-                value
-                for name in metrics
-                for value in (row.metrics.get(name), *row.metric_intervals.get(name, [None] * 2))
-            ),
-        ]
-        for scores in results.scores
-        for row in scores.rows
-    )
-    of_table = ["realizations", "certified_gap", "notes", *ceiling]
-    headings = [*figures, *settings, *of_table, "share_of_ceiling", *network, *newer, *team]
-    return as_csv(with_metric_columns(headings, metrics), rows)
+    figures, parts = ([x.name for x in dataclasses.fields(each)] for each in (Row, Ceiling))
+    columns = {key: getattr(row, key) for key in figures[: figures.index("percentiles")]}
+    columns |= {key: scores.settings.get(key) for key in settings}
+    columns |= {key: getattr(scores, key) for key in ("realizations", "certified_gap")}
+    columns["notes"] = " ".join(scores.notes)
+    columns |= {f"ceiling_{key}": getattr(scores.ceiling, key, None) for key in parts}
+    columns["share_of_ceiling"] = share_of_ceiling(scores, row)
+    columns |= {key: scores.settings.get(key) for key in ("n_relays", "direct_db")}
+    marks = ("access", "steps", "budget", "budget_mark", "decentralized")
+    columns |= {key: getattr(row, key) for key in marks}
+    return columns | {f"team_ceiling_{x}": getattr(scores.team_ceiling, x, None) for x in parts}

@@ -7,8 +7,6 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-import jinja2
-
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     **{character: f"{{{character}}}" for character in "[]*"},  # these would extend a line break
@@ -89,6 +87,9 @@ def _latex_table(table: Table) -> str:
 
 
 def render(template: str, **content: Any) -> str:
+    """Fills an HTML template."""
+    import jinja2  # the command's help does not wait for it
+
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
         autoescape=True,

@@ -115,9 +115,8 @@ def _delta_gain(rates: Curves) -> Iterator[Finding]:
 def _convergence(rates: Curves) -> Iterator[Finding]:
     pairs = []
     for snr in (20, 30, 40):
-        pairs.append(
-            np.stack([_at(rates, Curve("II"), snr), _at(rates, Curve("I"), snr, "optimal")])
-        )
+        best = _at(rates, Curve("I"), snr, "optimal")
+        pairs.append(np.stack([_at(rates, Curve("II"), snr), best]))
         what = f"Case II's share of Case I's true optimum at {snr} dB"
         yield measure(what, operator.truediv, *pairs[-1])
     what, ends = "rise of that share from 30 to 40 dB", pairs[1:]
@@ -146,9 +145,7 @@ def _best_tau(rates: Curves) -> Iterator[Finding]:
     for (solver, name), snr in itertools.product(_SOLVERS.items(), (10, 20, 30)):
         what = f"bits/s/Hz more than at tau = 0.5 or 2, at {snr} dB, with {name}"
         pairs = ((Curve("I", tau=tau), Curve("II", tau=tau)) for tau in (1.0, 0.5, 2.0))
-        gains = (
-            _at(rates, first, snr, solver) - _at(rates, second, snr) for first, second in pairs
-        )
+        gains = (_at(rates, one, snr, solver) - _at(rates, two, snr) for one, two in pairs)
         yield measure(what, lambda even, *uneven: even - max(uneven), *gains, least=0, style=".2f")
 
 

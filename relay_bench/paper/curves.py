@@ -1,24 +1,20 @@
 """The rate curves behind the paper's figures. All curves of one N share their fading."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 import baselines
-from relay_bench.processes import in_processes
+from relay_bench.processes import Advance, in_processes
 from relay_gym import Scenario
 from relay_gym.common.arrays import Array
 from relay_gym.common.streams import Stream, generator
 
 # Finer where the rate passes 2 bits/s/Hz, at which the paper reads off a gain in dB.
 SNRS_DB = (0, 2.5, 5, 7.5, 10, 12.5, 15, 20, 25, 30, 35, 40)
-_CASES: dict[str, Any] = {
-    "I": ("af", "global"),
-    "II": ("af", "local"),
-    "III": ("asf", "global"),
-    "IV": ("asf", "local"),
-}
+_CASES: dict[str, Any] = {"I": ("af", "global"), "II": ("af", "local")}
+_CASES |= {"III": ("asf", "global"), "IV": ("asf", "local")}
 
 
 class Curve(NamedTuple):
@@ -57,7 +53,7 @@ class Sample(NamedTuple):
 
 
 def simulate(
-    curves: Iterable[Curve], sample: Sample, workers: int, advance: Callable[[float], None]
+    curves: Iterable[Curve], sample: Sample, workers: int, advance: Advance
 ) -> dict[Curve, Rates]:
     curves = list(dict.fromkeys(curves))
     jobs = {(curve, snr_db): (curve, snr_db, sample) for curve in curves for snr_db in SNRS_DB}

@@ -1,7 +1,6 @@
 """Runs the reproduction and writes its folder."""
 
 import math
-from collections.abc import Callable
 from pathlib import Path
 
 from relay_bench.output.drawing import rendered
@@ -11,6 +10,7 @@ from relay_bench.paper.claims import Claim, Finding, rate_claims, theory_claims
 from relay_bench.paper.curves import SNRS_DB, Sample, simulate
 from relay_bench.paper.learned_source import source_claim, source_plot, study_sources
 from relay_bench.paper.plots import FIGURES, high_snr_plot, rate_plot
+from relay_bench.processes import Advance
 from relay_bench.scoring.labels import channel_label
 from relay_gym import Scenario
 from relay_gym.common.storage import package_versions, write_file, write_json
@@ -18,9 +18,7 @@ from relay_gym.common.storage import package_versions, write_file, write_json
 _COLUMNS = ("what", "value", "low", "high", "needed", "outcome")
 
 
-def reproduce(
-    folder: Path, sample: Sample, workers: int, advance: Callable[[float], None]
-) -> list[Table]:
+def reproduce(folder: Path, sample: Sample, workers: int, advance: Advance) -> list[Table]:
     curves = (curve for _, each in FIGURES.values() for curve in each.values())
     rates = simulate(curves, sample, workers, advance)
     plots = {f"figure{number}": rate_plot(number, rates) for number in FIGURES}

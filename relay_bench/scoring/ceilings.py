@@ -10,7 +10,7 @@ import numpy as np
 
 from baselines.method import Bound
 from baselines.registry import baseline_for, optimal_for
-from relay_bench.processes import worker_count
+from relay_bench.processes import Advance, worker_count
 from relay_bench.scoring.adapters import baseline
 from relay_bench.scoring.eval_envs import EvalEnv
 from relay_bench.scoring.intervals import paired_ratio
@@ -91,12 +91,7 @@ def certificate_knows(scenario: Scenario) -> str:
 
 
 def sampled_bounds(
-    bound: Bound,
-    scenario: Scenario,
-    count: int,
-    stream: Stream,
-    seed: int,
-    advance: Callable[[float], None] = lambda _: None,
+    bound: Bound, scenario: Scenario, count: int, stream: Stream, seed: int, advance: Advance
 ) -> Array:
     """One for each episode that is scored."""
 

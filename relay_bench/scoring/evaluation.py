@@ -3,12 +3,13 @@
 import dataclasses
 import functools
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Literal
 
 import numpy as np
 
 from baselines.registry import all_names, baseline_for
+from relay_bench.processes import Advance
 from relay_bench.results import Results
 from relay_bench.scoring.adapters import PolicyAdapter, adapt_all, baseline
 from relay_bench.scoring.ceilings import team_ceiling
@@ -153,12 +154,12 @@ class Evaluation:
 
     def run(
         self,
-        advance: Callable[[float], None] = lambda _: None,
+        advance: Advance = lambda _: None,
         *,
         profile: bool = False,
         pool: WorkerPool | None = None,
     ) -> Results:
-        """`advance` hears of parts of the work, which sum to 1. `profile` adds nearby SNRs."""
+        """`profile` adds nearby SNRs."""
         jobs = self._jobs(profile=profile)
         adapters = [each.with_pool(pool) for each in self._adapters] if pool else self._adapters
         sizes = [count_for(eval_env.scenario, wanted) for eval_env, wanted in jobs]

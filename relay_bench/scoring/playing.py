@@ -11,7 +11,7 @@ import numpy as np
 
 from baselines.playing import Played, Proof, failure_notes
 from baselines.registry import baseline_for
-from relay_bench.processes import worker_count
+from relay_bench.processes import Advance, worker_count
 from relay_bench.scoring.adapters import PolicyAdapter, Review, Session
 from relay_bench.scoring.eval_envs import EvalEnv
 from relay_bench.scoring.intervals import paired_ratio
@@ -56,15 +56,12 @@ def play_all(
     count: int,
     stream: Stream,
     seed: int,
-    advance: Callable[[float], None],
+    advance: Advance,
     *,
     keep: bool = False,
     metrics: Metrics | None = None,
 ) -> list["Tally"]:
-    """Each policy's tally over `count` steps, which also `keep` every allocation if asked to.
-
-    `advance` hears of each part of the work done; the parts sum to 1.
-    """
+    """Each policy's tally over `count` steps, which also `keep` every allocation if asked to."""
     tallies = [Tally(each, eval_env.scenario, keep, metrics or {}) for each in adapters]
     rngs = [generator(Stream.RANDOM_BASELINE, seed) for _ in adapters]
     sessions: dict[str, Session] = {}

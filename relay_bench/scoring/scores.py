@@ -1,18 +1,13 @@
 """One scenario's table: chooses the realizations, plays every policy, and adds the notes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from baselines.registry import baseline_for, optimal_for
+from relay_bench.processes import Advance
+from relay_bench.scoring import ceilings
 from relay_bench.scoring.adapters import PolicyAdapter, baseline, perfect_csi
-from relay_bench.scoring.ceilings import (
-    bound_for,
-    certificate_knows,
-    certificate_of,
-    lowest_ceiling,
-    sampled_bounds,
-)
 from relay_bench.scoring.eval_envs import EvalEnv
 from relay_bench.scoring.labels import scenario_label
 from relay_bench.scoring.own_data import (
@@ -46,14 +41,11 @@ def score(
     realizations: int | None,
     stream: Stream,
     seed: int,
-    advance: Callable[[float], None],
+    advance: Advance,
     ceiling: Ceiling | bool = False,
     metrics: Metrics | None = None,
 ) -> Scores:
-    """`advance` hears of each part of the work done; the parts sum to 1.
-
-    `ceiling` says whether to find it, or is one that is known already.
-    """
+    """`ceiling` says whether to find it, or is one that is known already."""
     asked = scenario = eval_env.scenario
     playing = [each for each in (baseline("optimal"), *adapters) if each.applies_to(scenario)]
     playing = playing or [baseline("random")]
@@ -69,11 +61,11 @@ def score(
     count = count_for(scenario, realizations)
     notes += _count_notes(scenario, realizations, count)
 
-    bound = bound_for(scenario) if ceiling is True else None
+    bound = ceilings.bound_for(scenario) if ceiling is True else None
     work = _CEILING_WORK if bound else 0.0
     sample, rest = (count, stream, seed), 1 - work
     tallies = play_all(playing, eval_env, *sample, lambda x: advance(x * rest), metrics=metrics)
-    gaps, proven, remarks = certificate_of(tallies, scenario)
+    gaps, proven, remarks = ceilings.certificate_of(tallies, scenario)
     notes += remarks
     notes += [note for tally in tallies for note in tally.notes()]
     notes += _unwrapped_notes(tallies, eval_env)
@@ -93,12 +85,11 @@ def score(
         mean_gap = None if baseline_for("optimal", scenario).usual_gap else float(gaps.mean())
     found = ceiling if isinstance(ceiling, Ceiling) else None
     if ceiling is True:
-        bounds = {} if proven is None else {certificate_knows(scenario): proven}
+        bounds = {} if proven is None else {ceilings.certificate_knows(scenario): proven}
         if bound:
-            bounds[bound.knows] = sampled_bounds(
-                bound, scenario, *sample, lambda x: advance(x * work)
-            )
-        found = lowest_ceiling(bounds, tallies[0].by_episode(best), dependent=dependent)
+            sampled = ceilings.sampled_bounds(bound, scenario, *sample, lambda x: advance(x * work))
+            bounds[bound.knows] = sampled
+        found = ceilings.lowest_ceiling(bounds, tallies[0].by_episode(best), dependent=dependent)
         notes += [] if found else ["No ceiling is known for this task."]
     return Scores(label, settings, count, largest_gap, notes, rows, mean_gap, found)
 

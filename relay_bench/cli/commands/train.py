@@ -44,9 +44,8 @@ def run(given: dict[str, Any]) -> int:
     if not resume:
         scenario = options.build()  # a mistake should not have to wait for torch to load
     elif own or (out and out.resolve() != resume.resolve()):
-        raise ValueError(
-            f"--resume goes on as the run began; leave --{'option' if own else 'out'} out"
-        )
+        flag = "--option" if own else "--out"
+        raise ValueError(f"--resume goes on as the run began; leave {flag} out")
 
     from relay_bench.job import NO_RESUMING
     from relay_bench.output.folders import claim, fresh_folder
