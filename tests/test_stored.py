@@ -1,6 +1,7 @@
 """What a released version promises: its seeded results, and that its files still open."""
 
 import json
+import runpy
 import shutil
 
 import gymnasium as gym
@@ -135,3 +136,57 @@ def test_a_version_2_model_zip_knows_its_task_by_its_spaces():
     )
     action, _ = PPO.load(folder / "model.zip").predict(observation, deterministic=True)
     assert action == pytest.approx(agents.load(folder).predict(observation)[0], abs=1e-4)
+
+
+@pytest.fixture
+def sweep_of_version_3(command, tmp_path):
+    return shutil.copytree(DATA / "format_3/sweep", tmp_path / "sweep")
+
+
+def test_a_version_3_sweep_goes_on_with_its_marks_and_metrics(
+    command, sweep_of_version_3, monkeypatch
+):
+    folder, asked = sweep_of_version_3, []
+    monkeypatch.setattr(
+        "relay_bench.sweep.cells.in_processes", lambda _, jobs, __: asked.extend(jobs) or []
+    )
+    before = json.loads((folder / "sweep.json").read_text())
+    assert (command("sweep", folder / "grid.toml", "--out", folder)[0], asked) == (0, [])
+    after = json.loads((folder / "sweep.json").read_text())
+    for key in ("groups", "improvements"):
+        assert holds(after[key], before[key])
+    own = after["groups"][0]
+    assert (own["steps"], own["access"]) == (18, "model-free, shared draws")
+    assert (own["budget_mark"], list(own["metrics"])) == ("over budget", ["outage"])
+
+
+@pytest.mark.parametrize("env", ["RelayAF-v0", "RelayAFTied-v0"])
+def test_a_version_3_policy_still_earns_its_stored_score(env, sweep_of_version_3):
+    runpy.run_path(str(sweep_of_version_3 / "mine.py"))  # which registers its task
+    (folder,) = sweep_of_version_3.glob(f"cells/{env}-ppo-*")
+    stored = Results.load(folder).rows[-1]
+    again = evaluate(folder, gym.make(env, n_subchannels=4), realizations=8).rows[-1]
+    assert again.mean_rate == pytest.approx(stored.mean_rate, rel=1e-4)
+    assert (again.access, again.steps) == ("model-free, shared draws", stored.steps)
+
+
+def test_a_version_3_model_zip_keeps_its_mark():
+    (folder,) = DATA.glob("format_3/sweep/cells/RelayAF-v0-ppo-*")
+    scenario, stored = Scenario(n_subchannels=4), Results.load(folder).rows[-1]
+    again = evaluate(PPO.load(folder / "model.zip"), scenario, realizations=8).rows[-1]
+    assert (again.mean_rate, again.access) == (pytest.approx(stored.mean_rate), stored.access)
+
+
+def test_a_stored_team_ceiling_opens_whole(tmp_path):
+    stored = Results.load(DATA / "format_3/team_ceiling")
+    assert stored.rows[1].decentralized
+    assert stored.rows[1].share < stored.scores[0].team_ceiling.share < 1
+    stored.save(tmp_path)
+    assert Results.load(tmp_path) == stored
+
+
+def test_a_version_3_checkpoint_resumes_and_stays_model_free(tmp_path):
+    folder = shutil.copytree(DATA / "format_3/interrupted_ppo", tmp_path / "run")
+    before = read_curve(folder)
+    agent = Run.read(folder, {}).train(folder)
+    assert (read_curve(folder)[:-1], agents.load(agent).record["shared_draws"]) == (before, True)
