@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, PercentFormatter
+from matplotlib.ticker import EngFormatter, LogLocator, PercentFormatter
 
 from relay_bench.output.drawing import COLOURS, legend, panels
 from relay_bench.output.score_tables import ceiling_row
@@ -163,24 +163,26 @@ def titled_curves(results: Record) -> dict[str, list[list[float]]]:
     return {titles.get(name, name): curve for name, curve in results.curves.items()}
 
 
-def learning_curves(curves: Mapping[str, Sequence[Sequence[float]]]) -> Figure:
-    """The whole curves, and beside them the same near their end."""
+def learning_curves(curves: Mapping[str, Sequence[Any]], title: str = "Learning curve") -> Figure:
+    """The whole curves, and beside them the same near the best ones' ends."""
     points = [np.array(curve, float).T for curve in curves.values()]
     in_shares = not any(np.isnan(each[3]).any() for each in points)  # a task may have no optimal
     heights = [each[3 if in_shares else 2] for each in points]
     label = "share of optimal" if in_shares else RATE_LABEL
-    figure, all_axes = panels(["Learning curve", "Its top"], "steps trained on", label)
+    figure, all_axes = panels([title, "Its top"], "steps trained on", label)
     for axes in all_axes:
         looks = itertools.cycle(itertools.product(("-", "--", ":"), COLOURS))
         for curve, height, (dashes, colour) in zip(points, heights, looks, strict=False):
             axes.plot(curve[0], height, color=colour, ls=dashes, marker="o", markevery=[-1], ms=3)
         if in_shares:
             axes.yaxis.set_major_formatter(PercentFormatter(1))
-        axes.xaxis.set_major_formatter(lambda steps, _: f"{steps / 1000:g}k")
+        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+        axes.locator_params("x", nbins=5)
     legend(all_axes[0], list(curves)[:30], below=True)
     ends, unit = [each[-1] for each in heights], 1.0 if in_shares else np.abs(heights[0]).max() or 1
-    top = max(unit, *ends)
-    all_axes[1].set_ylim(min(ends) - max(0.02 * unit, top - min(ends)), top + 0.003 * unit)
+    bottom = min(end for end in ends if end >= max(ends) - 0.05 * unit) - 0.02 * unit
+    low, high = all_axes[0].get_ylim()
+    all_axes[1].set_ylim(max(low, bottom), min(high, np.concatenate(heights).max() + 0.003 * unit))
     return figure
 
 

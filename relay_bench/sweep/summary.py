@@ -34,7 +34,7 @@ _IMPROVEMENT = (
     "The chance that a run of the first method beats a run of the second, averaged over the "
     "scenarios that both have. Ties count half. The interval resamples each scenario's seeds."
 )
-_MOST_METHODS = 24  # to compare, since the pairs grow with their square
+_MOST = 24  # scenarios to draw, and methods to compare
 Group = dict[str, Any]
 
 
@@ -65,13 +65,13 @@ def write_summary(
     write_json(folder / SUMMARY, "relay-gym sweep", content | {"improvements": pairs})
     write_file(folder / "sweep.csv", _as_csv(groups, metrics))
     write_file(folder / "sweep.tex", as_latex(tables))
-    curves = {
-        f"{each['agent']}, {each['scenario']}": _mean_curve(members[key])
-        for key, each in zip(examples, groups, strict=True)
-        if members[key]
-    }
-    drawn = {"Learning curves, averaged over seeds": learning_curves(curves) if curves else None}
+    curves: dict[str, dict[str, Any]] = defaultdict(dict)
+    for key, group in zip(examples, groups, strict=True):
+        if members[key]:
+            curves[group["scenario"]][group["agent"]] = _mean_curve(members[key])
+    drawn = {f"Mean over seeds ({x})": learning_curves(curves[x], x) for x in [*curves][:_MOST]}
     lead = f"{len(done)} of {len(cells)} cells are finished. Each is a run folder under cells/."
+    lead += f" The first {_MOST} scenarios are drawn." * (len(curves) > _MOST)
     write_file(folder / REPORT, as_page("relay-gym sweep", lead, tables, drawn, package_versions()))
     write_pdfs(folder, drawn)
     return tables
@@ -156,7 +156,7 @@ def _comparisons(
         if rows := _rows(run, members[key]).values():
             sample = run.scenario.describe(), run.suite, run.realizations, run.evaluation_seed
             rates[run.label][json.dumps(sample)] = np.array([row.mean_rate for row in rows])
-    for first, second in itertools.combinations(list(rates)[:_MOST_METHODS], 2):
+    for first, second in itertools.combinations(list(rates)[:_MOST], 2):
         if pairs := [(x, rates[second][y]) for y, x in rates[first].items() if y in rates[second]]:
             value, low, high = probability_of_improvement(pairs)
             found = {"scenarios": len(pairs), "probability": value, "low": low, "high": high}
@@ -169,7 +169,7 @@ def _comparison_table(pairs: list[dict[str, Any]]) -> Table:
         for first, second, count, value, low, high in map(dict.values, pairs)
     ]
     headings = ("method", "over", "scenarios", "probability", "95% interval")
-    notes = [f"{_IMPROVEMENT} At most the first {_MOST_METHODS} methods are compared."]
+    notes = [f"{_IMPROVEMENT} At most the first {_MOST} methods are compared."]
     return Table("Probability of improvement", headings, rows, notes, text_columns=2)
 
 

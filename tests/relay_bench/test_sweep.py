@@ -17,6 +17,7 @@ import pytest
 from scipy import stats
 
 from relay_bench import Results, evaluate
+from relay_bench.output.figures import learning_curves
 from relay_bench.processes import ProcessPool, in_processes
 from relay_bench.scoring.intervals import probability_of_improvement
 from relay_bench.scoring.suites import SUITES
@@ -280,3 +281,10 @@ def test_the_probability_of_improvement_is_the_mean_mann_whitney_statistic():
     value, *interval = probability_of_improvement(pairs)
     assert value == pytest.approx(statistic(*samples))
     assert interval == pytest.approx(ends, abs=0.015)
+
+
+@pytest.mark.parametrize("ends", [[0.999], [0.79, 0.795], [0.6, 0.86], [1.1]])
+def test_the_second_panel_of_learning_curves_is_a_closer_look(ends):
+    curves = {str(end): [[0, 0, 1, 0.2], [10, 1, 2, end]] for end in ends}
+    whole, top = (axes.get_ylim() for axes in learning_curves(curves).axes)
+    assert whole[0] < max(ends) - 0.05 < top[0] < max(ends) < top[1] < max(ends) + 0.01
