@@ -36,8 +36,13 @@ def forgetting_tasks():
 
 
 @pytest.fixture
-def command(tmp_path, monkeypatch, capsys):
-    """Runs `relay-gym ...` in an empty folder, and returns its exit code, output and errors."""
+def command(tmp_path, monkeypatch, capsys, request):
+    """Runs `relay-gym ...` in an empty folder, and returns its exit code, output and errors.
+
+    Its figures are built, but rendering them takes seconds, so that needs the mark `draws`.
+    """
+    if not request.node.get_closest_marker("draws"):
+        monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
 

@@ -28,6 +28,7 @@ def trace(command):
     return load_channels("trace.npz")
 
 
+@pytest.mark.draws
 def test_train_writes_a_whole_run_folder(command):
     code, out, err = command("train", "--algo", "direct", *QUICK)
     (folder,) = Path("runs").iterdir()
@@ -202,6 +203,7 @@ def test_help_shows_an_example(command, name):
     assert f"example:\n  relay-gym {name} " in command(name, "--help")[1]
 
 
+@pytest.mark.draws
 def test_a_battery_run_holds_out_its_trace_and_reports_an_episode(command):
     Path("sun.csv").write_text("ghi\n" + "0\n0\n3\n5\n" * 10)
     flags = ["--env", "RelayASFBattery-v0", "--harvest", "sun.csv", "--n-subchannels", 2]

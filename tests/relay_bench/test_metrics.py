@@ -87,6 +87,7 @@ def test_its_name_stays_text_in_every_output(tmp_path):
     assert Results.load(tmp_path) == results
 
 
+@pytest.mark.draws
 def test_benchmark_takes_it_and_writes_its_figures_as_pdf(command):
     Path("mine.py").write_text("def used(info): return (info['alpha'] > 0).sum()")
     flags = ["--baseline", "equal", "--agent", "random", "--realizations", 9, "--out", "out"]

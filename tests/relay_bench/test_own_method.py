@@ -199,6 +199,7 @@ def test_a_mistake_names_its_cause(command, methods, flags, code, message):
     assert (result[0], message in result[2]) == (code, True)
 
 
+@pytest.mark.draws
 def test_a_sweep_keeps_the_other_cells_and_refuses_a_changed_file(command, methods):
     Path("grid.toml").write_text(
         f'{QUICK_SWEEP}metric = "mine.py:outage"\n'

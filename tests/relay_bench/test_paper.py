@@ -24,6 +24,7 @@ def test_a_verdict_follows_from_the_intervals(intervals, verdict):
     assert Claim("", findings).verdict == verdict
 
 
+@pytest.mark.draws
 def test_reproduce_draws_every_figure_and_judges_every_claim(command):
     assert (
         command("reproduce", "--realizations", 12, "--channel", "rician", "--out", "paper")[0] == 0
