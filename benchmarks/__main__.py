@@ -20,14 +20,6 @@ SHORT = {
 }
 # These take many minutes, and run only when named.
 LONG = {
-    "batteries": "learners:batteries",
-    "tracking": "learners:tracking",
-    "sources": "learners:sources",
-    "leaderboard": "learners:leaderboard",
-    "first_try": "learners:first_try",
-    "model_free": "learners:model_free",
-    "network_learners": "learners:network_learners",
-    "network_leaderboard": "learners:network_leaderboard",
     "teams": "teams:run",
     "wide_batteries": "pretrained:wide_batteries",
     "geometry": "pretrained:geometry",
