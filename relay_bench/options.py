@@ -111,6 +111,11 @@ class ScenarioOptions(FileOptions, ModelOptions):
             for key, names_file in _PATHS.items()
             if (value := getattr(self, key)) and names_file(value)
         }
+        for key in ("env", "channel", "channel_h"):
+            stem, is_code, rest = (getattr(self, key) or "").partition(".py:")
+            # A model's file in the working folder comes first, since stored runs name it so.
+            if is_code and (key == "env" or not Path(f"{stem}.py").is_file()):
+                paths[key] = f"{(folder / Path(stem).expanduser()).absolute()}.py:{rest}"
         return dataclasses.replace(self, **paths)
 
     def _harvest(self) -> Any:
