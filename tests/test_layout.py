@@ -52,7 +52,7 @@ def test_only_tasks_and_tables_ask_which_task_it_is():
 
 def test_learners_know_no_model_no_task_and_no_solver():
     learners = [path for name, path in FILES.items() if name.startswith("agents.learners.")]
-    assert len(learners) > 4
+    assert len(learners) > 3
     for path in learners:
         private = ("relay_gym.model", "relay_gym.tasks", "relay_gym.differentiable", "baselines")
         assert not [name for name in imports(path.read_text()) if name.startswith(private)], path

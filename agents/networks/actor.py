@@ -2,11 +2,13 @@
 
 import itertools
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar
+from functools import partial
+from typing import Any, ClassVar, cast
 
 import torch
 from torch import Tensor, nn
 
+from agents.networks.acting import NumpySetLayers
 from agents.networks.layers import bounded, per_link
 from relay_gym.common.arrays import Array
 from relay_gym.scenario import Scenario
@@ -43,8 +45,9 @@ class DeepSetsActor(nn.Module):
         """Be told how many blocks an observation has, where the task's keywords decide that."""
 
     def quick_forward(self) -> Callable[[Array], Array] | None:
-        """`forward` for one float32 observation, where a subclass has it in NumPy."""
-        return None
+        """`forward` for one observation, where a subclass has `in_numpy(layers, observation)`."""
+        in_numpy = getattr(self, "in_numpy", None)
+        return in_numpy and partial(in_numpy, NumpySetLayers(cast(Any, self).layers))
 
     @classmethod
     def critics_view(cls, blocks: int) -> Any:

@@ -1,7 +1,6 @@
 """The set networks for both nodes' shares: on one step's channel, and on one that is tracked."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 import torch
@@ -27,18 +26,14 @@ class AllocationActor(DeepSetsActor):
         weights = layers.gated_weights(log_weights, output[..., -1:], self.balanced)
         return layers.as_blocks(weights)
 
-    def quick_forward(self) -> Callable[[Array], Array]:
-        in_numpy, balanced = acting.NumpySetLayers(self.layers), self.balanced
-
-        def forward(observation: Array) -> Array:
-            logs = observation.reshape(2, -1)
-            output = in_numpy(acting.link_features(logs, acting.weaker_hop(logs)))
-            log_weights = output[:-1]
-            if balanced:
-                log_weights = log_weights + _LN_10 * (np.minimum(*logs) - logs)
-            return acting.gated_weights(log_weights, output[-1], balanced).ravel()
-
-        return forward
+    @staticmethod
+    def in_numpy(network: acting.NumpySetLayers, observation: Array) -> Array:
+        logs = observation.reshape(2, -1)
+        output = network(acting.link_features(logs, acting.weaker_hop(logs)))
+        log_weights = output[:-1]
+        if balanced := len(log_weights) == 1:
+            log_weights = log_weights + _LN_10 * (np.minimum(*logs) - logs)
+        return acting.gated_weights(log_weights, output[-1], balanced).ravel()
 
     @classmethod
     def critic_features(cls, observation: Tensor, action: Tensor) -> Tensor:

@@ -1,7 +1,5 @@
 """The set network for the relay's priorities."""
 
-from collections.abc import Callable
-
 import numpy as np
 import torch
 from torch import Tensor
@@ -25,15 +23,11 @@ class SelectionActor(DeepSetsActor):
         output = self.layers(link_features(logs, merit=logs[..., 2] - logs[..., 3]))
         return 0.9 * functional.softsign(output[..., 0])  # never -1: spare power costs nothing
 
-    def quick_forward(self) -> Callable[[Array], Array]:
-        layers = acting.NumpySetLayers(self.layers)
-
-        def forward(observation: Array) -> Array:
-            logs = observation.reshape(4, -1)
-            (output,) = layers(acting.link_features(logs, logs[2] - logs[3]))
-            return 0.9 * output / (1 + np.abs(output))
-
-        return forward
+    @staticmethod
+    def in_numpy(network: acting.NumpySetLayers, observation: Array) -> Array:
+        logs = observation.reshape(4, -1)
+        (output,) = network(acting.link_features(logs, logs[2] - logs[3]))
+        return 0.9 * output / (1 + np.abs(output))
 
     @classmethod
     def critic_features(cls, observation: Tensor, action: Tensor) -> Tensor:

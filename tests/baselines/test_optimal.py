@@ -201,9 +201,9 @@ def test_an_unwritable_install_caches_elsewhere_or_not_at_all(tmp_path):
     (tmp_path / "baselines/oracle/__pycache__").touch()
     (tmp_path / "blocked").touch()
     code = (
-        "import baselines, relay_gym; from baselines.oracle.knapsack import search_rows;"
+        "import baselines, relay_gym; from baselines.oracle.knapsack import _search_rows;"
         "baselines.solve('optimal', relay_gym.Scenario(csi='local', n_subchannels=1), [1], [1]);"
-        "print(len(search_rows.stats.cache_hits))"
+        "print(len(_search_rows.stats.cache_hits))"
     )
 
     def cache_hits(home):
