@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --quiet --no-compile --constraint constraints.txt
 
-.PHONY: install train test test-quick docs bench
+.PHONY: install train test lint pytest test-quick docs bench
 
 install: $(VENV)/.installed
 
@@ -24,9 +24,14 @@ train: $(VENV)/.for-training
 	$(BIN)/python train.py $(ARGS)
 
 test: install
+	$(MAKE) --no-print-directory --jobs 2 lint pytest
+
+lint:
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+pytest:
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal $(ARGS)
 
 # The environments, the file readers and the scorer, without any training.

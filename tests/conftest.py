@@ -1,3 +1,4 @@
+import gc
 import os
 import random
 import sys
@@ -19,6 +20,10 @@ settings.register_profile("seeded", derandomize=True, database=None, deadline=No
 settings.load_profile("seeded")
 
 
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection would walk the libraries' objects
+
+
 @pytest.fixture(autouse=True)
 def repeatable(monkeypatch):
     """What a test leaves unseeded is the same in every run, whichever tests came before."""
@@ -33,6 +38,30 @@ def forgetting_tasks():
     for task in set(TASKS) - before:
         for name in ids_of(TASKS.pop(task)):
             del gymnasium.registry[name]
+
+
+@pytest.fixture
+def rough_rules(monkeypatch):
+    """Tunes the rules on next to nothing, for tests that ignore their scores."""
+    for name in ("tuning._LINKS", "network.local_best._LINKS", "battery.markov._LINKS"):
+        monkeypatch.setattr(f"baselines.{name}", 1)
+    monkeypatch.setattr("baselines.battery.grid._CHANNELS", 2)
+    monkeypatch.setattr("baselines.battery.markov._CLASSES", 2)
+
+
+@pytest.fixture
+def cells_here(monkeypatch):
+    """A sweep's cells run in this process, which saves each worker's imports."""
+
+    def in_turn(function, jobs, workers):
+        for key, job in jobs.items():
+            try:
+                yield key, function(job)
+            except Exception as error:
+                yield key, error
+
+    monkeypatch.setattr("relay_bench.sweep.cells.in_processes", in_turn)
+    monkeypatch.setattr("relay_bench.paper.curves.in_processes", in_turn)
 
 
 @pytest.fixture

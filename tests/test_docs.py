@@ -39,7 +39,7 @@ def in_this_process(function, jobs, workers):
 
 
 @pytest.fixture
-def small_budgets(monkeypatch):
+def small_budgets(monkeypatch, rough_rules):
     monkeypatch.setattr(
         "agents.training.hyperparameters_for",
         lambda *given: dataclasses.replace(hyperparameters_for(*given), links_per_run=1),
@@ -47,15 +47,9 @@ def small_budgets(monkeypatch):
     monkeypatch.setattr(realizations, "DEFAULT_REALIZATIONS", 4)
     for name, recipe in RECIPES.items():
         monkeypatch.setitem(RECIPES, name, recipe._replace(updates=1))
-    monkeypatch.setattr("baselines.tuning._LINKS", 1)
     monkeypatch.setattr("baselines.ceilings.team._WORK", 1)
     monkeypatch.setattr("baselines.ceilings.team._TUNING_WORK", 1)
     monkeypatch.setattr("relay_bench.scoring.ceilings._TEAM_LINKS", 1)
-    monkeypatch.setattr("baselines.network.local_best._LINKS", 1)
-    monkeypatch.setattr("relay_bench.output.drawing._DPI", 20)
-    monkeypatch.setattr("baselines.battery.grid._CHANNELS", 2)
-    monkeypatch.setattr("baselines.battery.markov._CLASSES", 2)
-    monkeypatch.setattr("baselines.battery.markov._LINKS", 1)
     monkeypatch.setattr("baselines.ceilings.battery._FINE", Resolution(levels=5))
     for name, suite in suites.SUITES.items():
         monkeypatch.setitem(
@@ -189,7 +183,8 @@ def test_the_example_sweep_file_is_valid():
     assert len(read_grid(ROOT / "examples/sweep.toml")) == 16
 
 
-def test_a_method_of_ones_own_is_swept_beside_ppo(command):
+def test_a_method_of_ones_own_is_swept_beside_ppo(command, cells_here, monkeypatch):
+    monkeypatch.setattr("relay_bench.sweep.cells.apart", lambda function, *given: function(*given))
     code, out, errors = command("sweep", ROOT / "examples/own_method.toml")
     assert (code, "Probability of improvement" in out) == (0, True), errors
     own, ppo = json.loads(Path("results/own_method/sweep.json").read_text())["groups"]

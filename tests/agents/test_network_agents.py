@@ -64,7 +64,7 @@ def test_every_learner_runs_and_only_a_set_policy_serves_another_k(algo, policy,
             agents.load(tmp_path, network(k=2))
 
 
-def test_the_commands_take_a_network(command, tmp_path):
+def test_the_commands_take_a_network(command, rough_rules, tmp_path):
     small = ["--env", "RelayAFNetwork-v0", "--n-subchannels", "3", "--realizations", "4"]
     team = ["--algo", "direct", "--decentralized", "--timesteps", "1", "--n-relays", "2"]
     gains = ["--mean-gains-db", "0", "-3", "1", "2"]

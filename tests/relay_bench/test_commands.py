@@ -204,7 +204,7 @@ def test_help_shows_an_example(command, name):
 
 
 @pytest.mark.draws
-def test_a_battery_run_holds_out_its_trace_and_reports_an_episode(command):
+def test_a_battery_run_holds_out_its_trace_and_reports_an_episode(command, rough_rules):
     Path("sun.csv").write_text("ghi\n" + "0\n0\n3\n5\n" * 10)
     flags = ["--env", "RelayASFBattery-v0", "--harvest", "sun.csv", "--n-subchannels", 2]
     flags += ["--episode-length", 4, "--realizations", 8]

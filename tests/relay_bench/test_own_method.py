@@ -200,7 +200,7 @@ def test_a_mistake_names_its_cause(command, methods, flags, code, message):
 
 
 @pytest.mark.draws
-def test_a_sweep_keeps_the_other_cells_and_refuses_a_changed_file(command, methods):
+def test_a_sweep_keeps_the_other_cells_and_refuses_a_changed_file(command, methods, cells_here):
     Path("grid.toml").write_text(
         f'{QUICK_SWEEP}metric = "mine.py:outage"\n'
         '[[grid]]\nalgo = ["mine.py:honest", "direct"]\noptions.group = [1, 2]\n'

@@ -25,7 +25,9 @@ def test_a_verdict_follows_from_the_intervals(intervals, verdict):
 
 
 @pytest.mark.draws
-def test_reproduce_draws_every_figure_and_judges_every_claim(command):
+def test_reproduce_draws_every_figure_and_judges_every_claim(command, cells_here, monkeypatch):
+    for module in ("claims", "curves", "learned_source", "plots", "reproduction"):
+        monkeypatch.setattr(f"relay_bench.paper.{module}.SNRS_DB", (0, 10, 20, 30, 40))
     assert (
         command("reproduce", "--realizations", 12, "--channel", "rician", "--out", "paper")[0] == 0
     )

@@ -65,7 +65,7 @@ def worker(address, folder):
 @pytest.mark.filterwarnings(
     "ignore::pytest.PytestUnraisableExceptionWarning", "ignore::ResourceWarning"
 )
-def test_a_cluster_that_loses_a_worker_gives_the_local_scores(command, tmp_path):
+def test_a_cluster_that_loses_a_worker_gives_the_local_scores(command, cells_here, tmp_path):
     g, h = rayleigh(200, 8)
     np.savez("trace.npz", g=g, h=h)
     Path("grid.toml").write_text(GRID)
@@ -96,7 +96,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_scores(command, tmp_path)
     assert len({share for group in shares("local") for share in group.values()}) == 4
 
 
-def test_a_failed_cell_loses_nothing_and_a_rerun_does_only_what_is_missing(command):
+def test_a_failed_cell_loses_nothing_and_a_rerun_does_only_what_is_missing(command, cells_here):
     Path("flaky.py").write_text(
         "import os, relay_gym\n"
         "class Flaky(relay_gym.Rayleigh):\n"
@@ -119,12 +119,9 @@ def test_a_failed_cell_loses_nothing_and_a_rerun_does_only_what_is_missing(comma
     assert (kept / "results.json").stat().st_mtime_ns == written
 
 
-def halve_or_die(number):
-    return os._exit(9) if number == 2 else number / 2
-
-
 def test_a_dead_local_worker_costs_only_its_job():
-    results = dict(in_processes(halve_or_die, {"a": 1, "b": 2, "c": 3}, workers=1))
+    jobs = {"a": "1 / 2", "b": "__import__('os')._exit(9)", "c": "3 / 2"}
+    results = dict(in_processes(eval, jobs, workers=1))
     assert "exit code 9" in str(results.pop("b"))
     assert results == {"a": 0.5, "c": 1.5}
 

@@ -177,7 +177,7 @@ def test_the_standard_solar_downloads_load_as_they_come(name, column, steps, tot
     assert load_harvest(path, column, clip_negative=True) == trace(expected)
 
 
-def test_a_run_stores_the_options_and_resumes_with_them(command):
+def test_a_run_stores_the_options_and_resumes_with_them(command, rough_rules):
     Path("sun.csv").write_text("t;a;b\n" + lines("{i};{wind};{sun}").replace(";0.0", ";-1"))
     flags = ["--env", "RelayAFBattery-v0", "--n-subchannels", 2, "--episode-length", 4]
     flags += ["--harvest", "sun.csv", "--harvest-column", "b", "a", "--harvest-clip-negative"]
