@@ -103,6 +103,14 @@ class Choices(NamedTuple):
         hard = torch.zeros_like(self.odds).scatter(1, picks, 1.0)
         return self._replace(odds=hard + (self.odds - self.odds.detach()))
 
+    def charged_by_share(self) -> "Choices":
+        """The same `taken` choices, whose gradient charges an option the share that it would get.
+
+        Its weight over its node's load may be thousands, and such charges drive every link off.
+        """
+        fixed = self._replace(odds=self.odds.detach())
+        return Choices(self.odds, *map(torch.mul, fixed.shares(), fixed.loads()))
+
     def balanced(self) -> "Choices":
         """For decoding, where a link's hops keep one SNR only if every node's weights sum to 1.
 
@@ -162,7 +170,7 @@ class NetworkActor(RelaysActor):
         if picks is None:
             picks = (choices.odds / torch.empty_like(choices.odds).exponential_()).argmax(dim=1)
         picks = picks.reshape(len(choices.odds), 1, -1)
-        taken = self.finished(choices.taken(picks))
+        taken = self.finished(choices.taken(picks).charged_by_share())
         alpha, beta = (each * taken.odds.detach() for each in taken.shares())
         shares = torch.cat([alpha.sum(dim=1, keepdim=True), beta[:, :-1]], dim=1)
         log_odds = choices.odds.gather(1, picks).clamp(min=1e-30).log()

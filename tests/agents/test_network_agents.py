@@ -52,6 +52,12 @@ def test_it_learns_what_an_untrained_network_cannot(settings, least, tmp_path):
     assert points[0].share_of_optimal < least < points[-1].share_of_optimal
 
 
+def test_ppo_keeps_its_links_on_at_a_low_snr(tmp_path):
+    points, settings = [], TrainSettings(algo="ppo", timesteps=60_000)
+    train(network(k=4, n=20, snr_db=0), settings, tmp_path, points.append)
+    assert points[-1].share_of_optimal > 0.97
+
+
 @pytest.mark.parametrize("algo", ["direct", "ppo", "stock-ppo", "sac", "td3"])
 @pytest.mark.parametrize("policy", ["set", "mlp"])
 def test_every_learner_runs_and_only_a_set_policy_serves_another_k(algo, policy, tmp_path):
