@@ -66,23 +66,13 @@ class Run:
 
     @classmethod
     def read(cls, folder: Path, changes: dict[str, Any]) -> "Run":
-        """The run stored in `folder`. Of `changes`, only where it computes may differ."""
-        settings = stored_settings(folder)
+        """The run stored in `folder`. This imports the channel class or task that it names."""
+        options, training = kept_settings(folder, changes)
         with reading(folder / RUN):
-            options = ScenarioOptions(**settings["options"])
-            training = TrainSettings(**settings["training"])
+            settings = stored_settings(folder)
             realizations, seed = settings["realizations"], settings["evaluation_seed"]
             digests = _digests(settings["scenario"])
-        movable = {key: changes[key] for key in ("device", "threads") if key in changes}
-        training = dataclasses.replace(training, **movable)
         run = cls.plan(options, options.build(), training, realizations, seed)
-        kept = dataclasses.asdict(options) | dataclasses.asdict(run.training)
-        kept["realizations"] = realizations
-        for key, value in changes.items():
-            if value != kept[key] and value != getattr(run.scenario, key, kept[key]):
-                raise ValueError(
-                    f"--resume keeps the run's own settings: its {key} is {kept[key]}, not {value}"
-                )
         for key, _ in digests.items() ^ _digests(run.scenario.describe()).items():
             raise ValueError(f"{getattr(options, key)} has changed since this run began")
         return run
@@ -159,6 +149,21 @@ def stored_settings(folder: Path) -> dict[str, Any]:
     stored = read_json(folder / RUN, _FORMAT)
     with reading(folder / RUN):
         return stored["settings"]
+
+
+def kept_settings(folder: Path, changes: dict[str, Any]) -> tuple[ScenarioOptions, TrainSettings]:
+    """A stored run's. Of `changes`, only where it computes may differ."""
+    settings = stored_settings(folder)
+    movable = {key: changes[key] for key in ("device", "threads") if key in changes}
+    with reading(folder / RUN):
+        options, scenario = ScenarioOptions(**settings["options"]), dict(settings["scenario"])
+        training, kept = TrainSettings(**settings["training"]), dataclasses.asdict(options)
+        kept |= dataclasses.asdict(training) | movable | {"realizations": settings["realizations"]}
+    for key, value in changes.items():
+        if value not in (kept[key], scenario.get(key, kept[key])):
+            rule = "--resume keeps the run's own settings"
+            raise ValueError(f"{rule}: its {key} is {kept[key]}, not {value}")
+    return options, dataclasses.replace(training, **movable)
 
 
 def _digests(described: dict[str, Any]) -> dict[str, str]:

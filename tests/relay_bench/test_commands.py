@@ -73,6 +73,8 @@ def test_an_agent_is_never_scored_on_the_rows_it_trained_on(command, trace):
     for folder in ("run", "again"):
         assert Results.load(folder).rows[0].mean_rate == pytest.approx(held_out.sum_rate.mean())
     np.savez("trace.npz", g=trace.h, h=trace.g)
+    assert "already finished" in command("train", "--resume", "run")[1]
+    Path("run/results.json").unlink()
     assert "has changed" in command("train", "--resume", "run")[2]
 
 
@@ -214,6 +216,7 @@ def test_a_battery_run_holds_out_its_trace_and_reports_an_episode(command, rough
     assert Results.load("run").scores[0].settings["harvest"]["rows"] == 8
     assert "Levels and spending over one episode" in Path("run/report.html").read_text()
     Path("sun.csv").write_text("ghi\n" + "1\n2\n" * 20)
+    Path("run/results.json").unlink()
     assert "sun.csv has changed" in command("train", "--resume", "run")[2]
 
 

@@ -171,6 +171,22 @@ def test_a_run_is_scored_and_stored_and_opens_without_its_code(command, methods)
 
 
 @pytest.mark.parametrize(
+    ("key", "name"), [("env", "RelayDF-v0"), ("channel", "Model"), ("channel_h", "Model")]
+)
+def test_a_finished_run_opens_without_the_channel_or_task_that_it_names(command, key, name):
+    assert command("train", "--algo", "direct", "--timesteps", 1, *QUICK)[0] == 0
+    Path("theirs.py").write_text("open('ran', 'w').close()")
+    stored = json.loads(Path("run/run.json").read_text())
+    stored["settings"]["options"][key] = f"theirs.py:{name}"
+    Path("run/run.json").write_text(json.dumps(stored))
+    for flags in ([], ["--threads", 2], ["--episode-length", 1]):
+        assert "has already finished" in command("train", "--resume", "run", *flags)[1]
+    assert "its seed is 0, not 1" in command("train", "--resume", "run", "--seed", 1)[2]
+    assert evaluate("run", "RelayDF-v0", realizations=2).rows[1].share > 0
+    assert not Path("ran").exists()
+
+
+@pytest.mark.parametrize(
     ("name", "marks"), [("greedy", ["over budget", "model-based"]), ("idle", ["no steps counted"])]
 )
 def test_what_it_used_is_marked_in_every_output(command, methods, name, marks):

@@ -50,19 +50,19 @@ def run(given: dict[str, Any]) -> int:
     from relay_bench.job import NO_RESUMING
     from relay_bench.output.folders import claim, fresh_folder
     from relay_bench.output.terminal import say, say_what_was_read, warn
-    from relay_bench.runs import RUN, Run, stored_settings
+    from relay_bench.runs import RUN, Run, kept_settings, stored_settings
     from relay_bench.scoring.records import RESULTS
 
     if resume:
-        stored, is_finished = stored_settings(resume), (resume / RESULTS).exists()
-        if is_finished and not given and stored.keys() & {"method", "suite"}:
+        changes = {key: getattr(options, key, value) for key, value in given.items()}
+        kept_settings(resume, changes)
+        if (resume / RESULTS).exists():  # before any code that the folder names is imported
             return _show_finished(resume, ceiling, metrics)
-        if "method" in stored:
+        if "method" in (stored := stored_settings(resume)):
             raise ValueError(f"{NO_RESUMING}; train into a new folder")
-        if not (is_finished or metrics) and (named := stored.get("metrics")):
+        if not metrics and (named := stored.get("metrics")):
             raise ValueError(f"the run began with --metric {shlex.join(named)}; give that again")
-        plan = Run.read(resume, {key: getattr(options, key, value) for key, value in given.items()})
-        plan = dataclasses.replace(plan, metrics=metrics)
+        plan = dataclasses.replace(Run.read(resume, changes), metrics=metrics)
     else:
         method = UserCode.find("--algo", training.algo) if training.is_own_method else None
         sample = given.get("realizations"), training.seed
@@ -73,7 +73,7 @@ def run(given: dict[str, Any]) -> int:
         say_what_was_read([plan.scenario])
         if not resume:
             plan.begin(folder)
-        if (folder / RESULTS).exists():
+        if (folder / RESULTS).exists():  # another process has finished it meanwhile
             return _show_finished(folder, ceiling, metrics)
         say(f"Training {plan.training.algo} for {plan.training.timesteps:,} steps in {folder}")
         try:
