@@ -10,13 +10,23 @@ import gymnasium as gym
 import pytest
 
 import agents
+import baselines
 from agents.settings import ALGORITHMS
-from relay_bench import Results
+from baselines.registry import all_names
+from relay_bench import Job, Results
 from relay_bench.cli.program import build_parser
-from relay_gym import Scenario
+from relay_bench.scoring.records import Ceiling, Row, Scores
+from relay_bench.sweep.grid_file import SWEEP_KEYS
+from relay_gym import Scenario, Task
+from relay_gym.differentiable.env import TorchEnv
 from tests.helpers import DATA
 
 PACKAGES = ["relay_gym", "baselines", "agents", "relay_bench"]
+METHODS = {
+    Job: "make make_vec sb3_env parallel_env torch_env report",
+    Task: "decode rates_of shares_of link_rates begin observe advance carry carried_entries",
+    TorchEnv: "option_rates detach",
+}
 
 
 def parameters(name, function):
@@ -36,6 +46,13 @@ def interface():
     yield from parameters("Results.save", Results.save)
     yield from parameters("Results.load", Results.load)
     yield from parameters("policy.predict", agents.pretrained(Scenario()).predict)
+    for kind, names in METHODS.items():
+        for name in names.split():
+            yield from parameters(f"{kind.__name__}.{name}", getattr(kind, name))
+    for kind in (Results, Scores, Ceiling, Row, baselines.Solution):
+        yield from (f"{kind.__name__}.{name}" for name in inspect.signature(kind).parameters)
+    yield from (f"baseline {name}" for name in all_names())
+    yield from (f"sweep key {key}" for key in SWEEP_KEYS)
     for name, spec in gym.registry.items():
         if str(spec.entry_point).startswith("relay_gym"):
             yield f"{name} {spec.kwargs}"

@@ -73,6 +73,7 @@ def test_imports_run_one_way(package):
     "code",
     [
         "import gymnasium; gymnasium.make('relay_gym:RelayAFLocalCSI-v0').reset()",
+        "import relay_gym; relay_gym.env.RelayEnv({}).reset()",
         "import relay_bench.cli.program; relay_bench.cli.program.build_parser()",
     ],
 )

@@ -26,6 +26,7 @@ _EARLIER_DEFAULT_LINKS = {"ppo": (12e6, 5e6, 14e6, 50e6), "direct": (8e6, 40e6)}
 _FIELDS = (*dataclasses.fields(ScenarioOptions), *dataclasses.fields(TrainSettings))
 _TYPES = {field.name: types_of(field) for field in _FIELDS} | {"memory": (bool, str)}
 _TYPES |= {"realizations": (int,), "evaluation_seed": (int,), "suite": (str,), "metric": (str,)}
+SWEEP_KEYS = (*_TYPES, "options", "grid")
 _FIXED_BY_SUITE = {*pick(ScenarioOptions, _TYPES), "realizations", "evaluation_seed"}
 
 
@@ -42,7 +43,7 @@ def read_grid(path: Path, *, local: bool = True, kept: Mapping[str, Path] = {}) 
         shared = tomllib.loads(raw.decode(encoding, "replace"))
         if not shared:
             raise ValueError("the file has no settings")
-        check_keywords("a sweep file", shared, [*_TYPES, "options", "grid"])
+        check_keywords("a sweep file", shared, SWEEP_KEYS)
         blocks = shared.pop("grid", [{}])
         blocks = [blocks] if isinstance(blocks, dict) else blocks
         if not (isinstance(blocks, list) and blocks and all(isinstance(x, dict) for x in blocks)):
