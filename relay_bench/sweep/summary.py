@@ -56,7 +56,7 @@ def write_summary(
     rows = [_cells(group, metrics) for group in groups]
     headings = [*_HEADINGS, "steps", *metrics]
     tables = [Table("Sweep", headings, rows, [_METHOD, *caveats, *failed], text_columns=2)]
-    pairs = list(_comparisons(examples, members))
+    pairs = list(_comparisons(examples, members, groups))
     tables += [_comparison_table(pairs)] if pairs else []
 
     settings = {name: run.settings() for name, run in cells.items()}
@@ -148,26 +148,29 @@ def _as_csv(groups: list[Group], metrics: list[str]) -> str:
 
 
 def _comparisons(
-    examples: Mapping[str, Run], members: Mapping[str, Mapping[str, Results]]
+    examples: Mapping[str, Run], members: Mapping[str, Mapping[str, Results]], groups: list[Group]
 ) -> Iterator[dict[str, Any]]:
     """Of each pair of methods, on the realizations that both were scored on."""
     rates: dict[str, dict[str, Any]] = defaultdict(dict)
-    for key, run in examples.items():
+    marks: dict[str, set[str]] = defaultdict(set)
+    for (key, run), group in zip(examples.items(), groups, strict=True):
         if rows := _rows(run, members[key]).values():
+            marks[run.label] |= {group["access"], group["budget_mark"]} - {None, ""}
             sample = run.scenario.describe(), run.suite, run.realizations, run.evaluation_seed
             rates[run.label][json.dumps(sample)] = np.array([row.mean_rate for row in rows])
     for first, second in itertools.combinations(list(rates)[:_MOST], 2):
         if pairs := [(x, rates[second][y]) for y, x in rates[first].items() if y in rates[second]]:
             value, low, high = probability_of_improvement(pairs)
             found = {"scenarios": len(pairs), "probability": value, "low": low, "high": high}
-            yield {"method": first, "over": second, **found}
+            own = {each: sorted(marks[each]) for each in (first, second)}
+            yield {"method": first, "over": second, **found, "marks": own}
 
 
 def _comparison_table(pairs: list[dict[str, Any]]) -> Table:
-    rows = [
-        [first, second, str(count), f"{value:.2f}", interval(low, high, ".2f")]
-        for first, second, count, value, low, high in map(dict.values, pairs)
-    ]
+    rows = []
+    for *_, count, value, low, high, marks in map(dict.values, pairs):
+        titles = ("; ".join([label, *own]) for label, own in marks.items())
+        rows.append([*titles, str(count), f"{value:.2f}", interval(low, high, ".2f")])
     headings = ("method", "over", "scenarios", "probability", "95% interval")
     notes = [f"{_IMPROVEMENT} At most the first {_MOST} methods are compared."]
     return Table("Probability of improvement", headings, rows, notes, text_columns=2)

@@ -230,7 +230,11 @@ def test_a_sweep_keeps_the_other_cells_and_refuses_a_changed_file(command, metho
     assert plain["agent"] == "mine.py:honest (100 steps, group=1, model-free)"
     assert (grouped["access"], grouped["steps"]) == ("model-free, shared draws", "100")
     assert (direct["budget_mark"], plain["outage"]) == ("over budget", grouped["outage"])
-    assert summary("out")["improvements"][0]["probability"] == 0.5
+    alike, unlike, _ = summary("out")["improvements"]
+    assert alike["probability"] == 0.5
+    assert unlike["marks"][unlike["method"]] == ["model-free"]
+    for text in (out, *(Path("out", each).read_text() for each in ("sweep.tex", "report.html"))):
+        assert "; model-based; over budget" in text
     assert next(Path("out/figures").iterdir()).read_bytes().startswith(b"%PDF")
     Path("helper.py").write_text("GROUP = 2")
     code, _, errors = command("sweep", "grid.toml", "--out", "out")
