@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
+_LONG_TEXT = 36  # characters, past which a column wraps, or its figures would leave the page
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     **{character: f"{{{character}}}" for character in "[]*"},  # these would extend a line break
@@ -76,9 +77,13 @@ def _latex_table(table: Table) -> str:
         return "".join(_LATEX.get(each, each) for each in printable(text))
 
     def line(cells: Sequence[str]) -> str:
-        return " & ".join(map(escape, cells)) + r" \\"
+        own = (r"\raggedright " * (i in wrapped) + escape(x) for i, x in enumerate(cells))
+        return " & ".join(own) + r" \\"
 
-    columns = "l" * table.text_columns + "r" * (len(table.headings) - table.text_columns)
+    texts, narrow = range(table.text_columns), rf"p{{{0.36 / table.text_columns:g}\textwidth}}"
+    wrapped = [i for i in texts if any(len(row[i]) > _LONG_TEXT for row in table.rows)]
+    columns = "".join(narrow if i in wrapped else "l" for i in texts)
+    columns += "r" * (len(table.headings) - table.text_columns)
     caption = escape(" ".join([f"{table.title}.", *table.notes]))
     lines = [r"\begin{table*}", r"\centering\footnotesize", rf"\caption{{{caption}}}"]
     lines += [rf"\begin{{tabular}}{{{columns}}}", r"\hline", line(table.headings), r"\hline"]

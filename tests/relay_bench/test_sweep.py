@@ -18,6 +18,7 @@ from scipy import stats
 
 from relay_bench import Results, evaluate
 from relay_bench.output.figures import learning_curves
+from relay_bench.output.tables import Table, as_latex
 from relay_bench.processes import ProcessPool, in_processes
 from relay_bench.scoring.intervals import probability_of_improvement
 from relay_bench.scoring.suites import SUITES
@@ -263,6 +264,13 @@ def test_the_leaderboards_have_three_seeds_and_one_model_free_budget():
     for run in runs:
         has_doppler = not run.scenario.hops.memoryless
         assert run.training.memory == (has_doppler and run.training.algo != "stock-ppo")
+
+
+def test_a_long_name_wraps_in_latex():
+    name = "ppo (set, 995,000 steps, model-free, shared draws)"
+    text = as_latex([Table("Sweep", ["scenario", "agent", "seeds"], [["AF", name, "3"]], [], 2)])
+    assert r"{lp{0.18\textwidth}r}" in text
+    assert rf"AF & \raggedright {name} & 3 \\" in text
 
 
 def test_the_probability_of_improvement_is_the_mean_mann_whitney_statistic():
