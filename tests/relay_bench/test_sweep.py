@@ -16,6 +16,7 @@ import psutil
 import pytest
 from scipy import stats
 
+from agents.training import access_of
 from relay_bench import Results, evaluate
 from relay_bench.output.figures import learning_curves
 from relay_bench.output.tables import Table, as_latex
@@ -256,11 +257,12 @@ def test_a_suite_trains_on_each_scenario_and_scores_on_its_realizations(command,
 def test_the_leaderboards_have_three_seeds_and_one_model_free_budget():
     runs = [
         x
-        for name in ("open", "networks")
+        for name in ("open", "networks", "standard")
         for x in read_grid(ROOT / f"benchmarks/{name}.toml").values()
     ]
     assert {run.training.seed for run in runs} == {0, 1, 2}
-    assert {run.training.timesteps for run in runs if run.training.algo != "direct"} == {995_000}
+    free = [x.training for x in runs if access_of(x.scenario, x.training) != "model-based"]
+    assert {each.timesteps for each in free} == {995_000}
     for run in runs:
         has_doppler = not run.scenario.hops.memoryless
         assert run.training.memory == (has_doppler and run.training.algo != "stock-ppo")
