@@ -189,7 +189,7 @@ def test_a_method_of_ones_own_is_swept_beside_ppo(command, cells_here, monkeypat
     assert (code, "Probability of improvement" in out) == (0, True), errors
     own, ppo = json.loads(Path("results/own_method/sweep.json").read_text())["groups"]
     assert (own["steps"], own["access"], own["seeds"], ppo["seeds"]) == (40_000, "model-free", 2, 2)
-    assert own["iqm"] > 0.85  # equal power has 0.76
+    assert own["iqm"] > 0.9  # equal power has 0.76
 
 
 @pytest.mark.filterwarnings("ignore:pretrained")
