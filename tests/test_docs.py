@@ -97,6 +97,8 @@ def fake_slurm(monkeypatch):
 def test_examples_run(page, command, monkeypatch):
     shutil.copytree(ROOT / "examples", "examples")
     shutil.copytree(ROOT / "benchmarks", "benchmarks", ignore=shutil.ignore_patterns("*.py"))
+    for sweep in Path("benchmarks").glob("*.toml"):
+        sweep.write_text(re.sub(r"timesteps = \S+", "timesteps = 1", sweep.read_text()))
     names = {"__name__": "example"}
     for language, code in BLOCK.findall(page.read_text()):
         if language == "sh":
