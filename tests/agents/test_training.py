@@ -42,6 +42,7 @@ def weights(folder):
         ("ppo", "set", SOURCE, 100_000, 0.8),
         ("direct", "set", BATTERY, 80_000, 0.82),
         ("ppo", "set", BATTERY, 80_000, 0.8),
+        ("stock-ppo", "set", {"task": "battery", "snr_db": 10}, 200_000, 0.3),
     ],
 )
 def test_a_short_run_learns(tmp_path, monkeypatch, algo, policy, keywords, timesteps, least):
